@@ -1,0 +1,1 @@
+"""Stillear: a real-time recorder for hearing research."""

@@ -1,0 +1,1 @@
+"""Protocols, rigs and listeners as TOML, with their schema and loader."""

@@ -1,0 +1,1 @@
+"""The auditory periphery: sound in, potentials and emissions out."""

@@ -1,0 +1,1 @@
+"""From measurements and the model to a listener's profile."""
