@@ -1,0 +1,47 @@
+"""The command line. A module here defines thin commands, which import their job only when they run."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import typer
+
+from stillear.cli.output import fail
+from stillear.dsp.errors import Fault, InputError
+
+COMMANDS = (
+    "run", "replay", "analyze", "correct", "profile", "cohort", "norms", "simulate", "monitor", "keys",
+    "report", "export", "judge", "calibrate", "doctor", "protocols",
+)  # fmt: skip
+"""Each is the function `command` in the module of its name."""
+
+
+def build() -> typer.Typer:
+    app = typer.Typer(
+        help="A real-time recorder for hearing research. It is not a medical device.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        if Path(__file__).with_name(f"{name}.py").exists():
+            app.command(name)(import_module(f"stillear.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        build()(prog_name="stillear")
+    except InputError as error:
+        sys.exit(fail(str(error), 2))
+    except (Fault, OSError) as error:
+        sys.exit(fail(str(error), 1))
+    except Exception as error:
+        if os.environ.get("STILLEAR_DEBUG"):
+            raise
+        remedy = "Set STILLEAR_DEBUG=1 to see where, and please report it."
+        sys.exit(fail(f"Stillear failed unexpectedly ({type(error).__name__}: {error}). {remedy}", 1))

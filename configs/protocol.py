@@ -1,0 +1,26 @@
+"""The schema of a protocol file."""
+
+from collections import Counter
+
+from stillear.configs.table import Table
+from stillear.dsp.kinds import AnyStep
+from stillear.dsp.kinds.base import Condition
+
+
+class Protocol(Table):
+    steps: tuple[AnyStep, ...]
+    description: str = ""
+    stop_when_settled: bool = False
+    """Leave out the remaining steps once they could not change the profile."""
+
+    def __post_init__(self) -> None:
+        if not self.steps:
+            raise ValueError("it has no steps; add a [[steps]] table")
+        recordings = [analysis.name for each in self.conditions() for analysis in each.analyses]
+        for what, names in (("step", [step.name for step in self.steps]), ("recording", recordings)):
+            name, count = Counter(names).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"more than one {what} is called {name!r}; give each its own name")
+
+    def conditions(self) -> tuple[Condition, ...]:
+        return tuple(each for step in self.steps for each in step.conditions())

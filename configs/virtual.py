@@ -1,0 +1,45 @@
+"""The schema of a virtual rig's `[virtual]` table: what it sends, and the faults that it can inject."""
+
+from typing import Literal
+
+from stillear.configs.table import Table, within
+
+
+class Faults(Table):
+    drift_ppm: float = 0.0
+    """How much faster the amplifier's clock runs than the sound card's."""
+    latency_ms: float = 0.0
+    """Each take starts late by a new time, from 0 to this."""
+    lost_triggers: float = 0.0
+    extra_triggers: float = 0.0
+    """Lost and extra triggers, as shares of the true ones."""
+    marker_shift_s: float = 0.0
+    stop_delay_s: float = 0.0
+    """The sound goes on this long after the command to stop."""
+    pickup_uv_per_pa: float = 0.0
+    """Electrical pickup of the stimulus, beyond the usual artefact."""
+    failure: Literal[
+        "none", "volts", "flat", "railed", "electrode-off", "no-triggers", "dropout", "gap", "stream-dies",
+        "clock-jump",
+    ] = "none"  # fmt: skip
+    failure_at_s: float = 0.0
+    """Seconds of playing before the failure starts."""
+    failure_for_s: float = float("inf")
+
+    def __post_init__(self) -> None:
+        within("drift_ppm", self.drift_ppm, -500, 500)
+        within("latency_ms", self.latency_ms, 0, 100)
+        within("lost_triggers", self.lost_triggers, 0, 1)
+        within("extra_triggers", self.extra_triggers, 0, 1)
+        within("stop_delay_s", self.stop_delay_s, 0, 2)
+
+
+class Virtual(Table):
+    channels: int = 3
+    microphone: bool = True
+    delay_ms: float = 1.16
+    faults: Faults = Faults()
+
+    def __post_init__(self) -> None:
+        within("channels", self.channels, 3, 256)
+        within("delay_ms", self.delay_ms, 0, 10)
