@@ -1,0 +1,45 @@
+"""From the nerve's summed rate to waves I, III and V at the scalp.
+
+Each nucleus is fast excitation less slow, late inhibition (Nelson & Carney 2004). The scale factors are those
+of Osses Vecchi & Verhulst (2019).
+"""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from stillear.dsp.arrays import Floats
+from stillear.model.anatomy import RESPONSE_RATE
+
+_VOLTS_PER_RATE = np.array([4.2767e-14, 5.1435e-14, 13.3093e-14])
+
+
+class _Synapse:
+    """A delay, and a double low-pass by the bilinear transform."""
+
+    def __init__(self, strength: float, time_constant_s: float, delay_s: float = 0.0) -> None:
+        eta = 2 * time_constant_s * RESPONSE_RATE
+        self._numerator = strength * np.r_[np.zeros(round(delay_s * RESPONSE_RATE)), 1, 2, 1]
+        self._denominator = np.convolve([eta + 1, 1 - eta], [eta + 1, 1 - eta])
+        self._state = np.zeros(len(self._numerator) - 1)
+
+    def __call__(self, rate: Floats) -> Floats:
+        if len(rate):
+            rate, self._state = lfilter(self._numerator, self._denominator, rate, zi=self._state)
+        return rate
+
+
+class Brainstem:
+    """The cochlear nucleus and the inferior colliculus. They start from zero and keep their state."""
+
+    def __init__(self) -> None:
+        self._nuclei = [
+            (_Synapse(1.5, 0.5e-3), _Synapse(1.5 * 0.6, 2e-3, delay_s=1e-3)),
+            (_Synapse(1.0, 0.5e-3), _Synapse(1.5, 2e-3, delay_s=2e-3)),
+        ]
+
+    def waves(self, nerve_rate: Floats) -> Floats:
+        """Volts of shape (samples, 3), without conduction delays, from all fibres' spikes/s at 20 kHz."""
+        rates = [nerve_rate]
+        for excite, inhibit in self._nuclei:
+            rates.append(excite(rates[-1]) - inhibit(rates[-1]))
+        return np.asarray(np.stack(rates, axis=1) * _VOLTS_PER_RATE)

@@ -1,0 +1,42 @@
+"""What the model accepts as a sound."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stillear.dsp.arrays import Floats
+from stillear.dsp.errors import InputError
+from stillear.model.archive import real_numbers
+
+REFERENCE_PA = 20e-6
+MOST_PA = 2000.0  # 160 dB SPL
+_PIECE = 500
+
+
+def checked_sound(stimulus_pa: ArrayLike) -> Floats:
+    """One channel of pressures that an ear could meet."""
+    sound = real_numbers(stimulus_pa, "stimulus_pa")
+    if sound.ndim != 1 or not sound.size:
+        raise InputError(f"stimulus_pa has shape {sound.shape}. Give one row of samples at 100 kHz.")
+    if (peak := max(sound.max(), -sound.min())) > MOST_PA:
+        raise InputError(
+            f"The sound peaks at {peak:.4g} Pa, over 160 dB SPL. Give pascals (1 Pa is 94 dB SPL), "
+            "or lower the level."
+        )
+    return sound
+
+
+def amplitude_pa(level_db_spl: float) -> float:
+    """The peak pressure of a tone."""
+    return float(np.sqrt(2) * REFERENCE_PA * 10 ** (level_db_spl / 20))
+
+
+def ramp(samples: int, rise: int) -> Floats:
+    """An envelope that rises as half a cosine over ``rise`` samples, and stays at 1."""
+    return np.asarray((1 - np.cos(np.pi * np.minimum(np.arange(samples) / rise, 1))) / 2)
+
+
+def pieces(samples: Floats) -> Iterator[Floats]:
+    """Stretches so short that what each stage hands to the next stays in the processor's cache."""
+    return (samples[start : start + _PIECE] for start in range(0, len(samples), _PIECE))
