@@ -1,19 +1,16 @@
 """Finds and reads protocols, rigs and listeners, by a shipped name or a path."""
 
-import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
-
-import msgspec
+from typing import TYPE_CHECKING
 
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
+from stillear.configs.settings import read_settings
+from stillear.configs.typed import suggestion
 from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
     from stillear.configs.protocol import Protocol
-
-T = TypeVar("T")
 
 
 def shipped(kind: str) -> dict[str, Path]:
@@ -22,30 +19,31 @@ def shipped(kind: str) -> dict[str, Path]:
 
 
 def locate(kind: str, name: str | Path) -> Path:
-    if str(name) in shipped(kind):
-        return shipped(kind)[str(name)]
-    if Path(name).is_file():
-        return Path(name)
-    raise InputError(f"There is no {kind} called {name}. Give a file, or one of: {', '.join(shipped(kind))}.")
-
-
-def _load(kind: str, name: str | Path, schema: type[T]) -> T:
-    path = locate(kind, name)
-    try:
-        return msgspec.convert(tomllib.loads(path.read_text("utf-8-sig")), schema, str_keys=True)
-    except ValueError as error:
-        raise InputError(f"The {kind} file {path} cannot be used: {error}.") from error
+    """A shipped file by its name, in any letter case, or the user's own by its path."""
+    known = shipped(kind)
+    if str(name) in known:
+        return known[str(name)]
+    for path in (Path(name), Path(f"{name}.toml")):
+        if path.is_file():
+            return path
+    for each, path in known.items():
+        if each.lower() == str(name).lower():
+            return path
+    raise InputError(
+        f"There is no {kind} called {name}.{suggestion(str(name), known)} "
+        f"Give a file, or one of: {', '.join(known)}."
+    )
 
 
 def load_protocol(name: str | Path) -> "Protocol":
     from stillear.configs.protocol import Protocol
 
-    return _load("protocol", name, Protocol)
+    return read_settings(locate("protocol", name), Protocol)
 
 
 def load_rig(name: str | Path) -> RigConfig:
-    return _load("rig", name, RigConfig)
+    return read_settings(locate("rig", name), RigConfig)
 
 
 def load_listener(name: str | Path) -> Listener:
-    return _load("listener", name, Listener)
+    return read_settings(locate("listener", name), Listener)

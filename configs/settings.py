@@ -1,0 +1,203 @@
+"""Reads a TOML file into a schema, forgiving spelling where the meaning is plain."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect as types
+
+from stillear.configs import toml_text, typed
+from stillear.configs.toml_text import Place
+from stillear.dsp.errors import InputError
+
+T = TypeVar("T")
+
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_FILE_KEY = re.compile(r"norms|calibration|file|.*_file")
+
+
+def read_settings(path: str | Path, schema: type[T]) -> T:
+    """Raises InputError with the file, the line and the remedy.
+
+    A key called `norms`, `calibration`, `file` or `..._file` names a file, relative to this one.
+    """
+    reader = _Reader(Path(path))
+    fitted = reader.fit(reader.document, types.type_info(schema), ())
+    try:
+        return msgspec.convert(fitted, schema)
+    except msgspec.ValidationError as error:
+        problem, _, where = str(error).partition(" - at `$")
+        place: Place = tuple(key or int(index) for key, index in re.findall(r"\.(\w+)|\[(\d+)\]", where))
+        if named := re.search(r"`([\w.]+)`", problem):
+            place += tuple(named[1].split("."))
+        raise reader.error(place, f"{problem.rstrip('.')}.") from None
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.document, self.lines = toml_text.parse(path)
+
+    def error(self, place: Place, problem: str) -> InputError:
+        place = tuple(typed.name(each) if isinstance(each, str) else each for each in place)
+        while place and place not in self.lines:
+            place = place[:-1]
+        return InputError(f"{self.path}{f', line {self.lines[place]}' if place else ''}: {problem}")
+
+    def wrong(self, place: Place, value: Any, problem: str) -> InputError:
+        shown = "a table" if isinstance(value, dict) else repr(value)[:60]
+        return self.error(place, f"`{_key(place)}` ({shown}) {problem}")
+
+    def fit(self, value: Any, kind: types.Type, place: Place) -> Any:
+        """The value as the schema spells it."""
+        match kind:
+            case types.Metadata():
+                return self.fit(value, kind.type, place)
+            case types.UnionType():
+                return self.union(value, kind, place)
+            case types.StructType():
+                return self.struct(value, [kind], place)
+            case types.DictType():
+                return self.mapping(value, kind, place)
+            case types.ListType() | types.VarTupleType() | types.TupleType():
+                return self.sequence(value, kind, place)
+            case types.LiteralType():
+                return self.choice(value, kind.values, place)
+            case types.FloatType() | types.IntType():
+                return self.number(value, isinstance(kind, types.IntType), place)
+            case types.BoolType():
+                if str(value).lower() not in _SWITCHES:
+                    raise self.wrong(place, value, "must be true or false.")
+                return _SWITCHES[str(value).lower()]
+            case types.StrType():
+                if isinstance(value, dict | list | bool):
+                    raise self.wrong(place, value, "must be text in quotation marks.")
+                if value and _FILE_KEY.fullmatch(_key(place)):
+                    return str(self.path.absolute().parent / Path(str(value)).expanduser())
+                return str(value)
+        return value
+
+    def union(self, value: Any, kind: types.UnionType, place: Place) -> Any:
+        structs = [each for each in kind.types if isinstance(each, types.StructType)]
+        if structs and isinstance(value, dict):
+            return self.struct(value, structs, place)
+        options = [each for each in kind.types if not isinstance(each, types.NoneType)]
+        # Text and lists take almost anything, so they come last unless the value is one.
+        lists = (types.ListType, types.VarTupleType, types.TupleType)
+        options.sort(key=lambda each: isinstance(each, lists) != isinstance(value, list))
+        options.sort(key=lambda each: isinstance(each, types.StrType) != isinstance(value, str))
+        errors = []
+        for option in options:
+            try:
+                return self.fit(value, option, place)
+            except InputError as error:
+                errors.append(error)
+        raise errors[0]
+
+    def struct(self, value: Any, kinds: list[types.StructType], place: Place) -> dict[str, Any]:
+        if not isinstance(value, dict):
+            raise self.wrong(place, value, f"must be a table. Put its settings below [{_key(place)}].")
+        given = {}
+        for key in value:
+            if typed.name(key) in given:
+                raise self.error((*place, key), f"`{key}` is set twice. Remove one of the two.")
+            given[typed.name(key)] = key
+        kind, fitted = kinds[0], {}
+        if tag := kind.tag_field:
+            tags = [each.tag for each in kinds]
+            if tag not in given:
+                near = next((key for key in value if typed.suggestion(key, [tag])), None)
+                hint = f" Is `{near}` meant to be `{tag}`?" if near else ""
+                raise self.error(place, f"this table needs `{tag}`, one of: {_listed(tags)}.{hint}")
+            fitted[tag] = self.choice(value[given.pop(tag)], tags, (*place, tag))
+            kind = kinds[tags.index(fitted[tag])]
+        fields = {typed.name(field.encode_name): field for field in kind.fields}
+        for word, key in given.items():
+            if word in fields:
+                field = fields[word]
+                fitted[field.encode_name] = self.fit(value[key], field.type, (*place, word))
+            elif kind.forbid_unknown_fields:
+                names = [field.encode_name for field in kind.fields]
+                hint = typed.suggestion(key, names) or f" The settings here are: {_listed(names)}."
+                raise self.error((*place, word), f"there is no setting `{key}`.{hint}")
+        for field in kind.fields:
+            if field.required and field.encode_name not in fitted:
+                raise self.error(place, f"`{field.encode_name}` is missing. Add it.")
+        return fitted
+
+    def mapping(self, value: Any, kind: types.DictType, place: Place) -> dict[Any, Any]:
+        if not isinstance(value, dict):
+            raise self.wrong(place, value, f"must be a table. Put its entries below [{_key(place)}].")
+        if not isinstance(kind.key_type, types.IntType | types.FloatType):
+            return {key: self.fit(each, kind.value_type, (*place, key)) for key, each in value.items()}
+        fitted = {}
+        for key, each in _undotted(value):
+            try:
+                hertz = typed.frequency(key)
+            except ValueError as error:
+                raise self.error((*place, key), f"the key `{key}` {error}.") from None
+            hertz = round(hertz) if isinstance(kind.key_type, types.IntType) else hertz
+            if hertz in fitted:
+                raise self.error((*place, key), f"{hertz:g} Hz is set twice. Remove one of the two.")
+            if isinstance(each, str) and typed.name(each) in typed.NO_RESPONSE:
+                fitted[hertz] = math.inf
+            else:
+                fitted[hertz] = self.fit(each, kind.value_type, (*place, key))
+        return fitted
+
+    def sequence(
+        self, value: Any, kind: types.ListType | types.VarTupleType | types.TupleType, place: Place
+    ) -> list[Any]:
+        if isinstance(value, str) and re.search(r"\d\s*[,;]\s*[-+\d]", value):
+            raise self.wrong(place, value, "must be a list in square brackets, such as [62.5, 70].")
+        items = value if isinstance(value, list) else [value]
+        kinds = kind.item_types if isinstance(kind, types.TupleType) else (kind.item_type,) * len(items)
+        if len(kinds) != len(items):
+            raise self.wrong(place, value, f"must be a list of {len(kinds)} values in square brackets.")
+        return [self.fit(item, kinds[index], (*place, index)) for index, item in enumerate(items)]
+
+    def choice(self, value: Any, choices: Sequence[Any], place: Place) -> Any:
+        for choice in choices:
+            if typed.name(str(value)) == typed.name(str(choice)):
+                return choice
+        hint = typed.suggestion(str(value), map(str, choices))
+        raise self.wrong(place, value, f"must be one of: {_listed(choices)}.{hint}")
+
+    def number(self, value: Any, whole: bool, place: Place) -> float:
+        found = value
+        if isinstance(value, str):
+            key = _key(place)
+            try:
+                if re.fullmatch(r"0[xX][0-9a-fA-F]+", value):
+                    found = int(value, 16)
+                else:
+                    found = typed.number(value, "db" if key[:1].isdigit() else typed.unit_of(key))
+            except ValueError as error:
+                raise self.wrong(place, value, f"{error}.") from None
+        if isinstance(found, bool) or not isinstance(found, int | float) or found != found:
+            raise self.wrong(place, value, "must be a number.")
+        if isinstance(found, int) and abs(found) >= 2**63:
+            raise self.wrong(place, value, "is too large. Correct it.")
+        if whole and not float(found).is_integer():
+            raise self.wrong(place, value, "must be a whole number.")
+        return int(found) if whole else float(found)
+
+
+def _key(place: Place) -> str:
+    return next((each for each in reversed(place) if isinstance(each, str)), "")
+
+
+def _listed(choices: Sequence[Any]) -> str:
+    return ", ".join(map(str, choices))
+
+
+def _undotted(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML takes ``0.5k = 10`` for the key "5k" of a table "0"."""
+    for key, value in table.items():
+        if isinstance(value, dict) and key.isdigit() and all(each[:1].isdigit() for each in value):
+            yield from ((f"{key}.{rest}", each) for rest, each in value.items())
+        else:
+            yield key, value
