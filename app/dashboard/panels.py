@@ -1,0 +1,150 @@
+"""The dashboard's blocks of text: header, readings, steps, notices and profile."""
+
+from rich.text import Text
+
+from stillear.dashboard.cells import (
+    BAD,
+    DIM,
+    GOOD,
+    VERDICTS,
+    WARN,
+    Block,
+    bar,
+    beside,
+    ear_colour,
+    fit,
+    heading,
+    line,
+    sized,
+    spread,
+    wrapped,
+)
+from stillear.dsp.snapshot import Snapshot
+from stillear.views.profile import ProfileView, read_profile
+from stillear.views.status import STEP_SYMBOLS, readings, session_readings
+from stillear.views.tables import loss_table
+from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
+
+_STATES = {"recording": GOOD, "done": GOOD, "paused": WARN, "asking": WARN, "fault": BAD}
+_STEPS = {"waiting": DIM, "running": "bold", "done": GOOD, "skipped": DIM, "fault": BAD}
+
+
+def header(snapshot: Snapshot, width: int) -> Text:
+    """The ear and the flag come first, so that a long subject code cannot push them out."""
+    left = line()
+    if ear := ear_name(snapshot.ear):
+        left += line((f" {ear} ", f"bold bright_white on {ear_colour(snapshot.ear)}"), " ")
+    if snapshot.simulated:
+        left += line((" SIMULATED ", "bold black on gold3"), " ")
+    left += line((snapshot.subject or "Stillear", "bold"), (f"  {snapshot.protocol}", DIM))
+    state = (f" ● {snapshot.state.upper()}", f"bold {_STATES.get(snapshot.state, DIM)}")
+    return spread(left, line(state, f"  {clock(snapshot.seconds)}"), width)
+
+
+def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
+    top = _current(snapshot, width)
+    pairs = session_readings(snapshot)
+    if snapshot.profile and snapshot.state != "done":
+        view = read_profile(snapshot.profile, None)
+        if view.best in view.probabilities:
+            pairs.append(("Profile so far", f"{view.best} {percent(view.probabilities[view.best])}"))
+    bottom = [heading("Session", width), *(_pair(*each, width) for each in pairs)] if pairs else []
+    room = height - len(top) - len(bottom)
+    return sized(top + sized(_steps(snapshot, width, room - 1), width, room) + bottom, width, height)
+
+
+def notices(snapshot: Snapshot, width: int, most: int) -> Block:
+    """The newest warnings, then the message. A question or a fault is never cut short."""
+    if snapshot.state in ("asking", "fault"):
+        style = "bold black on gold3" if snapshot.state == "asking" else f"bold bright_white on {BAD}"
+        message = banner(snapshot.message, width, style)
+    else:
+        message = wrapped(snapshot.message, width, most=2)
+    warnings: Block = []
+    room = max(most - len(message), 1)
+    for shown, warning in enumerate(reversed(snapshot.warnings), 1):
+        left = room - len(warnings)
+        hidden = len(snapshot.warnings) - shown
+        lines = wrapped(f"! {warning}", width, WARN, left)
+        if hidden and len(lines) == left:
+            lines = wrapped(f"! (+{hidden} more) {warning}", width, WARN, left)
+        warnings = lines + warnings
+        if len(warnings) >= room:
+            break
+    return warnings + message
+
+
+def banner(text: str, width: int, style: str) -> Block:
+    return [line((fit(line(" ") + each, width).plain, style)) for each in wrapped(text, width - 2)]
+
+
+def profile_panel(view: ProfileView, width: int, ear: str) -> Block:
+    block = [heading("Profile", width)]
+    block += [line((name.ljust(18), DIM), (text, "bold")) for name, text in view.facts]
+    table = loss_table(view)
+    losses = [line(("Hair-cell loss, 95% interval" + ", truth" * (len(table.header) > 3), DIM))] * bool(
+        table.rows
+    )
+    for name, value, bounds, *truth in table.rows:
+        losses.append(
+            line((f"{name:>8}", DIM), f"{value:>9}", (f"{bounds:>14}", DIM), *(f"{t:>9}" for t in truth))
+        )
+    side_by_side = bool(losses) and width >= 76
+    span = min(width - 44 if side_by_side else width, 50)
+    chances = [
+        line((f"{name:<2}", "bold" if name == view.best else DIM))
+        + bar(chance, span - 15, ear_colour(ear))
+        + line(f"{percent(chance):>5}", (" ◀ true" * (name == view.truth), f"bold {GOOD}"))
+        for name, chance in view.probabilities.items()
+    ]
+    if side_by_side and chances:
+        chances.insert(0, line(("Probability of each profile", DIM)))
+        rows = max(len(chances), len(losses))
+        block += [line(), *beside([sized(chances, span, rows), sized(losses, 41, rows)], line("   "))]
+        losses = []
+    elif chances:
+        block += [line(), *chances]
+    block.append(line())
+    for sentence in view.summary:
+        block += wrapped(sentence, min(width, 110))
+    for warning in view.warnings:
+        block += wrapped(f"! {warning}", min(width, 110), WARN)
+    return [*block, *losses, line((RESEARCH_ONLY, DIM))]
+
+
+def _pair(name: str, value: str, width: int, style: str = "") -> Text:
+    return spread(line((name, DIM)), line((value, style)), width)
+
+
+def _current(snapshot: Snapshot, width: int) -> Block:
+    current = snapshot.current
+    if current is None or snapshot.state == "done":
+        return []
+    block = [heading(current.name, width), *wrapped(current.stimulus, width, DIM, most=2)]
+    for name, value in readings(current):
+        block.append(_pair(name, value, width, VERDICTS[current.response] if name == "Response" else ""))
+    return [*block, line()]
+
+
+def _steps(snapshot: Snapshot, width: int, height: int) -> Block:
+    """As many steps as fit, about the one that is running."""
+    steps = snapshot.steps
+    over = sum(step.state not in ("waiting", "running") for step in steps)
+    room = max(height - 1, 1)
+    now = next((index for index, step in enumerate(steps) if step.state == "running"), over)
+    first = max(0, min(now - (room - 1) // 2, len(steps) - room))
+    shown = steps[first : first + room]
+    scrolled = " ↑" * (first > 0) + " ↓" * (first + room < len(steps))
+    block = [heading(f"Steps {over}/{len(steps)}{scrolled}", width)]
+    roomy = len(steps) + sum(bool(step.detail) for step in steps) <= room
+    for step in shown:
+        style = _STEPS[step.state]
+        name = line(
+            (f"{STEP_SYMBOLS[step.state]} ", style), (step.name, "" if step.state == "done" else style)
+        )
+        detail = line((f"  {step.detail}", DIM))
+        if name.cell_len + detail.cell_len <= width:
+            block.append(spread(name, detail, width))
+        else:
+            block += [name, detail] if roomy and step.detail else [name + detail]
+    return block

@@ -1,0 +1,80 @@
+"""Progress and questions as plain lines, for a log file or a script."""
+
+import os
+import sys
+import time
+from queue import SimpleQueue
+from threading import Thread
+
+from stillear.dsp.snapshot import Snapshot
+from stillear.text import one_line
+from stillear.views.status import readings
+from stillear.views.words import clock, ear_name
+
+_EVERY_S = 5.0
+
+
+class ProgressLines:
+    """Says what changed, and every few seconds how far the recording is."""
+
+    def __init__(self) -> None:
+        self._last = Snapshot()
+        self._due = 0.0
+
+    def update(self, snapshot: Snapshot) -> list[str]:
+        last, self._last = self._last, snapshot
+        news = []
+        if _title(snapshot) != _title(last):
+            news.append(_title(snapshot))
+        news += [f"Warning: {each}" for each in snapshot.warnings if each not in last.warnings]
+        before = {step.name: step.state for step in last.steps}
+        for step in snapshot.steps:
+            if step.state != before.get(step.name, "waiting"):
+                news.append(f"{step.name}: {step.state}" + (f" ({step.detail})" if step.detail else ""))
+        due = time.monotonic() >= self._due
+        if snapshot.state == "asking":
+            if (last.state, last.message) != ("asking", snapshot.message):
+                news.append(f"{snapshot.message} [y/n]")
+        elif snapshot.state != last.state or (snapshot.message and snapshot.message != last.message):
+            news.append(snapshot.state.capitalize() + (f": {snapshot.message}" if snapshot.message else ""))
+        if due and snapshot.state == "recording" and snapshot.current and snapshot.current.trials:
+            self._due = time.monotonic() + _EVERY_S
+            figures = (
+                f"{name if name.isupper() else name.lower()} {value}"
+                for name, value in readings(snapshot.current)
+            )
+            news.append(f"{snapshot.current.name}: {', '.join(figures)}")
+        return [one_line(f"[{clock(snapshot.seconds)}] {each}") for each in news]
+
+
+class Answers:
+    """Reads one line of stdin for each question, without holding up the caller."""
+
+    def __init__(self) -> None:
+        self._lines: SimpleQueue[bytes] = SimpleQueue()
+        self._reading = False
+
+    def poll(self) -> bool | None:
+        """None until the line has come. Anything but yes, and the end of input, is no."""
+        if not self._reading:
+            self._reading = True
+            Thread(target=self._read, daemon=True).start()
+        if self._lines.empty():
+            return None
+        self._reading = False
+        return self._lines.get().strip().lower() in (b"y", b"yes")
+
+    def _read(self) -> None:
+        # Unbuffered: a thread that holds the lock of sys.stdin would abort the interpreter's exit.
+        typed = b""
+        try:
+            while len(typed) < 1000 and (byte := os.read(sys.stdin.fileno(), 1)) not in (b"", b"\n"):
+                typed += byte
+        except (OSError, ValueError, AttributeError):
+            typed = b""
+        self._lines.put(typed)
+
+
+def _title(snapshot: Snapshot) -> str:
+    parts = (snapshot.subject, ear_name(snapshot.ear), snapshot.protocol, "SIMULATED" * snapshot.simulated)
+    return ", ".join(filter(None, parts))

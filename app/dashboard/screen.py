@@ -1,0 +1,116 @@
+"""The operator's screen: a dashboard on a terminal, and plain lines anywhere else. Both go to stderr."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from stillear.acq.commands import Command
+from stillear.dashboard.cells import Block
+from stillear.dashboard.controls import Controls, Question
+from stillear.dashboard.keyboard import ReadKeys, open_keyboard
+from stillear.dashboard.layout import frame, key_help
+from stillear.dashboard.plain import Answers, ProgressLines
+from stillear.dashboard.terminal import Paint, can_draw, discard_output, is_terminal, open_terminal
+from stillear.dsp.snapshot import Snapshot
+
+FRAME_S = 0.15
+_CLOSED = "The terminal was closed."
+_SIGNALS = {"SIGHUP": _CLOSED, "SIGBREAK": _CLOSED, "SIGTERM": "The system asked Stillear to end."}
+
+
+class Screen:
+    """Neither method waits, and both are cheap to call many times a second."""
+
+    def __init__(self, paint: Paint | None, read_keys: ReadKeys | None, answers: Answers | None) -> None:
+        self._paint, self._read_keys, self._answers = paint, read_keys, answers
+        self._lines = ProgressLines()
+        self._question = Question()
+        self._controls = Controls(self._question)
+        self._latest = self._shown = Snapshot()
+        self._changed = True
+        self._painted = 0.0
+        self._pending: list[Command] = []
+        self._ended = False
+
+    def show(self, snapshot: Snapshot) -> None:
+        self._changed |= snapshot is not self._latest
+        self._latest = snapshot
+        self._refresh(at_once=snapshot.state != self._shown.state)
+
+    def commands(self) -> list[Command]:
+        """What the operator has asked for since the last call."""
+        try:
+            keys = self._read_keys() if self._read_keys else []
+        except EOFError:
+            keys = []
+            self._lose_terminal()
+        for key in keys:
+            self._pending += self._controls.press(key, self._shown)
+        if self._answers and self._question.open and (yes := self._answers.poll()) is not None:
+            self._pending += self._question.answer("yes" if yes else "no")
+        self._changed |= bool(keys)
+        # A mute must not wait for a frame to be drawn.
+        if not self._pending:
+            self._refresh(at_once=bool(keys))
+        commands, self._pending = self._pending, []
+        return commands
+
+    def end(self, why: str) -> None:
+        """Ask the session to quit, once."""
+        if not self._ended:
+            self._ended = True
+            self._pending.append(Command("quit", why))
+
+    def _refresh(self, at_once: bool) -> None:
+        try:
+            if self._paint is None:
+                if self._changed:
+                    for each in self._lines.update(self._latest):
+                        print(each, file=sys.stderr, flush=True)
+            # An unchanged picture is redrawn now and then, as the terminal may have been resized.
+            elif at_once or time.monotonic() - self._painted >= (FRAME_S if self._changed else 1.0):
+                self._paint(self._frame)
+                self._painted = time.monotonic()
+            else:
+                return
+        except OSError:
+            self._lose_terminal()
+        self._shown, self._changed = self._latest, False
+        self._question.see(self._shown)
+
+    def _frame(self, width: int, height: int) -> Block:
+        footer = (
+            self._controls.footer(self._latest, width) if self._read_keys else key_help([("Ctrl-C", "quit")])
+        )
+        return frame(self._latest, width, height, footer)
+
+    def _lose_terminal(self) -> None:
+        self._paint = self._read_keys = None
+        discard_output()
+        self.end(_CLOSED)
+
+
+@contextmanager
+def open_screen(keys: bool = True) -> Iterator[Screen]:
+    """With `keys` false it only shows, and never reads stdin. A hang-up or SIGTERM becomes a quit command."""
+    with ExitStack() as stack:
+        drawing = can_draw()
+        read_keys = (
+            stack.enter_context(open_keyboard()) if keys and drawing and is_terminal(sys.stdin) else None
+        )
+        paint = stack.enter_context(open_terminal()) if drawing else None
+        screen = Screen(paint, read_keys, Answers() if keys and not read_keys else None)
+
+        def on_signal(number: int, _: object) -> None:
+            discard_output()
+            screen.end(_SIGNALS[signal.Signals(number).name])
+
+        if threading.current_thread() is threading.main_thread():
+            for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
+                # Under nohup, a hang-up is meant to be ignored.
+                if signal.getsignal(number) is not signal.SIG_IGN:
+                    stack.callback(signal.signal, number, signal.signal(number, on_signal))
+        yield screen

@@ -1,0 +1,92 @@
+"""The plain text that a run, a replay or an analysis prints at its end."""
+
+import textwrap
+from collections.abc import Sequence
+
+from stillear.dsp.results import RecordingResult, Result
+from stillear.text import one_line
+from stillear.views.profile import ProfileView, read_profile
+from stillear.views.tables import (
+    Table,
+    free_tables,
+    loss_table,
+    metric_rows,
+    recording_rows,
+    records_table,
+    residual_noise,
+)
+from stillear.views.words import RESEARCH_ONLY, STOPS, ear_name, number, percent
+
+_WIDTH = 80
+
+
+def result_text(result: Result) -> str:
+    who = (result.subject, ear_name(result.ear), result.protocol, "SIMULATED" * result.simulated)
+    parts = [[one_line(", ".join(filter(None, who)))] * any(who) + _wrap(result.ended or "")]
+    parts += [_recording(each) for each in result.recordings] or [["Nothing was recorded."]]
+    tables = [
+        Table("Across recordings", (), _with_intervals(metric_rows(result.derived))),
+        records_table("Thresholds", result.thresholds),
+        *free_tables("Emissions", result.emissions),
+        *free_tables("Loudness (an estimate)", result.loudness),
+    ]
+    parts += [table_lines(table) for table in tables if table.rows]
+    if result.profile:
+        parts.append(profile_lines(read_profile(result.profile, result.truth)))
+    parts.append([text for each in result.warnings for text in _wrap(f"Warning: {each}")])
+    if result.session:
+        parts.append([one_line(f"Session: {result.session}")])
+    return "\n\n".join("\n".join(part) for part in parts if part)
+
+
+def profile_lines(view: ProfileView) -> list[str]:
+    chances = "  ".join(f"{name} {percent(chance)}" for name, chance in view.probabilities.items())
+    lines = ["Profile", *_columns([*view.facts, *[("Probabilities", chances)] * bool(chances)])]
+    for sentence in view.summary + [f"Warning: {each}" for each in view.warnings]:
+        lines += _wrap(sentence, "  ")
+    if view.losses:
+        lines += ["", *table_lines(loss_table(view))]
+    return [*lines, "", RESEARCH_ONLY]
+
+
+def table_lines(table: Table) -> list[str]:
+    return [one_line(table.title), *_columns([*[table.header] * bool(table.header), *table.rows])]
+
+
+def _recording(recording: RecordingResult) -> list[str]:
+    trials = f"{number(recording.trials)} trial{'s' * (recording.trials != 1)}"
+    rejected = f" ({number(recording.rejected)} rejected)" * bool(recording.rejected)
+    verdict = "inconclusive" if recording.response == "inconclusive" else f"response {recording.response}"
+    lines = _wrap(f"{recording.name}: {verdict}")
+    lines += _wrap(f"{trials}{rejected}, noise {residual_noise(recording)}, {STOPS[recording.stop]}", "  ")
+    if recording.stop not in ("target", "end"):
+        lines += _wrap(recording.stop_detail, "  ")
+    lines += _columns(_with_intervals(recording_rows(recording)))
+    return lines + [text for each in recording.warnings for text in _wrap(f"Warning: {each}", "  ")]
+
+
+def _with_intervals(rows: list[list[str]]) -> list[list[str]]:
+    return [[name, value, bounds and f"95%: {bounds}", remark] for name, value, bounds, remark in rows]
+
+
+def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned columns. A long last one wraps under itself."""
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = []
+    for *first, last in filter(None, cells):
+        start = "  " + "".join(cell.ljust(width + 2) for cell, width in zip(first, widths, strict=False))
+        rest = textwrap.wrap(last, max(_WIDTH - len(start), 30)) or [""]
+        lines += [(start + rest[0]).rstrip(), *(" " * len(start) + each for each in rest[1:])]
+    return lines
+
+
+def _wrap(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        one_line(text),
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )

@@ -1,0 +1,37 @@
+"""A snapshot's readings, worded once for the terminal, the progress lines and the live page."""
+
+from stillear.dsp.snapshot import Progress, Snapshot
+from stillear.views.words import MISSING, clock, is_number, number, quantity
+
+STEP_SYMBOLS = {"waiting": "·", "running": "▶", "done": "✓", "skipped": "»", "fault": "✗"}
+
+
+def readings(current: Progress) -> list[tuple[str, str]]:
+    """Of the recording under way."""
+    trials = number(current.trials) + (f" of {number(current.cap)}" if current.cap else "")
+    return [
+        ("Trials", trials),
+        *[("Rejected", number(current.rejected))] * bool(current.rejected),
+        ("Noise", quantity(current.noise, current.noise_unit)),
+        *[("Target", quantity(current.target, current.noise_unit))] * (current.target is not None),
+        ("SNR", f"{current.snr_db:.1f} dB" if is_number(current.snr_db) else MISSING),
+        ("Response", current.response),
+        ("Time left", clock(current.seconds_left)),
+    ]
+
+
+def session_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """Doses are shares of the day's limit."""
+    pairs = []
+    if snapshot.seconds_left is not None and snapshot.state not in ("done", "fault"):
+        pairs.append(("Time left", clock(snapshot.seconds_left)))
+    if snapshot.dose_percent is not None:
+        forecast = snapshot.dose_forecast_percent
+        pairs.append(
+            ("Dose", _dose(snapshot.dose_percent) + (f", forecast {_dose(forecast)}" if forecast else ""))
+        )
+    return pairs
+
+
+def _dose(share: float) -> str:
+    return f"{share:.1f}%" if share < 9.95 else f"{share:.0f}%"

@@ -1,0 +1,80 @@
+"""The result as tables of text, which the closing summary and the report both print."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from stillear.dsp.results import Metric, RecordingResult
+from stillear.views.profile import ProfileView
+from stillear.views.words import MISSING, describe, interval, name_and_unit, quantity
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    """Empty for a table of names and values."""
+    rows: Sequence[Sequence[str]]
+
+
+def residual_noise(recording: RecordingResult) -> str:
+    """In nV for the EEG, in dB SPL for the microphone."""
+    if recording.residual_noise_nv is None and "noise_db_spl" in recording.metrics:
+        return quantity(recording.metrics["noise_db_spl"].value, "dB SPL")
+    return quantity(recording.residual_noise_nv, "nV")
+
+
+def metric_rows(metrics: Mapping[str, Metric], remark: str = "") -> list[list[str]]:
+    """Name, value, 95% interval and a remark."""
+    rows = []
+    for key, metric in metrics.items():
+        name, unit = name_and_unit(key)
+        undetected = "not detected" if metric.detected is False else ""
+        rows.append([name, quantity(metric.value, unit), interval(metric), remark or undetected])
+    return rows
+
+
+def recording_rows(recording: RecordingResult) -> list[list[str]]:
+    return metric_rows(recording.metrics) + metric_rows(recording.corrected, "corrected by the operator")
+
+
+def loss_table(view: ProfileView) -> Table:
+    known = any(loss.truth is not None for loss in view.losses)
+    rows = [
+        [loss.frequency, _decibels(loss.estimate.value), _decibel_range(loss.estimate), _decibels(loss.truth)]
+        for loss in view.losses
+    ]
+    header = ["Frequency", "Estimate", "95% interval", "Truth"]
+    return Table("Outer-hair-cell loss", header[: 3 + known], [row[: 3 + known] for row in rows])
+
+
+def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:
+    """A column for each key that any of the records fills."""
+    keys = list(dict.fromkeys(key for each in records for key in each if each[key] not in (None, "", [])))
+    keys = [key for key in keys if key != "plots"]
+    named = [name_and_unit(key) for key in keys]
+    rows = [
+        [describe(each.get(key), unit) for key, (_, unit) in zip(keys, named, strict=True)]
+        for each in records
+    ]
+    return Table(title, [name for name, _ in named], rows)
+
+
+def free_tables(title: str, part: Mapping[str, Any] | None) -> list[Table]:
+    """Any mapping as tables: one of names and values, and one for each list of records in it."""
+    rows, further = [], []
+    for key, value in (part or {}).items():
+        name, unit = name_and_unit(str(key))
+        if key == "plots" or value in (None, "", [], {}):
+            continue
+        if isinstance(value, list) and all(isinstance(each, Mapping) for each in value):
+            further.append(records_table(f"{title}: {name.lower()}", value))
+        else:
+            rows.append([name, describe(value, unit)])
+    return [Table(title, (), rows)] * bool(rows) + further
+
+
+def _decibels(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.1f} dB"
+
+
+def _decibel_range(metric: Metric) -> str:
+    return "" if metric.low is None or metric.high is None else f"{metric.low:.1f} to {metric.high:.1f}"

@@ -1,0 +1,125 @@
+"""Numbers, names and states as people read them. Whatever was not measured is a dash, never 0."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeGuard
+
+from stillear.dsp.results import Metric
+
+MISSING = "–"
+RESEARCH_ONLY = "For research only: this is not a diagnosis."
+
+STOPS = {
+    "target": "reached its target",
+    "limit": "reached its cap",
+    "operator": "stopped by the operator",
+    "fault": "stopped by a fault",
+    "end": "end of the data",
+    None: "still recording",
+}
+
+# Longest first, so that `_db_spl` is not read as some other unit.
+_UNITS = {
+    "_uv_per_db": "µV/dB", "_ms_per_db": "ms/dB", "_db_per_db": "dB/dB", "_db_pespl": "dB peSPL",
+    "_db_spl": "dB SPL", "_percent": "%", "_db_nhl": "dB nHL", "_db_hl": "dB HL", "_ppm": "ppm", "_deg": "°",
+    "_rad": "rad", "_uv": "µV", "_nv": "nV", "_ms": "ms", "_hz": "Hz", "_db": "dB", "_pa": "Pa", "_s": "s",
+}  # fmt: skip
+_TERMS = {
+    "abr": "ABR", "dpoae": "DPOAE", "eeg": "EEG", "efr": "EFR", "inex": "INEX", "ohc": "OHC", "ram": "RAM",
+    "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II", "wave3": "wave III",
+    "wave4": "wave IV", "wave5": "wave V",
+}  # fmt: skip
+
+
+def is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def number(value: object) -> str:
+    """Three significant figures, but whole numbers in full."""
+    if not is_number(value):
+        return MISSING
+    if abs(value) >= 1e9 or 0 < abs(value) < 1e-4:
+        return f"{value:.2e}"
+    if abs(value) >= 99.95 or value == round(value):
+        return f"{value + 0.0:,.0f}"
+    return f"{value:.{2 - math.floor(math.log10(abs(value)))}f}"
+
+
+def quantity(value: object, unit: str) -> str:
+    return f"{number(value)} {unit}".rstrip() if is_number(value) else MISSING
+
+
+def percent(fraction: object) -> str:
+    """Never rounds a doubt away to 0% or 100%."""
+    if not is_number(fraction):
+        return MISSING
+    return "<1%" if fraction < 0.005 else ">99%" if fraction > 0.995 else f"{fraction:.0%}"
+
+
+def clock(seconds: float | None) -> str:
+    if not is_number(seconds):
+        return MISSING
+    minutes, rest = divmod(max(0, round(seconds)), 60)
+    return f"{minutes}:{rest:02}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def frequency(hz: object) -> str:
+    """`4 kHz` for 4000, which may be the key of a JSON object."""
+    try:
+        value = float(str(hz))
+    except ValueError:
+        return str(hz)
+    return f"{value / 1000:.3g} kHz" if value >= 1000 else f"{value:.3g} Hz"
+
+
+def ear_name(ear: str | None) -> str:
+    """Colour alone never tells the ear."""
+    return {"right": "R right ear", "left": "L left ear"}.get(ear or "", "")
+
+
+def name_and_unit(key: str) -> tuple[str, str]:
+    """`("Wave I", "µV")` for `wave1_uv`."""
+    suffix = next((each for each in _UNITS if key.endswith(each)), "")
+    name = " ".join(_TERMS.get(word, word) for word in key.removesuffix(suffix).split("_"))
+    if key.startswith("wave") and suffix in ("_uv", "_ms") and key.count("_") == 1:
+        name += " amplitude" if suffix == "_uv" else " latency"
+    return name[:1].upper() + name[1:], _UNITS.get(suffix, "")
+
+
+def metric_from(fields: object) -> Metric:
+    """The estimate in a free-form part of the result: a number, or a mapping with a `value`."""
+    if not isinstance(fields, Mapping):
+        return Metric(fields if is_number(fields) else None)
+    found: dict[str, Any] = {
+        key: fields[key] if is_number(fields.get(key)) else None for key in ("value", "sd", "low", "high")
+    }
+    return Metric(**found, detected=fields.get("detected"))
+
+
+def interval(metric: Metric) -> str:
+    known = is_number(metric.low) and is_number(metric.high)
+    return f"{number(metric.low)} to {number(metric.high)}" if known else ""
+
+
+def estimate(metric: Metric, unit: str) -> str:
+    bounds = interval(metric)
+    return quantity(metric.value, unit) + (f" ({bounds})" if bounds else "")
+
+
+def describe(value: object, unit: str = "") -> str:
+    """Any value from a free-form part of the result, on one line."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Mapping):
+        if "value" in value:
+            return estimate(metric_from(value), unit)
+        parts = ((*name_and_unit(str(key)), each) for key, each in value.items())
+        return "; ".join(f"{name} {describe(each, own or unit)}" for name, own, each in parts) or MISSING
+    if isinstance(value, list | tuple):
+        if len(value) > 12:
+            return f"{len(value)} values"
+        if value and all(is_number(each) for each in value):
+            return f"{', '.join(number(each) for each in value)} {unit}".rstrip()
+        return ", ".join(describe(each, unit) for each in value) or MISSING
+    return value if isinstance(value, str) else quantity(value, unit)
