@@ -1,0 +1,1 @@
+"""Rigs of real hardware: a sound card, and an amplifier."""

@@ -1,0 +1,137 @@
+"""Everything that is refused, or must be confirmed, before any sound."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from stillear.acq.real.drive import drive, masker, unknown_share
+from stillear.acq.safety import dose, levels
+from stillear.configs.calibration import Calibration, load_calibration
+from stillear.configs.rig import Audio, RigConfig
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.base import Condition
+from stillear.dsp.onsets import STAMPS_REFUSED
+from stillear.dsp.sound import Sound
+
+CALIBRATION_DAYS = 365
+
+
+class Preflight(msgspec.Struct, frozen=True, kw_only=True):
+    question: str | None
+    """What the operator must confirm before anything plays. None on a virtual rig."""
+    warnings: tuple[str, ...]
+    likely_percent: float
+    most_percent: float
+    """This session's dose for a typical listener, and with every recording at its cap."""
+    calibration: dict[str, Any] | None
+
+
+def preflight(
+    conditions: Sequence[Condition],
+    rig: RigConfig,
+    *,
+    subject: str | None,
+    ear: str | None,
+    audiogram: Mapping[int, float] | None = None,
+    earlier_percent: float = 0.0,
+) -> Preflight:
+    """Raises InputError unless the session is safe. `subject` and `ear` are None if the user gave none.
+
+    `audiogram` is dB HL by frequency in Hz, and `earlier_percent` the dose that this ear has had today.
+    """
+    sounds = list(dict.fromkeys(each.sound for each in conditions if each.sound))
+    for each in conditions:
+        if each.sound:
+            levels.check_caps(each.sound, each.period_s, rig)
+    levels.check_ascending(conditions)
+    likely, most = dose.forecast(conditions, rig)
+    if not earlier_percent + most <= dose.LIMIT_PERCENT:
+        raise InputError(
+            f"This protocol could give {most:.1f}% of a day's noise dose, and the ear has had"
+            f" {earlier_percent:.1f}% today. The limit is {dose.LIMIT_PERCENT:g}%. Lower the levels or the"
+            " trials, or test on another day."
+        )
+    if rig.eeg and rig.eeg.onsets.source == "timestamps":
+        raise InputError(STAMPS_REFUSED)
+    warnings = levels.masking_advice(conditions, rig, audiogram)
+    question = stored = None
+    if rig.audio:
+        if not subject or not subject.strip():
+            raise InputError(
+                "A real rig needs to know who is listening, to add up their dose. Give --subject."
+            )
+        if ear not in ("left", "right"):
+            raise InputError("A real rig needs to know which ear is tested. Give --ear left or --ear right.")
+        if rig.mains_hz is None:
+            raise InputError("The mains frequency is unknown. Set `mains_hz` to 50 or 60 in the rig file.")
+        calibration = load_calibration(rig)
+        _check_streams(conditions, rig, rig.audio, calibration)
+        for sound in sounds:
+            drive(sound, rig.audio, ear, calibration)
+        if rig.masker_db is not None:
+            masker(rig.masker_db, rig.audio, ear, calibration)
+        warnings += _doubts(sounds, rig.audio, ear, calibration)
+        question = _question(sounds, rig, subject, ear, earlier_percent + most)
+        stored = msgspec.to_builtins(calibration)
+    return Preflight(
+        question=question,
+        warnings=tuple(warnings),
+        likely_percent=likely,
+        most_percent=most,
+        calibration=stored,
+    )
+
+
+def _check_streams(
+    conditions: Sequence[Condition], rig: RigConfig, audio: Audio, calibration: Calibration
+) -> None:
+    for analysis in (analysis for each in conditions for analysis in each.analyses):
+        if analysis.stream == "eeg" and rig.eeg is None:
+            raise InputError(f"{analysis.name} needs an amplifier. Add an [eeg] table to the rig file.")
+        if analysis.stream == "microphone" and audio.microphone is None:
+            raise InputError(
+                f"{analysis.name} needs a probe microphone. Give `microphone` in the rig file's [audio], or"
+                " use a protocol without emissions."
+            )
+    if audio.microphone is not None:
+        calibration.microphone(audio.microphone)
+
+
+def _doubts(sounds: Sequence[Sound], audio: Audio, ear: str, calibration: Calibration) -> list[str]:
+    doubts = []
+    earphones = [calibration.earphone(output) for output in audio.earphones(ear)[:1]]
+    earphones += [each for each in calibration.earphones if each.output in audio.earphones(ear)[1:]]
+    age = (datetime.date.today() - min(each.date for each in earphones)).days
+    if age > CALIBRATION_DAYS:
+        doubts.append(f"The earphone was calibrated {age} days ago. Run `stillear calibrate` once a year.")
+    if earphones[0].delay_ms is None:
+        doubts.append(
+            "The earphone's delay is unknown, so latencies count from the trigger. Run `stillear calibrate"
+            " delay`."
+        )
+    for sound in sounds:
+        if (
+            sound.correction == "equalise"
+            and (share := unknown_share(sound, earphones[0], audio.rate_hz)) > 0.1
+        ):
+            doubts.append(
+                f"{share:.0%} of the power of the sound ({sound.label}) lies beyond the earphone's calibrated"
+                " range, so its level is uncertain. Narrow its band, or calibrate with a sweep in an ear"
+                " simulator."
+            )
+    return doubts
+
+
+def _question(sounds: Sequence[Sound], rig: RigConfig, subject: str, ear: str, percent: float) -> str:
+    tops = [
+        max(group, key=lambda sound: sound.level_db).label
+        for transient in (True, False)
+        if (group := [sound for sound in sounds if sound.transient == transient])
+    ]
+    masking = "" if rig.masker_db is None else f" The other ear gets noise at {rig.masker_db:g} dB SPL."
+    return (
+        f"{subject}, {ear.upper()} ear. Loudest: {'; '.join(tops)}.{masking} Today's dose will be at most"
+        f" {percent:.1f}%. Is the earphone in the {ear} ear, and may this play?"
+    )
