@@ -88,7 +88,8 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     profile: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
     """A virtual listener's true profile, added after the analysis."""
-    audiogram: dict[str, float] | None = None
+    audiogram: dict[str, float | None] | None = None
+    """dB HL by frequency; None is no response."""
     attempts: list[dict[str, Any]] = []
     notes: list[dict[str, Any]] = []
     calibration: dict[str, Any] | None = None

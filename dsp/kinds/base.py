@@ -43,6 +43,8 @@ class Recording(ABC):
     analysis: "Analysis"
     span: tuple[int, int]
     """An epoch is samples [onset + span[0], onset + span[1]), filter margins included."""
+    core: tuple[int, int] | None = None
+    """The part of `span` that an epoch cannot do without. None: all of it."""
     stop: Stop | None = None
 
     @abstractmethod

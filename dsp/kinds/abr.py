@@ -1,0 +1,236 @@
+"""The auditory brainstem response to clicks or tone bursts."""
+
+import math
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.arrays import Floats
+from stillear.dsp.averager import Averager
+from stillear.dsp.errors import InputError
+from stillear.dsp.filters import Band, EpochFilter
+from stillear.dsp.kinds.base import Condition, Input, Side
+from stillear.dsp.kinds.evoked import EvokedAnalysis, EvokedStep, noiseless_epoch, working_rms
+from stillear.dsp.limits import rising, within
+from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.recording import AveragingRecording, decibels, listed
+from stillear.dsp.results import RecordingResult, Waveform
+from stillear.dsp.sound import Sound
+from stillear.dsp.stimuli import Click, ToneBurst
+from stillear.dsp.stopping import RunningAverage
+from stillear.dsp.waves import NUMERALS, Species, pick_waves, searches, wave_metrics
+
+Estimator = Literal["weighted", "fsp", "ns-fmp", "wns-fmp"]
+
+BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
+WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
+ABSENT_BELOW_NV: dict[Species, float] = {"human": 40.0, "mouse": 120.0}
+
+
+class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
+    species: Species = "human"
+    blank_ms: tuple[float, float] | None = None
+    """From the onset: the artefact's interval, which is bridged before filtering."""
+    estimator: Estimator = "weighted"
+
+    def start(self, source: Input, rng: np.random.Generator) -> "AbrRecording":
+        return AbrRecording(self, source, rng)
+
+    def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
+        source = Input(rate_hz=rate_hz, delay_ms=0.0)
+        recording = msgspec.structs.replace(self, blank_ms=None).start(source, np.random.default_rng(0))
+        mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
+        picks = pick_waves(mean, None, recording.time_ms, recording.where, True)
+        return {name: each.value for name, each in wave_metrics(picks).items() if each.value is not None}
+
+
+class AbrRecording(AveragingRecording):
+    """Its vector is the filtered waveform in µV, at `time_ms` from the sound's arrival."""
+
+    analysis: AbrAnalysis
+
+    def __init__(self, analysis: AbrAnalysis, source: Input, rng: np.random.Generator) -> None:
+        if source.rate_hz < 2.5 * analysis.band_hz[1]:
+            raise InputError(
+                f"The EEG's rate of {source.rate_hz:g} Hz is too low for an ABR up to {analysis.band_hz[1]:g} Hz. "
+                f"Record at {2.5 * analysis.band_hz[1]:g} Hz or more, or lower the band."
+            )
+        self.source, delay = source, source.delay_ms or 0.0
+        start, stop = self.window_ms = analysis.window(source)
+        period = analysis.period_s * 1000
+        kept = (min(-min(5.0, period / 8), start), max(min(20.0, period - delay), stop))
+        # The weight comes from about a period, which, if long, is moved clear of the next sound's artefact.
+        weighed = (
+            (-0.2 * min(period, 100), 0.8 * min(period, 100)) if period >= 60 else (-delay, period - delay)
+        )
+        weighed = (min(weighed[0], start), max(weighed[1], stop))
+        self.cut = EpochFilter(
+            source.rate_hz,
+            analysis.band_hz,
+            (min(kept[0], weighed[0]), max(kept[1], weighed[1])),
+            delay_ms=delay,
+            blank_ms=analysis.blank_ms,
+            least_rate_hz=10 * analysis.band_hz[1],
+        )
+        self.span = self.cut.span
+        per_ms = source.rate_hz / 1000
+        self.core = (math.floor((start + delay) * per_ms), math.ceil((stop + delay) * per_ms))
+        self._kept, self._weighed = self.cut.between(*kept), self.cut.between(*weighed)
+        self._response = self.cut.between(start, stop)
+        self._apart = weighed[1] - weighed[0] >= max(50, 4 * (stop - start))
+        self.time_ms = self.cut.time_ms[self._kept]
+        self.window = slice(self._response.start - self._kept.start, self._response.stop - self._kept.start)
+        self.where = {
+            wave: each._replace(start_ms=max(each.start_ms, start), stop_ms=min(each.stop_ms, stop))
+            for wave, each in searches(analysis.species, 1.0 if source.delay_ms is None else 0.0).items()
+        }
+        features = time_bins(self.time_ms.size, self.window, (stop - start) * analysis.band_hz[1] / 1000)
+        averager = Averager(self.time_ms.size, self.time_ms.size, features, rng)
+        super().__init__(
+            analysis, RunningAverage(averager, analysis.rule, self._noise_nv), working_rms(source)
+        )
+
+    def _noise_nv(self, variance: Floats) -> float:
+        return 1000 * math.sqrt(variance[self.window].mean())
+
+    def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
+        trace = self.cut(samples, fraction)
+        whole, response = trace[self._weighed], trace[self._response]
+        energy = float(whole @ whole)
+        power = energy / whole.size
+        if self._apart:
+            # A weight that sees the response shrinks it. So the window counts only if it holds a spike.
+            power = max((energy - float(response @ response)) / (whole.size - response.size), power / 1.5)
+        return trace[self._kept].copy(), power
+
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        analysis, averager = self.analysis, self.running.averager
+        sound = analysis.sound
+        result = msgspec.structs.replace(
+            result,
+            test="abr",
+            residual_noise_nv=self.running.noise,
+            level_db=analysis.level_db,
+            frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
+            stimulus=sound.label if sound else "",
+            metrics=wave_metrics({}),
+            details={**analysis.details(self.source), "species": analysis.species},
+            warnings=analysis.control_warnings(result.response),
+            plots=[Plot(analysis.name, "ms", "µV", [])],
+        )
+        if not averager.measurable:
+            return result
+        mean, halves, difference = averager.mean(), averager.replicates(), averager.difference()
+        picks = pick_waves(
+            mean, averager.deviations(), self.time_ms, self.where, result.response == "present"
+        )
+        shown = slice(None, None, math.ceil(mean.size / 420))
+        time = listed(self.time_ms[shown])
+        traces = [
+            Trace("A", time, listed(halves[0, shown]), "replicate-a"),
+            Trace("B", time, listed(halves[1, shown]), "replicate-b"),
+            Trace("average", time, listed(mean[shown])),
+        ]
+        marks = [
+            Mark(NUMERALS[wave], each.peak_ms, float(np.interp(each.peak_ms, self.time_ms, mean)))
+            for wave, each in picks.items()
+            if each.amplitude.detected
+        ]
+        noise = (self.running.noise or 0.0) / 1000
+        return msgspec.structs.replace(
+            result,
+            snr_db=decibels(float(mean[self.window].var()) / noise**2 - 1) if noise else None,
+            metrics=wave_metrics(picks),
+            waveform=Waveform(
+                float(self.time_ms[0]),
+                self.cut.rate_hz,
+                "µV",
+                listed(mean),
+                listed(halves[0]),
+                listed(halves[1]),
+                None if difference is None else listed(difference),
+            ),
+            plots=[Plot(analysis.name, "ms", "µV", traces, marks)],
+        )
+
+
+def time_bins(size: int, window: slice, cycles: float) -> Floats:
+    """Means over equal parts of the window (Chesnaye et al. 2018), which holds `cycles` of the band's top."""
+    samples = np.arange(window.start, window.stop)
+    parts = np.array_split(samples, min(max(round(1.5 * cycles), 2), 28, samples.size))
+    features = np.zeros((len(parts), size))
+    for row, part in zip(features, parts, strict=True):
+        row[part] = 1 / part.size
+    return features
+
+
+class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
+    """The keys of every step that records ABRs."""
+
+    frequency_hz: float | None = None
+    """Of a tone burst. Left out, the sound is a click."""
+    cycles: float = 4.0
+    click_us: float = 80.0
+    period_ms: float = 100.0
+    least_trials: int = 500
+    cap_trials: int = 8000
+    band_hz: Band = BAND_HZ["human"]
+    blank_ms: tuple[float, float] | None = None
+    reference: tuple[Side, ...] = ("far",)
+    species: Species = "human"
+    estimator: Estimator = "weighted"
+
+    def __post_init__(self) -> None:
+        within("frequency_hz", self.frequency_hz, 250, 40_000)
+        within("cycles", self.cycles, 2, 100)
+        within("click_us", self.click_us, 20, 500)
+        rising("blank_ms", self.blank_ms, -5, 20)
+        super().__post_init__()
+        start, stop = self.window_ms or WINDOW_MS[self.species]
+        if not 1 <= stop - start <= 500 or stop > self.period_ms:
+            raise ValueError("give a `window_ms` that is 1 to 500 ms long and ends within `period_ms`")
+
+    def at_level(self, name: str, level_db: float) -> Condition:
+        within("level_db", level_db, -20, 130)
+        sound: Sound = Click(level_db=level_db, width_us=self.click_us)
+        if self.frequency_hz is not None:
+            sound = ToneBurst(level_db=level_db, frequency_hz=self.frequency_hz, cycles=self.cycles)
+        analysis = AbrAnalysis(
+            name=name,
+            period_s=self.period_ms / 1000,
+            reference=self.reference,
+            rule=self.rule(20, ABSENT_BELOW_NV[self.species]),
+            band_hz=self.band_hz,
+            window_ms=self.window_ms or WINDOW_MS[self.species],
+            method=self.method,
+            drop_share=self.drop_share(1 / 15),
+            sound=sound,
+            level_db=level_db,
+            control=self.control,
+            species=self.species,
+            blank_ms=self.blank_ms or (-0.3, max(1.0, sound.seconds * 1000 + 0.3)),
+            estimator=self.estimator,
+        )
+        return self.condition(analysis, self.period_ms / 10_000, 2100)
+
+
+class AbrStep(BrainstemStep, frozen=True, kw_only=True, tag="abr"):
+    level_db: float | tuple[float, ...]
+    """Several levels are recordings called NAME-LEVEL."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.level_db, tuple):
+            within("the number of levels", len(self.level_db), 1, 60)
+            loud = [level for level in self.level_db if level > 80]
+            if loud != sorted(loud) or (self.interleave and len(loud) > 1 and not self.prompt):
+                raise ValueError(
+                    "levels above 80 dB must ascend, so that the listener can object in time; reorder "
+                    "`level_db`, and to interleave them add a `prompt` that confirms their comfort"
+                )
+        super().__post_init__()
+
+    def conditions(self) -> tuple[Condition, ...]:
+        if isinstance(self.level_db, tuple):
+            return tuple(self.at_level(f"{self.name}-{level:g}", level) for level in self.level_db)
+        return (self.at_level(self.name, self.level_db),)

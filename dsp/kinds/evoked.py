@@ -1,0 +1,149 @@
+"""What the ABR and the EFR share: their keys in a protocol, and their settings as an analysis."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from stillear.dsp.arrays import Floats
+from stillear.dsp.filters import Band, EpochFilter
+from stillear.dsp.kinds.base import Analysis, Condition, Input, Side, Step
+from stillear.dsp.limits import rising, within
+from stillear.dsp.sound import Sound
+from stillear.dsp.stopping import StopRule
+
+Method = Literal["default", "published"]
+
+WORKING_RMS_UV = (0.05, 1000.0)
+"""One sweep of EEG. A sleeping adult gives 1 µV, a cough 200 µV."""
+
+
+class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
+    rule: StopRule
+    """In nV."""
+    band_hz: Band
+    window_ms: tuple[float, float]
+    window_from_onset: bool = False
+    """Whether `window_ms` counts from the onset, not from the sound's arrival."""
+    method: Method = "default"
+    drop_share: float = 0.0
+    """Of the epochs, that the published method drops."""
+    sound: Sound | None = None
+    """None for a recorded file."""
+    level_db: float | None = None
+    control: bool = False
+
+    @property
+    def target_nv(self) -> float | None:
+        return self.rule.target
+
+    def window(self, source: Input) -> tuple[float, float]:
+        """In ms from the sound's arrival."""
+        early = (source.delay_ms or 0.0) if self.window_from_onset else 0.0
+        return self.window_ms[0] - early, self.window_ms[1] - early
+
+    def details(self, source: Input) -> dict[str, object]:
+        return {
+            "method": self.method,
+            "band_hz": list(self.band_hz),
+            "window_ms": list(self.window(source)),
+            "delay_ms": source.delay_ms,
+            "times_from": "the marker" if source.delay_ms is None else "the sound's arrival at the eardrum",
+            "period_s": self.period_s,
+            "reference": list(self.reference),
+            "target_nv": self.rule.target,
+            "alpha": self.rule.alpha,
+            "control": self.control,
+        }
+
+    def control_warnings(self, response: str) -> list[str]:
+        if self.control and response == "present":
+            return [
+                f"{self.name} shows a response with no sound in the ear, so the electrodes pick up the "
+                "stimulus. Move the earphone and its cable away from the leads, and doubt the other recordings."
+            ]
+        return []
+
+
+def working_rms(source: Input) -> tuple[float, float]:
+    return WORKING_RMS_UV[0] if source.least_rms is None else source.least_rms, WORKING_RMS_UV[1]
+
+
+def noiseless_epoch(response: Floats, cut: EpochFilter) -> Floats:
+    """The samples of `cut.span` when `response` starts at sample 0. It rests at its end values outside."""
+    return np.asarray(response, np.float64).ravel().take(np.arange(*cut.span), mode="clip")
+
+
+class EvokedStep(Step, frozen=True, kw_only=True):
+    period_ms: float
+    jitter_ms: float | None = None
+    target_nv: float | None = None
+    """Left out, it records `cap_trials`."""
+    least_trials: int
+    cap_trials: int
+    alpha: float = 0.01
+    stop_on_detection: bool = False
+    alternate: bool = True
+    band_hz: Band
+    window_ms: tuple[float, float] | None = None
+    reference: tuple[Side, ...]
+    method: Method = "default"
+    drop_trials: int | None = None
+    control: bool = False
+
+    def __post_init__(self) -> None:
+        within("period_ms", self.period_ms, 5, 10_000)
+        within("jitter_ms", self.jitter_ms, 0.1, self.period_ms / 2)
+        within("target_nv", self.target_nv, 0.1, 10_000)
+        within("cap_trials", self.cap_trials, 20, 200_000)
+        within("least_trials", self.least_trials, 20, 200_000)
+        within("alpha", self.alpha, 1e-6, 0.1)
+        within("drop_trials", self.drop_trials, 0, self.cap_trials / 2)
+        rising("band_hz", self.band_hz, 1, 20_000)
+        rising("window_ms", self.window_ms, 0, self.period_ms)
+        if not self.name.strip():
+            raise ValueError("a step's `name` is empty; give it one")
+        if not self.reference or len(set(self.reference)) < len(self.reference):
+            raise ValueError('give `reference` as ["same"], ["far"] or ["same", "far"]')
+        if self.control and not self.prompt:
+            raise ValueError("a control step needs a `prompt` that tells the operator to clamp the tube")
+        if self.method == "published" and (self.target_nv or self.stop_on_detection):
+            raise ValueError(
+                "the published method records a fixed count; leave out `target_nv` and `stop_on_detection`"
+            )
+        for each in self.conditions():
+            assert each.sound is not None
+            if each.sound.seconds + each.jitter_s > each.period_s:
+                raise ValueError(
+                    f"the sound ({each.sound.seconds * 1000:g} ms) and its jitter ({each.jitter_s * 1000:g} ms) "
+                    f"do not fit in `period_ms` ({self.period_ms:g}); lengthen the period"
+                )
+
+    def rule(self, look: int, absent_below: float) -> StopRule:
+        return StopRule(
+            target=self.target_nv,
+            least=min(self.least_trials, self.cap_trials),
+            cap=self.cap_trials,
+            alpha=self.alpha,
+            on_detection=self.stop_on_detection,
+            absent_below=absent_below,
+            look=look,
+        )
+
+    def drop_share(self, usual: float) -> float:
+        return usual if self.drop_trials is None else self.drop_trials / self.cap_trials
+
+    def condition(self, analysis: EvokedAnalysis, jitter_s: float, sweep_nv: float) -> Condition:
+        """`sweep_nv` is a typical listener's residual noise after one trial."""
+        needed = math.ceil((sweep_nv / self.target_nv) ** 2) if self.target_nv else self.cap_trials
+        return Condition(
+            name=analysis.name,
+            sound=analysis.sound,
+            period_s=analysis.period_s,
+            jitter_s=jitter_s if self.jitter_ms is None else self.jitter_ms / 1000,
+            analyses=(analysis,),
+            alternate=self.alternate,
+            likely=min(max(needed, self.least_trials), self.cap_trials),
+            most=self.cap_trials,
+            control=self.control,
+        )
