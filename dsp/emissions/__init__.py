@@ -1,0 +1,1 @@
+"""Otoacoustic emissions: their sounds, their measurement and what follows from them."""
