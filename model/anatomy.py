@@ -81,4 +81,4 @@ class Line:
         m = 1 / self.diagonal
         for n in range(1, len(m)):
             m[n] = 1 / (self.diagonal[n] - self.upper[n - 1] * m[n - 1])
-        return m
+        return np.asarray(m)

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError
+
+# A damaged header can pass for encryption, an unknown compression, bad syntax or an absurd size.
+_DAMAGE = (
+    ValueError, EOFError, RuntimeError, SyntaxError, MemoryError, TokenError, zipfile.BadZipFile, zlib.error,
+)  # fmt: skip
 
 
 def read_arrays(path: Path, *names: str) -> dict[str, NDArray[Any]]:
@@ -25,7 +31,7 @@ def read_arrays(path: Path, *names: str) -> dict[str, NDArray[Any]]:
             return {name: np.asarray(stored[name]) for name in names if name in stored}
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Check the path.") from error
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path} is damaged, or is not an .npz file of plain arrays. Write it again with numpy.savez."
         ) from error

@@ -1,15 +1,17 @@
-"""Adapted responses kept on disk. The cache may be deleted at any time, and its failures cost only time."""
+"""Simulations kept on disk. The cache may be deleted at any time, and its failures cost only time."""
 
 import hashlib
 import os
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.archive import read_arrays, write_arrays
 from stillear.model.ear import Ear
@@ -22,22 +24,31 @@ _ABANDONED_S = 3600
 
 def cached_response(stimulus_pa: ArrayLike, period_s: float, ear: Ear, *, transient: bool) -> Response:
     """``adapted_response``, from the cache if it is there."""
-    period = one_period(stimulus_pa, period_s)
-    key = hashlib.sha256(MODEL_VERSION.encode() + bytes(ear) + period.tobytes()).hexdigest()
-    path = cache_folder() / f"{key}.npz"
-    # The archive's checksum tells a damaged file, and the key inside a misplaced one.
+    key = b"response" + bytes(ear) + one_period(stimulus_pa, period_s).tobytes()
+    rates = cached_array(key, lambda: adapted_response(stimulus_pa, period_s, ear, transient=transient).rates)
+    return Response(rates, transient)
+
+
+def cached_array(key: bytes, compute: Callable[[], Floats]) -> Floats:
+    """What ``compute`` gives, from the cache if it is there.
+
+    ``key`` holds a name for the computation and all its inputs, such as ``bytes(ear)``.
+    """
+    digest = hashlib.sha256(MODEL_VERSION.encode() + key).hexdigest()
+    path = cache_folder() / f"{digest}.npz"
+    # The archive's checksum tells a damaged file, and the digest inside a misplaced one.
     with suppress(InputError, KeyError):
-        stored = read_arrays(path, "key", "rates")
-        if np.array_equal(stored["key"], key):
+        stored = read_arrays(path, "digest", "values")
+        if np.array_equal(stored["digest"], digest):
             with suppress(OSError):
                 os.utime(path)
-            return Response(stored["rates"], transient)
-    response = adapted_response(stimulus_pa, period_s, ear, transient=transient)
+            return stored["values"]
+    values = compute()
     with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_arrays(path, {"key": key, "rates": response.rates})
+        write_arrays(path, {"digest": digest, "values": values})
         _trim(path.parent)
-    return response
+    return values
 
 
 def cache_folder() -> Path:

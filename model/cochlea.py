@@ -63,7 +63,7 @@ class Cochlea:
         self, ear: Ear, taps: Ints | None = None, sections: int = SECTIONS, lowest_hz: float = 0.0
     ) -> None:
         line = anatomy.Line(sections)
-        kept = np.count_nonzero(line.omega[1:] >= 2 * np.pi * lowest_hz)
+        kept = int(np.sum(line.omega[1:] >= 2 * np.pi * lowest_hz))
         rows = math.ceil(kept / LANES)
 
         def blocks(per_node: Floats, padding: float = 0.0) -> Floats:
@@ -247,7 +247,7 @@ def _sweep_membrane(
 def _sweep_back(fluid: Floats, carry: Floats, source: float) -> float:
     """Join the blocks, sweep toward the base, and join them again. Returns the first section's q."""
     last = len(fluid) - 1
-    passed = source
+    passed = np.float32(source)
     for lane in range(LANES):
         carry[0, FROM_BASE, lane] = passed
         passed = carry[0, ENDS, lane] + passed * fluid[last, FORWARD_REACH, lane]
@@ -256,11 +256,11 @@ def _sweep_back(fluid: Floats, carry: Floats, source: float) -> float:
         forward = load(fluid, row, SWEPT) + from_base * load(fluid, row, FORWARD_REACH)
         swept = forward + swept * load(fluid, row, UPPER)
         store(fluid, row, SWEPT, swept)
-    passed = 0.0
+    passed = np.float32(0)
     for lane in range(LANES - 1, -1, -1):
         carry[0, FROM_APEX, lane] = passed
         passed = fluid[0, SWEPT, lane] + passed * fluid[0, BACKWARD_REACH, lane]
-    return passed
+    return float(passed)
 
 
 @inlined

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError
+from stillear.dsp.sound import amplitude_pa
 from stillear.model.anatomy import SECTIONS, STIMULUS_RATE
 from stillear.model.cochlea import LOOKAHEAD, Cochlea
 from stillear.model.ear import SMOOTH, Ear
-from stillear.model.sound import amplitude_pa, checked_sound, ramp
+from stillear.model.sound import checked_sound, ramp
 
 
 def ear_canal_pressure(stimulus_pa: ArrayLike, ear: Ear) -> Floats:
@@ -32,8 +33,8 @@ def dpoae(
 ) -> complex:
     """The steady distortion product at 2 f1 - f2, in Pa rms, for primaries of these levels (dB SPL).
 
-    With primaries sin(2π f t), the product is √2 |phasor| sin(2π (2 f1 - f2) t + its angle). ``coarse`` halves
-    the sections and the cost, and ignores the ear's roughness.
+    With primaries sin(2π f t), the product is √2 |phasor| sin(2π (2 f1 - f2) t + its angle). ``coarse``
+    halves the sections and the cost, and ignores the ear's roughness.
     """
     product_hz = 2 * f1_hz - f2_hz
     if not (1.02 * f1_hz <= f2_hz <= 16_000 and product_hz >= 100):
@@ -42,7 +43,7 @@ def dpoae(
             "Keep f2 at least 2% above f1 and at most 16 kHz, and 2 f1 - f2 at 100 Hz or more."
         )
     rise = round(2.5 * STIMULUS_RATE / product_hz)
-    settled = round(0.03 * (1000 / product_hz) ** 0.7 * STIMULUS_RATE)
+    settled = round(settling_s(product_hz) * STIMULUS_RATE)
     beat = round(1.5 * STIMULUS_RATE / (f2_hz - f1_hz))
     phase = 2 * np.pi * np.arange(settled + beat + LOOKAHEAD) / STIMULUS_RATE
     tones = amplitude_pa(l1_db) * np.sin(f1_hz * phase) + amplitude_pa(l2_db) * np.sin(f2_hz * phase)
@@ -59,6 +60,11 @@ def dpoae(
     basis = np.hstack([np.sin(angles), np.cos(angles)]) * taper[:, None]
     fit = np.linalg.lstsq(basis, pressure * taper, rcond=None)[0]
     return complex(fit[0], fit[len(orders)]) / 2**0.5
+
+
+def settling_s(frequency_hz: float) -> float:
+    """How long the sharpest cochlea takes to answer a tone steadily; high tones need more of their cycles."""
+    return float(0.03 * (1000 / frequency_hz) ** 0.8 + 0.004)
 
 
 def _pressure(cochlea: Cochlea, stimulus_pa: ArrayLike) -> Floats:

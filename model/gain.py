@@ -36,7 +36,7 @@ def pole_for_loss(loss_db: Floats) -> Floats:
 
 
 def peak_gain_db(pole: float) -> Floats:
-    """Each node's largest velocity per pascal over frequency, in a linear cochlea with this pole throughout."""
+    """Each node's peak velocity per pascal over frequency, in a linear cochlea that has only this pole."""
     line = anatomy.Line()
     s = 2j * np.pi * np.geomspace(15, 25_000, 2400)
     angle = s.imag / STIMULUS_RATE

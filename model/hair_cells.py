@@ -59,7 +59,7 @@ class HairCells:
 def _transduce(state: Floats, velocity: Floats, volts: Floats) -> None:
     for k in range(len(velocity)):
         for group in range(len(state)):
-            # The bundle moves 0.118 s times the velocity. Its two slopes, 48 and 16 nm, share one exponential.
+            # The bundle moves 0.118 s times the velocity. One exponential serves its slopes, 48 and 16 nm.
             shut = exp(20 / 48 - load(velocity, k, group) * (0.118 / 48e-9))
             transducer = load(state, group, TRANSDUCER)
             transducer = transducer + _TRANSDUCER_STEP * (

@@ -162,16 +162,20 @@ def _scatter(context: Any, builder: Any, signature: Any, values: Any) -> None:
 
 def _gather_four(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     def shuffle(a: Any, b: Any, picks: Any) -> Any:
-        return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(picks))(list(picks)))
+        return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(picks))(picks))
 
     four = ir.VectorType(ir.FloatType(), 4).as_pointer()
     places = _places(context, builder, signature, values)
     parts = [builder.load(builder.bitcast(place, four), align=4) for place in places]
-    while len(parts) > 2:
-        pairs = zip(parts[::2], parts[1::2], strict=True)
-        parts = [shuffle(a, b, range(2 * a.type.count)) for a, b in pairs]
-    columns = [shuffle(parts[0], parts[1], range(i, 4 * LANES, 4)) for i in range(4)]
-    return context.make_tuple(builder, signature.return_type, columns)
+    # Runs of four are merged, and then transposed where they lie, which processors do quickly.
+    while len(parts) > 4:
+        half, width = len(parts) // 2, parts[0].type.count
+        picks = [run + side + i for run in range(0, width, 4) for side in (0, width) for i in range(4)]
+        parts = [shuffle(a, b, picks) for a, b in zip(parts[:half], parts[half:], strict=True)]
+    low = np.array([run + i + side for run in range(0, LANES, 4) for i in (0, 1) for side in (0, LANES)])
+    for _ in range(2):
+        parts = [shuffle(parts[i], parts[i + 2], (low + skip).tolist()) for i in (0, 1) for skip in (0, 2)]
+    return context.make_tuple(builder, signature.return_type, parts)
 
 
 spread = _operation(_lanes, _on_vectors(lambda _, x: x), 1)  # (number): the same in every lane

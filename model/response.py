@@ -76,7 +76,7 @@ def adapted_response(stimulus_pa: ArrayLike, period_s: float, ear: Ear, *, trans
     nerve = Nerve(drive.shape[2])
     pair = drive.reshape(-1, drive.shape[2])
     for indices in pieces(np.arange(-round(_ADAPTATION_S * RESPONSE_RATE), 0)):
-        nerve.rates(pair.take(indices.astype(int), axis=0, mode="wrap"))
+        nerve.rates(pair.take(indices, axis=0, mode="wrap"))
     bands = np.zeros((drive.shape[2], _BANDS.shape[1]), np.float32)
     bands[_CELLS] = _BANDS
     rates = np.concatenate([nerve.rates(piece).reshape(-1, len(bands)) @ bands for piece in pieces(pair)])

@@ -1,15 +1,15 @@
 """What the model accepts as a sound."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.archive import real_numbers
 
-REFERENCE_PA = 20e-6
 MOST_PA = 2000.0  # 160 dB SPL
 _PIECE = 500
 
@@ -27,16 +27,11 @@ def checked_sound(stimulus_pa: ArrayLike) -> Floats:
     return sound
 
 
-def amplitude_pa(level_db_spl: float) -> float:
-    """The peak pressure of a tone."""
-    return float(np.sqrt(2) * REFERENCE_PA * 10 ** (level_db_spl / 20))
-
-
 def ramp(samples: int, rise: int) -> Floats:
     """An envelope that rises as half a cosine over ``rise`` samples, and stays at 1."""
     return np.asarray((1 - np.cos(np.pi * np.minimum(np.arange(samples) / rise, 1))) / 2)
 
 
-def pieces(samples: Floats) -> Iterator[Floats]:
+def pieces(samples: NDArray[Any]) -> Iterator[NDArray[Any]]:
     """Stretches so short that what each stage hands to the next stays in the processor's cache."""
     return (samples[start : start + _PIECE] for start in range(0, len(samples), _PIECE))
