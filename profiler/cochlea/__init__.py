@@ -1,0 +1,1 @@
+"""From emissions and an audiogram to the listener's own cochlea."""

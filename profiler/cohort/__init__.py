@@ -1,0 +1,1 @@
+"""The published analyses of a group of listeners."""

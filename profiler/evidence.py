@@ -1,0 +1,123 @@
+"""Which recordings bear on the synapses, and what is expected of each of their amplitudes."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import msgspec
+
+from stillear.dsp.kinds.base import Analysis, Condition
+from stillear.dsp.results import Metric, RecordingResult
+from stillear.profiler.norms import Norms
+from stillear.profiler.posterior import Amplitude
+from stillear.profiler.priors import DEFAULT_GAIN_SD_DB, OWN_SHARE, Priors
+from stillear.profiler.simulation import Plan, Predictions, Run, rungs
+
+EFR, WAVE_I, WAVE_V = AMPLITUDES = ("efr_uv", "wave1_uv", "wave5_uv")
+
+# Softer sounds test the threshold, near which the model's brainstem is not like a person's.
+LEAST_TRANSIENT_DB, LEAST_SUSTAINED_DB = 65.0, 50.0
+_LEAST_UV = 1e-5
+_USUAL_TARGET_NV = {EFR: 10.0, WAVE_I: 30.0, WAVE_V: 30.0}  # where a protocol records a fixed count
+# People's waves are sharper than the model's, so they read larger. Without norms, wave I is doubled as the
+# model's authors do, and wave V is brought to the 0.4 µV of Elberling et al. (2010). Both are rough.
+_HUMAN_DB = {WAVE_I: 6.0, WAVE_V: 3.5}
+_HUMAN_SD_DB = 4.5
+
+
+def profiled(conditions: Sequence[Condition]) -> list[Condition]:
+    """The conditions that the model can speak of, each with only its ABR and EFR analyses."""
+    kept = []
+    for condition in conditions:
+        sound = condition.sound
+        if sound is None or condition.control:
+            continue
+        analyses = tuple(each for each in condition.analyses if _predictable(each))
+        if analyses and sound.level_db >= (LEAST_TRANSIENT_DB if sound.transient else LEAST_SUSTAINED_DB):
+            kept.append(msgspec.structs.replace(condition, analyses=analyses))
+    return kept
+
+
+def _predictable(analysis: Analysis) -> bool:
+    human = getattr(analysis, "species", "human") == "human"
+    return human and analysis.stream == "eeg" and type(analysis).predict is not Analysis.predict
+
+
+def measured(recording: RecordingResult) -> dict[str, Metric]:
+    """Its metrics that have a value, with an operator's corrections in place of the automatic picks."""
+    if recording.stop == "fault":
+        return {}
+    metrics = recording.metrics | recording.corrected
+    return {
+        name: each for name, each in metrics.items() if each.value is not None and math.isfinite(each.value)
+    }
+
+
+def measured_amplitudes(recording: RecordingResult) -> dict[str, tuple[float, float]]:
+    """The value and SD in µV of each amplitude that has both."""
+    found = {}
+    for name, each in measured(recording).items():
+        # A corrected pick has the same noise as the automatic one.
+        sd = each.sd if each.sd is not None else recording.metrics.get(name, each).sd
+        if name in AMPLITUDES and each.value is not None and sd is not None and math.isfinite(sd):
+            found[name] = (each.value, max(sd, _LEAST_UV))
+    return found
+
+
+def sd_at_target_uv(metric: str, target_nv: float | None) -> float:
+    """An amplitude's SD when its recording stops. A wave is the difference of two noisy points."""
+    return (target_nv or _USUAL_TARGET_NV[metric]) / 1000 * (1 if metric == EFR else math.sqrt(2))
+
+
+def setting(condition: Condition, analysis: Analysis) -> str:
+    """What norms must share with a recording to hold for it."""
+    assert condition.sound is not None
+    reference = " and ".join(analysis.reference)
+    return f"{condition.sound.label}, every {1000 * condition.period_s:.1f} ms, against {reference} side"
+
+
+class Expectations:
+    """Turns simulations into expected amplitudes, under one rig's norms and one set of priors."""
+
+    def __init__(self, priors: Priors, norms: Norms | None, simulated: bool) -> None:
+        self.priors, self.norms, self.simulated = priors, norms, simulated
+        fallback = norms.gain_sd_db if norms else DEFAULT_GAIN_SD_DB
+        self.gain_sd_db = fallback if priors.gain_sd_db is None else priors.gain_sd_db
+
+    def normed(self, plan: Plan, analysis: Analysis, metric: str) -> bool:
+        return bool(self.norms and self.norms.offset(setting(plan.own.condition, analysis), metric))
+
+    def own_gain_sd_db(self, metric: str) -> float:
+        if self.priors.own_gain_sd_db is not None:
+            return self.priors.own_gain_sd_db
+        if self.norms and self.priors.gain_sd_db is None and metric in self.norms.own_gain_sd_db:
+            return self.norms.own_gain_sd_db[metric]
+        if metric in _HUMAN_DB and not (self.simulated or self.norms):
+            return _HUMAN_SD_DB
+        return self.gain_sd_db * OWN_SHARE
+
+    def amplitude(
+        self,
+        plan: Plan,
+        done: Mapping[Run, Predictions],
+        analysis: Analysis,
+        metric: str,
+        reading_uv: tuple[float, float],
+        cochlea_sd_db: float,
+    ) -> Amplitude:
+        offset = self.norms and self.norms.offset(setting(plan.own.condition, analysis), metric)
+        if offset:
+            offset_db, error_db = offset.db, offset.error_db
+        else:
+            offset_db = 0.0 if self.simulated else _HUMAN_DB.get(metric, 0.0)
+            error_db = 2 * DEFAULT_GAIN_SD_DB if self.norms else 0.0
+        per_level_db, per_loss_db = plan.slopes(done, analysis.name, metric)
+        return Amplitude(
+            analysis.name,
+            metric,
+            *reading_uv,
+            rungs_uv=rungs(done[plan.own], analysis.name, metric).clip(_LEAST_UV) * 10 ** (offset_db / 20),
+            own_db=self.own_gain_sd_db(metric),
+            level_db=per_level_db * self.priors.level_sd_db,
+            cochlea_db=per_loss_db * cochlea_sd_db,
+            model_db=math.hypot(self.priors.model_sd_db, error_db),
+        )

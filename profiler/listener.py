@@ -1,0 +1,255 @@
+"""One listener's profile, kept up to date while their session records."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.kinds.base import Analysis, Condition
+from stillear.dsp.results import RecordingResult
+from stillear.profiler import evidence, forecast, pictures, published, roles, words
+from stillear.profiler.cochlea.fit import fit_cochlea
+from stillear.profiler.hair_cell_loss import HairCellLoss
+from stillear.profiler.ladder import NAMES
+from stillear.profiler.norms import read_norms
+from stillear.profiler.posterior import Amplitude, Grid
+from stillear.profiler.priors import DEFAULT_PRIORS, Priors
+from stillear.profiler.simulation import Counts, Plan, Predictions, Run, simulate
+
+INTERVAL_MASS = 0.9
+_NO_FIT_P = 0.001
+_UNRECORDED_SD_UV = 1e3
+
+
+class Profiler:
+    """Call ``update`` as often as is wanted: a profile depends only on the recordings that it is given.
+
+    ``audiogram`` is in dB HL by Hz. ``simulated`` says that the listener is a virtual one. ``normal``
+    replaces a healthy ear's fibre counts.
+    """
+
+    def __init__(
+        self,
+        conditions: Sequence[Condition],
+        audiogram: Mapping[int, float] | None,
+        *,
+        simulated: bool,
+        norms: Path | None = None,
+        priors: Priors = DEFAULT_PRIORS,
+        normal: Counts | None = None,
+    ) -> None:
+        self.conditions, self.audiogram, self.normal = tuple(conditions), audiogram, normal
+        self.profiled = evidence.profiled(conditions)
+        self.expectations = evidence.Expectations(priors, read_norms(norms) if norms else None, simulated)
+        self.done: dict[Run, Predictions] = {}
+        """The simulations so far. A cohort fills it from its workers."""
+        self._even = roles.derived_band(self.profiled) is not None
+        self._fitted: tuple[bytes, HairCellLoss] | None = None
+
+    def update(
+        self,
+        recordings: Sequence[RecordingResult],
+        progress: Callable[[str], None] | None = None,
+        *,
+        final: bool = False,
+    ) -> dict[str, Any] | None:
+        """The profile, or None while there is nothing to say. Calls before the last simulate ahead."""
+        if not final and self._awaits_emissions(recordings):
+            return None
+        loss = self.hair_cell_loss(recordings)
+        if not final or self._readings(recordings):
+            missing = [run for run in self.runs(recordings) if run not in self.done]
+            for number, run in enumerate(missing, 1):
+                if progress:
+                    progress(f"Simulating this ear: {number} of {len(missing)} ({run.condition.name})")
+                self.done[run] = simulate(run)
+        if self._readings(recordings):
+            return self._profile(recordings, loss)
+        return self._hair_cells_only(loss) if self._emissions(recordings) else None
+
+    def hair_cell_loss(self, recordings: Sequence[RecordingResult]) -> HairCellLoss:
+        emissions = self._emissions(recordings)
+        key = msgspec.json.encode([each.brief() for each in emissions])
+        if self._fitted is None or self._fitted[0] != key:
+            self._fitted = key, HairCellLoss.of(fit_cochlea(emissions, self.audiogram))
+        return self._fitted[1]
+
+    def runs(self, recordings: Sequence[RecordingResult]) -> list[Run]:
+        """The simulations that the profile of these recordings needs."""
+        return list(dict.fromkeys(run for plan, _ in self._plans(recordings) for run in plan.runs))
+
+    def predicted(self, recordings: Sequence[RecordingResult]) -> Predictions:
+        """The listener's own simulated metrics, once ``runs`` are done."""
+        return {each.name: self.done[plan.own][each.name] for plan, each in self._plans(recordings)}
+
+    def amplitudes(self, recordings: Sequence[RecordingResult]) -> list[Amplitude]:
+        """What was measured beside what is expected, once ``runs`` are done."""
+        readings, sd_db = self._readings(recordings), self.hair_cell_loss(recordings).sd_db
+        return [
+            self.expectations.amplitude(plan, self.done, analysis, metric, reading, sd_db)
+            for plan, analysis in self._plans(recordings)
+            for metric, reading in readings.get(analysis.name, {}).items()
+            if all(metric in each for each in self.done[plan.own][analysis.name].values())
+        ]
+
+    def _plans(self, recordings: Sequence[RecordingResult]) -> Iterator[tuple[Plan, Analysis]]:
+        loss_db = self.hair_cell_loss(recordings).fit.loss_db
+        for condition in self.profiled:
+            plan = Plan.of(condition, loss_db, self.normal, self._even)
+            for analysis in condition.analyses:
+                yield plan, analysis
+
+    def _readings(self, recordings: Sequence[RecordingResult]) -> dict[str, dict[str, tuple[float, float]]]:
+        names = {analysis.name for each in self.profiled for analysis in each.analyses}
+        readings = {
+            each.name: evidence.measured_amplitudes(each) for each in recordings if each.name in names
+        }
+        return {name: each for name, each in readings.items() if each}
+
+    def _emissions(self, recordings: Sequence[RecordingResult]) -> list[RecordingResult]:
+        heard = (analysis for each in self.conditions if not each.control for analysis in each.analyses)
+        names = {each.name for each in heard if each.stream == "microphone"}
+        return [each for each in recordings if each.name in names and each.stop != "fault" and each.trials]
+
+    def _awaits_emissions(self, recordings: Sequence[RecordingResult]) -> bool:
+        """Whether a DPOAE is running or still to come, which would change the cochlea."""
+        stops = {each.name: each.stop for each in recordings if each.trials or each.stop}
+        passed = False
+        for condition in reversed(self.conditions):
+            names = [each.name for each in condition.analyses]
+            two_tones = condition.sound is not None and len(condition.sound.frequencies_hz) == 2
+            if not (two_tones and any(each.stream == "microphone" for each in condition.analyses)):
+                passed = passed or any(name in stops for name in names)
+            elif not (passed or condition.control or all(stops.get(name) for name in names)):
+                return True
+        return False
+
+    def _profile(self, recordings: Sequence[RecordingResult], loss: HairCellLoss) -> dict[str, Any]:
+        amplitudes = self.amplitudes(recordings)
+        values, sds = np.array([(each.value_uv, each.sd_uv) for each in amplitudes]).T
+        posterior = self._grid(amplitudes).weigh(values[None], sds)
+        probabilities = posterior.profiles()[0]
+        survival, low, high = posterior.survival(INTERVAL_MASS)
+        gain, gain_sd = posterior.gain_db()
+        fit_p = posterior.fit_p(self.expectations.gain_sd_db)
+        change = self._chance_of_change(recordings, amplitudes)
+        profile: dict[str, Any] = {
+            "nearest": published.nearest(self.profiled, amplitudes),
+            "best": NAMES[int(probabilities.argmax())],
+            "probabilities": dict(zip(NAMES, probabilities.tolist(), strict=True)),
+            "loss_probability": float(probabilities[1:].sum()),
+            "survival": {"value": survival, "low": low, "high": high, "mass": INTERVAL_MASS},
+            "gain_db": {
+                "value": gain,
+                "sd": gain_sd,
+                "low": gain - 1.96 * gain_sd,
+                "high": gain + 1.96 * gain_sd,
+            },
+            "ohc_loss_db": loss.given(*posterior.cochlea()),
+            "cochlea": loss.fit.source,
+            "fit_p": fit_p,
+            "settled": (change or 0) < forecast.SETTLED_BELOW,
+            "chance_of_change": change,
+            "priors": self._priors(amplitudes),
+            "predicted": self.predicted(recordings),
+        }
+        if fuzzy := published.fuzzy(self.profiled, profile["predicted"], amplitudes):
+            profile["fuzzy"] = fuzzy
+        doubt, advice = self._doubt(recordings, amplitudes, fit_p)
+        profile["summary"] = [
+            *words.synapses(profile, doubt),
+            words.hair_cells(profile["ohc_loss_db"], loss.fit.source),
+        ]
+        if fuzzy:
+            profile["summary"].append(words.fuzzy(fuzzy))
+        if change is not None:
+            profile["summary"].append(words.outlook(change))
+        profile["warnings"] = [*advice, *self._norm_warnings(recordings, amplitudes), *loss.fit.warnings]
+        profile["plots"] = msgspec.to_builtins(pictures.plots(posterior, amplitudes))
+        return profile
+
+    def _hair_cells_only(self, loss: HairCellLoss) -> dict[str, Any]:
+        return {
+            **dict.fromkeys(("nearest", "best", "loss_probability", "survival", "gain_db")),
+            "probabilities": {},
+            "ohc_loss_db": loss.fit.ohc_loss_db,
+            "cochlea": loss.fit.source,
+            "settled": not self.profiled,
+            "priors": self._priors([]),
+            "predicted": {},
+            "summary": [
+                words.hair_cells(loss.fit.ohc_loss_db, loss.fit.source),
+                "There is no EFR or ABR to tell of the synapses.",
+            ],
+            "warnings": list(loss.fit.warnings),
+            "plots": [],
+        }
+
+    def _grid(self, amplitudes: Sequence[Amplitude]) -> Grid:
+        priors = self.expectations.priors
+        return Grid.of(amplitudes, priors.no_loss, self.expectations.gain_sd_db, priors.shape_sd)
+
+    def _priors(self, amplitudes: Sequence[Amplitude]) -> dict[str, Any]:
+        used = msgspec.structs.asdict(self.expectations.priors)
+        own = {each.metric.removesuffix("_uv"): each.own_db for each in amplitudes}
+        norms = self.expectations.norms
+        listeners = norms.listeners if norms else None
+        return used | {
+            "gain_sd_db": self.expectations.gain_sd_db,
+            "own_gain_sd_db": own,
+            "normed_on": listeners,
+        }
+
+    def _chance_of_change(
+        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude]
+    ) -> float | None:
+        """What is running or not yet started is taken to reach its target. None if there is no such thing."""
+        by_name = {each.name: each for each in recordings}
+        known = {(each.recording, each.metric): each for each in amplitudes}
+        futures: list[tuple[Amplitude, float]] = []
+        for plan, analysis in self._plans(recordings):
+            recording = by_name.get(analysis.name)
+            going_on = recording is None or recording.stop is None
+            for metric in evidence.AMPLITUDES:
+                final_sd = evidence.sd_at_target_uv(metric, getattr(analysis, "target_nv", None))
+                if each := known.get((analysis.name, metric)):
+                    futures.append((each, min(final_sd, 0.9 * each.sd_uv) if going_on else each.sd_uv))
+                elif going_on and all(metric in one for one in self.done[plan.own][analysis.name].values()):
+                    sd_db, reading = self.hair_cell_loss(recordings).sd_db, (0.0, _UNRECORDED_SD_UV)
+                    each = self.expectations.amplitude(plan, self.done, analysis, metric, reading, sd_db)
+                    futures.append((each, final_sd))
+        values, sds, final_sds = np.array([(each.value_uv, each.sd_uv, sd) for each, sd in futures]).T
+        if np.array_equal(sds, final_sds):
+            return None
+        return forecast.chance_of_change(self._grid([each for each, _ in futures]), values, sds, final_sds)
+
+    def _doubt(
+        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude], fit_p: float
+    ) -> tuple[str, list[str]]:
+        """A reason to give no verdict, and the warning that goes with it."""
+        if fit_p < _NO_FIT_P:
+            return "no profile fits", [words.NO_FIT]
+        used = [each for each in recordings if each.name in {one.recording for one in amplitudes}]
+        if all(each.response == "absent" for each in used):
+            return "no response was found", [words.NO_RESPONSE]
+        return "", []
+
+    def _norm_warnings(
+        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude]
+    ) -> list[str]:
+        expectations = self.expectations
+        if expectations.norms is None:
+            return [] if expectations.simulated else [words.NOT_NORMED]
+        if expectations.norms.simulated and not expectations.simulated:
+            return ["This profile is not normed for this rig: its norms come from virtual listeners."]
+        plans = {analysis.name: (plan, analysis) for plan, analysis in self._plans(recordings)}
+        normed = {
+            each.recording for each in amplitudes if expectations.normed(*plans[each.recording], each.metric)
+        }
+        if left := [
+            name for name in dict.fromkeys(each.recording for each in amplitudes) if name not in normed
+        ]:
+            return [f"{', '.join(left)}: not normed for this rig, whose norms are for other sounds or leads."]
+        return []

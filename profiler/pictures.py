@@ -1,0 +1,38 @@
+"""A profile's plots."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stillear.dsp.plots import Plot, Trace
+from stillear.profiler.ladder import NAMES
+from stillear.profiler.posterior import Amplitude, Posterior
+
+_WAVES = {"efr_uv": "", "wave1_uv": " I", "wave5_uv": " V"}
+
+
+def plots(posterior: Posterior, amplitudes: Sequence[Amplitude]) -> list[Plot]:
+    """The probabilities, then the measured amplitudes beside the simulated ones."""
+    probabilities = posterior.profiles()[0]
+    bars = Trace("probability", _places(len(NAMES)), probabilities.tolist(), style="bars")
+
+    x = _places(len(amplitudes))
+    values, sds = np.array([(each.value_uv, each.sd_uv) for each in amplitudes]).T
+    low, high = (values - 1.96 * sds).tolist(), (values + 1.96 * sds).tolist()
+    traces = [
+        Trace("measured", x, values.tolist(), style="points", low=low, high=high),
+        Trace("fitted ear", x, (posterior.weight[0] @ posterior.grid.mean_uv).tolist(), "model", "points"),
+        Trace("N, usual head", x, [float(each.rungs_uv[0]) for each in amplitudes], "replicate-a", "points"),
+        Trace("E, usual head", x, [float(each.rungs_uv[-1]) for each in amplitudes], "replicate-b", "points"),
+    ]
+    names = [each.recording + _WAVES[each.metric] for each in amplitudes]
+    return [
+        Plot(
+            "Synapse profile", "profile, from no loss to severe", "probability", [bars], x_names=list(NAMES)
+        ),
+        Plot("Measured and simulated", "response", "µV", traces, x_names=names),
+    ]
+
+
+def _places(count: int) -> list[float]:
+    return [float(place) for place in range(count)]

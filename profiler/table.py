@@ -1,0 +1,140 @@
+"""A table of measurements from any recorder, with a row for each ear."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from stillear.configs import typed
+from stillear.configs.tables import Row, read_table
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.base import Condition
+from stillear.dsp.results import Metric, RecordingResult
+from stillear.profiler import evidence, roles
+from stillear.profiler.case import Case
+
+_LABELS = {
+    "subject": ["id", "subject_id", "participant", "participant_id", "listener", "code"],
+    "ear": ["side"],
+    "visit": ["session", "timepoint"],
+    "site": ["lab", "centre", "center"],
+    "group": [],
+    "simulated": [],
+}
+_HEARING = r"hl_?\d+"
+_MOST_UV = 10.0
+_MOST_MS = 20.0
+
+Columns = dict[tuple[str, str], tuple[str, str]]
+"""The columns of the value and of its SD, by recording and metric."""
+
+
+def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tuple[list[Case], list[str]]:
+    """The table's ears, taken as recorded with these conditions, and notes on how it was read."""
+    profiled = evidence.profiled(conditions)
+    columns = _columns(profiled)
+    if not columns:
+        raise InputError(f"The protocol {protocol} has no EFR or ABR to profile. Give another --protocol.")
+    spellings = {column: _spellings(column) for pair in columns.values() for column in pair}
+    sheet = read_table(path, _LABELS | spellings, required=["subject"], pattern=_HEARING)
+    present = {key: pair for key, pair in columns.items() if pair[0] in sheet.columns}
+    if not any(metric in evidence.AMPLITUDES for _, metric in present):
+        wanted = " or ".join(f"`{pair[0]}`" for key, pair in columns.items() if key[1] in evidence.AMPLITUDES)
+        raise InputError(
+            " ".join([f"{path} has no response to profile. Add a column {wanted}.", *sheet.warnings])
+        )
+    hearing = _hearing_columns(path, sheet.columns)
+
+    notes = [*sheet.warnings]
+    if sheet.ignored:
+        notes.append(f"Columns that were not used: {', '.join(sheet.ignored[:20])}.")
+    sounds = {each.name: one.sound.label for one in profiled for each in one.analyses if one.sound}
+    for (recording, metric), (column, _) in present.items():
+        if metric in evidence.AMPLITUDES:
+            notes.append(
+                f"`{column}` is taken to be `{metric}` of {recording} in the protocol {protocol} "
+                f"({sounds[recording]}). If it was recorded otherwise, give --protocol."
+            )
+    targets = {each.name: getattr(each, "target_nv", None) for one in profiled for each in one.analyses}
+    cases = []
+    for row in sheet.rows:
+        if not row.text("subject"):
+            raise row.error("subject", "has no value. Fill it in, or remove the row")
+        levels = {hz: row.optional(column, -20, 130, nr=math.inf) for hz, column in hearing.items()}
+        cases.append(
+            Case(
+                subject=row.text("subject"),
+                ear=row.ear(),
+                conditions=conditions,
+                recordings=list(_recordings(row, present, targets)),
+                audiogram={hz: db for hz, db in levels.items() if db is not None} or None,
+                simulated=row.text("simulated").lower() in ("true", "yes", "y", "1"),
+                visit=row.text("visit"),
+                site=row.text("site"),
+                group=row.text("group"),
+            )
+        )
+    return cases, notes
+
+
+def _columns(profiled: Sequence[Condition]) -> Columns:
+    columns = {}
+    for condition in profiled:
+        assert condition.sound is not None
+        for analysis in condition.analyses:
+            stem = typed.name(analysis.name)
+            if condition.sound.transient:
+                for wave in "wave1", "wave5":
+                    for unit in "uv", "ms":
+                        column = f"{stem}_{wave}"
+                        columns[analysis.name, f"{wave}_{unit}"] = f"{column}_{unit}", f"{column}_sd_{unit}"
+            else:
+                stem = "ram_efr" if analysis.name == roles.ram_efr(profiled) else stem
+                columns[analysis.name, evidence.EFR] = f"{stem}_uv", f"{stem}_sd_uv"
+    # Tables call their one EFR by this name, whatever its envelope.
+    efrs = [key for key in columns if key[1] == evidence.EFR]
+    if len(efrs) == 1:
+        columns[efrs[0]] = "ram_efr_uv", "ram_efr_sd_uv"
+    return columns
+
+
+def _spellings(column: str) -> list[str]:
+    others = {column, re.sub(r"^click_(\d+)_(wave\d)", r"\2_\1", column), re.sub("^ram_efr", "efr", column)}
+    others |= {each.replace("_sd_", "_se_") for each in others}
+    others |= {re.sub(r"_(s[de])_(uv|ms)$", r"_\2_\1", each) for each in others}
+    # Without its unit, a heading may bring its own, such as "RAM-EFR (nV)".
+    others |= {each.removesuffix("_uv") for each in others}
+    return sorted(others - {column})
+
+
+def _hearing_columns(path: Path, columns: Sequence[str]) -> dict[int, str]:
+    hearing = {}
+    for column in filter(re.compile(_HEARING).fullmatch, columns):
+        hz = int(re.sub(r"\D", "", column))
+        hz *= 1000 if hz <= 20 else 1
+        if not 100 <= hz <= 20000 or hz in hearing:
+            raise InputError(
+                f"{path}: `{column}` is no new frequency from 100 to 20,000 Hz. Write it as hl_4000."
+            )
+        hearing[hz] = column
+    return hearing
+
+
+def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None]) -> Iterator[RecordingResult]:
+    for recording in dict.fromkeys(name for name, _ in columns):
+        metrics, warnings = {}, []
+        for (name, metric), (column, sd_column) in columns.items():
+            amplitude = metric in evidence.AMPLITUDES
+            limits = (-_MOST_UV, _MOST_UV) if amplitude else (0, _MOST_MS)
+            if name != recording or (value := row.optional(column, *limits)) is None:
+                continue
+            sd = row.optional(sd_column, 0, limits[1])
+            if sd is None and amplitude:
+                sd = evidence.sd_at_target_uv(metric, targets_nv[recording])
+                warnings.append(f"`{sd_column}` is missing, so the protocol's {sd:.3f} µV is assumed.")
+            metrics[metric] = Metric(value, sd)
+        if metrics:
+            test = "efr" if evidence.EFR in metrics else "abr"
+            yield RecordingResult(
+                name=recording, test=test, trials=0, stop="end", metrics=metrics, warnings=warnings
+            )
