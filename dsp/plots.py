@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-Role = Literal["signal", "replicate-a", "replicate-b", "noise", "target", "model"]
+Role = Literal["signal", "replicate-a", "replicate-b", "noise", "target", "model", "earlier"]
 
 
 class Trace(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -19,12 +19,14 @@ class Trace(msgspec.Struct, frozen=True, omit_defaults=True):
     high: list[float] | None = None
 
 
-class Mark(msgspec.Struct, frozen=True):
+class Mark(msgspec.Struct, frozen=True, omit_defaults=True):
     """A labelled point, such as a picked wave."""
 
     label: str
     x: float
     y: float
+    corrected: bool = False
+    """Whether an operator put it there."""
 
 
 class Plot(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -39,3 +41,5 @@ class Plot(msgspec.Struct, frozen=True, omit_defaults=True):
     """Whether y grows downward, as on an audiogram."""
     x_names: list[str] = []
     """Names for x = 0, 1, 2..., where the axis holds categories."""
+    y_span: tuple[float, float] | None = None
+    """A range that the y axis always includes."""

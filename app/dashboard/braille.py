@@ -86,7 +86,7 @@ def draw(plot: Plot, width: int, height: int, ear: str) -> Block:
     legend = line()
     for curve in chart.legend if len(chart.legend) > 1 else []:
         symbol = "●" if "points" in curve.trace.style else "┄" if curve.pen in ("target", "noise") else "━"
-        entry = line((f"  {symbol} ", styles[curve.pen]), (curve.trace.label, DIM))
+        entry = line((f"  {symbol} ", styles.get(curve.pen, DIM)), (curve.trace.label, DIM))
         if title.cell_len + legend.cell_len + entry.cell_len <= width:
             legend += entry
     block = [spread(title, legend, width), *body, *_x_axis(chart, canvas, margin, plot.x_label)]
@@ -119,9 +119,10 @@ def _paint(canvas: Canvas, chart: Chart) -> None:
                 canvas.write(*canvas.cell(x, y), "●" if curve.trace.role == "signal" else "○", curve.pen)
     for curve in chart.stack:
         canvas.write(*canvas.cell(1, curve.y[-1]), " " + one_line(curve.trace.label)[:14], "noise")
-    for label, x, y in chart.marks:
+    for mark, x, y in chart.marks:
+        label = one_line(mark.label)[:12]
         row, column = canvas.cell(x, y)
-        canvas.write(row - 1, column - (len(label) - 1) // 2, one_line(label)[:12], "mark")
+        canvas.write(row - 1, column - (len(label) - 1) // 2, label, "mark")
 
 
 def _bars(canvas: Canvas, curve: Curve, base: float) -> None:

@@ -8,14 +8,12 @@ from stillear.text import one_line
 from stillear.views.profile import ProfileView, read_profile
 from stillear.views.tables import (
     Table,
-    free_tables,
+    effort,
+    findings,
     loss_table,
-    metric_rows,
     recording_rows,
-    records_table,
-    residual_noise,
 )
-from stillear.views.words import RESEARCH_ONLY, STOPS, ear_name, number, percent
+from stillear.views.words import RESEARCH_ONLY, ear_name, percent
 
 _WIDTH = 80
 
@@ -24,13 +22,7 @@ def result_text(result: Result) -> str:
     who = (result.subject, ear_name(result.ear), result.protocol, "SIMULATED" * result.simulated)
     parts = [[one_line(", ".join(filter(None, who)))] * any(who) + _wrap(result.ended or "")]
     parts += [_recording(each) for each in result.recordings] or [["Nothing was recorded."]]
-    tables = [
-        Table("Across recordings", (), _with_intervals(metric_rows(result.derived))),
-        records_table("Thresholds", result.thresholds),
-        *free_tables("Emissions", result.emissions),
-        *free_tables("Loudness (an estimate)", result.loudness),
-    ]
-    parts += [table_lines(table) for table in tables if table.rows]
+    parts += map(table_lines, findings(result))
     if result.profile:
         parts.append(profile_lines(read_profile(result.profile, result.truth)))
     parts.append([text for each in result.warnings for text in _wrap(f"Warning: {each}")])
@@ -54,11 +46,9 @@ def table_lines(table: Table) -> list[str]:
 
 
 def _recording(recording: RecordingResult) -> list[str]:
-    trials = f"{number(recording.trials)} trial{'s' * (recording.trials != 1)}"
-    rejected = f" ({number(recording.rejected)} rejected)" * bool(recording.rejected)
     verdict = "inconclusive" if recording.response == "inconclusive" else f"response {recording.response}"
     lines = _wrap(f"{recording.name}: {verdict}")
-    lines += _wrap(f"{trials}{rejected}, noise {residual_noise(recording)}, {STOPS[recording.stop]}", "  ")
+    lines += _wrap(effort(recording), "  ")
     if recording.stop not in ("target", "end"):
         lines += _wrap(recording.stop_detail, "  ")
     lines += _columns(_with_intervals(recording_rows(recording)))

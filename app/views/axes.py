@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stillear.dsp.arrays import Floats
-from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.plots import Mark, Plot, Trace
 
 _LARGEST = 1e100
-_ROLE_ORDER = ("noise", "target", "model", "replicate-b", "replicate-a", "signal")
+_ROLE_ORDER = ("noise", "target", "model", "earlier", "replicate-b", "replicate-a", "signal")
 SERIES = ("signal", "second", "third", "fourth", "fifth")
 """Pens for a plot's signals. More than these are a stack, all in the first pen, named at their ends."""
+EARLIER_PENS = 3
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Curve:
 class Chart:
     curves: list[Curve]
     """Back to front."""
-    marks: list[tuple[str, float, float]]
+    marks: list[tuple[Mark, float, float]]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
     base: float
@@ -62,7 +63,7 @@ def lay_out(plot: Plot, x_ticks: int, y_ticks: int) -> Chart | None:
         return None
     bars = any(trace.style == "bars" for trace, _ in drawn)
     xs = np.concatenate([each[0] for _, each in drawn])
-    ys = np.concatenate([each[1:].ravel() for _, each in drawn] + [np.zeros(int(bars))])
+    ys = np.concatenate([each[1:].ravel() for _, each in drawn] + [[0.0] * bars, plot.y_span or []])
     if plot.x_names:
         across = Axis(-0.6, len(plot.x_names) - 0.4, log=False)
         x_values = list(enumerate(plot.x_names))
@@ -73,24 +74,32 @@ def lay_out(plot: Plot, x_ticks: int, y_ticks: int) -> Chart | None:
     if bars and not plot.log_y and ys.min() == 0 < ys.max():
         up = Axis(0.0, up.high, False, plot.downward)
 
+    measured = [np.zeros(0), *(each[0] for trace, each in drawn if "points" in trace.style)]
     signals = [trace for trace, _ in drawn if trace.role == "signal"]
     stacked = len(signals) > len(SERIES)
     pens = iter(SERIES)
+    visits = list(dict.fromkeys(trace.label for trace, _ in drawn if trace.role == "earlier"))
     curves = []
     for trace, (x, y, low, high) in drawn:
-        pen = trace.role if trace.role != "signal" or stacked else next(pens)
+        pen: str = trace.role
+        if pen == "earlier":
+            pen = f"earlier-{visits.index(trace.label) % EARLIER_PENS + 1}"
+        elif pen == "signal" and not stacked:
+            pen = next(pens)
+        elif pen == "noise" and not signals and not trace.low:
+            pen = SERIES[0]  # Here the noise is the subject of the plot.
         band = (up.place(low), up.place(high)) if trace.low and trace.high else None
         curves.append(Curve(trace, pen, across.place(x), up.place(y), band))
     stack = [each for each in curves if stacked and each.trace.role == "signal"]
     named = {each.trace.label: each for each in curves if not (stacked and each.trace.role == "signal")}
-    marks = [(mark.label, float(across.place(mark.x)), float(up.place(mark.y))) for mark in plot.marks]
+    marks = [(mark, float(across.place(mark.x)), float(up.place(mark.y))) for mark in plot.marks]
     return Chart(
         curves=sorted(curves, key=lambda each: _ROLE_ORDER.index(each.trace.role)),
-        marks=[(label, x, y) for label, x, y in marks if 0 <= x <= 1 and 0 <= y <= 1],
+        marks=[(mark, x, y) for mark, x, y in marks if 0 <= x <= 1 and 0 <= y <= 1],
         x_ticks=(
             [(float(across.place(index)), name) for index, name in x_values]
             if plot.x_names
-            else _ticks(across, x_ticks, np.unique(xs))
+            else _ticks(across, x_ticks, np.unique(np.concatenate(measured)))
         ),
         y_ticks=_ticks(up, y_ticks),
         base=float(np.clip(np.nan_to_num(up.place(0.0)), 0, 1)),

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from stillear.dsp.results import Metric, RecordingResult
+from stillear.dsp.results import Metric, RecordingResult, Result
 from stillear.views.profile import ProfileView
-from stillear.views.words import MISSING, describe, interval, name_and_unit, quantity
+from stillear.views.words import MISSING, STOPS, describe, interval, name_and_unit, number, quantity
 
 
 class Table(NamedTuple):
@@ -20,6 +20,24 @@ def residual_noise(recording: RecordingResult) -> str:
     if recording.residual_noise_nv is None and "noise_db_spl" in recording.metrics:
         return quantity(recording.metrics["noise_db_spl"].value, "dB SPL")
     return quantity(recording.residual_noise_nv, "nV")
+
+
+def effort(recording: RecordingResult) -> str:
+    """What went into a recording, and why it stopped."""
+    trials = f"{number(recording.trials)} trial{'s' * (recording.trials != 1)}"
+    rejected = f" ({number(recording.rejected)} rejected)" * bool(recording.rejected)
+    return f"{trials}{rejected}, noise {residual_noise(recording)}, {STOPS[recording.stop]}"
+
+
+def findings(result: Result) -> list[Table]:
+    """What the recordings show together."""
+    tables = [
+        Table("Derived metrics", ["Metric", "Value", "95% interval", ""], metric_rows(result.derived)),
+        records_table("Thresholds", result.thresholds),
+        *free_tables("Emissions", result.emissions),
+        *free_tables("Loudness (an estimate)", result.loudness),
+    ]
+    return [table for table in tables if table.rows]
 
 
 def metric_rows(metrics: Mapping[str, Metric], remark: str = "") -> list[list[str]]:
@@ -58,10 +76,10 @@ def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:
     return Table(title, [name for name, _ in named], rows)
 
 
-def free_tables(title: str, part: Mapping[str, Any] | None) -> list[Table]:
+def free_tables(title: str, part: object) -> list[Table]:
     """Any mapping as tables: one of names and values, and one for each list of records in it."""
     rows, further = [], []
-    for key, value in (part or {}).items():
+    for key, value in part.items() if isinstance(part, Mapping) else ():
         name, unit = name_and_unit(str(key))
         if key == "plots" or value in (None, "", [], {}):
             continue

@@ -64,6 +64,11 @@ def clock(seconds: float | None) -> str:
     return f"{minutes}:{rest:02}" if minutes < 60 else f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
+def date(started: str | None) -> str:
+    """An ISO time, to the minute."""
+    return (started or "")[:16].replace("T", " ")
+
+
 def frequency(hz: object) -> str:
     """`4 kHz` for 4000, which may be the key of a JSON object."""
     try:

@@ -1,0 +1,49 @@
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stillear.cli.output import Json, emit, say
+from stillear.dsp.errors import InputError
+
+
+def command(
+    addresses: Annotated[
+        list[str], typer.Argument(metavar="tcp://HOST:PORT...", help="Each booth's --publish address.")
+    ],
+    keys: Annotated[Path | None, typer.Option(help="This monitor's folder from `stillear keys`.")] = None,
+    once: Annotated[bool, typer.Option("--once", help="Print the next snapshot and leave.")] = False,
+    web: Annotated[bool, typer.Option("--web", help="Serve a live page for a browser.")] = False,
+    host: Annotated[str, typer.Option(help="The page's address. Any other needs a token.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The page's port; 0 takes a free one.")] = 8750,
+    timeout: Annotated[
+        float | None, typer.Option(help="Give up after this many seconds of silence (with --once: 10).")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Watch sessions from another terminal or computer. A monitor can only watch."""
+    if once and web:
+        raise InputError("--once leaves after one snapshot, and --web stays to serve a page. Choose one.")
+    if timeout is not None and not timeout > 0:
+        raise InputError(f"A timeout of {timeout:g} s leaves no time to listen. Give a number above 0.")
+    from stillear.jobs import monitor
+    from stillear.monitor.booths import Booths
+
+    with Booths(addresses, keys) as booths:
+        if web:
+
+            def announce(url: str) -> None:
+                emit({"format": 1, "url": url}, as_json, lambda: url)
+                say("Open that address in a browser. Ctrl-C ends the page.")
+
+            with suppress(KeyboardInterrupt):
+                monitor.serve(booths, host, port, timeout, announce)
+        elif once:
+            monitor.wait_for_all(booths, timeout or 10.0)
+            emit(monitor.document(booths), as_json, lambda: monitor.still_picture(booths))
+        else:
+            with suppress(KeyboardInterrupt):
+                monitor.watch(booths, timeout)
+            if as_json:
+                emit(monitor.document(booths), as_json, str)

@@ -1,0 +1,1 @@
+"""Watches sessions from afar, in a terminal or in a browser."""

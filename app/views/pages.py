@@ -1,0 +1,31 @@
+"""Fills the HTML templates. Every value is escaped, and has its control characters spelt out."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from stillear.text import printable
+from stillear.views import status, tables, words
+from stillear.views.profile import read_profile
+from stillear.views.svg import figure
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("stillear.views"),
+        autoescape=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(str(value)),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        figure=figure, read_profile=read_profile, status=status, tables=tables, words=words
+    )
+    return environment

@@ -1,0 +1,137 @@
+"""Draws a plot as inline SVG. Colours and widths are classes, which the page's style sheet sets."""
+
+import numpy as np
+from markupsafe import Markup, escape
+
+from stillear.dsp.arrays import Floats
+from stillear.dsp.plots import Plot
+from stillear.text import one_line
+from stillear.views.axes import Chart, Curve, lay_out
+
+_WIDTH, _HEIGHT = 460, 250
+_TOP, _BOTTOM, _LETTER = 8, 40, 6.6
+
+
+class _Frame:
+    """The plotting area, in the picture's own units."""
+
+    def __init__(self, chart: Chart) -> None:
+        self.height = max(_HEIGHT, 26 * len(chart.stack) + _TOP + _BOTTOM)
+        self.left = 28 + round(_LETTER * max([3, *(len(label) for _, label in chart.y_ticks)]))
+        self.right = (
+            _WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))
+        )
+        self.bottom = self.height - _BOTTOM
+
+    def x(self, along: float) -> float:
+        return round(self.left + float(along) * (self.right - self.left), 1)
+
+    def y(self, up: float) -> float:
+        return round(self.bottom - float(up) * (self.bottom - _TOP), 1)
+
+    def points(self, x: Floats, y: Floats) -> str:
+        across = self.left + np.clip(x, 0, 1) * (self.right - self.left)
+        down = self.bottom - np.clip(y, 0, 1) * (self.bottom - _TOP)
+        return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(across.tolist(), down.tolist(), strict=True))
+
+
+def figure(plot: Plot, ear: str | None = None) -> Markup:
+    """A `<figure>` with its title and legend. On an audiogram the left ear's points are crosses."""
+    caption = f"<figcaption>{_safe(plot.title)}</figcaption>"
+    chart = lay_out(plot, 8, 7)
+    if chart is None:
+        return Markup(f'<figure>{caption}<p class="quiet">No data.</p></figure>')
+    frame = _Frame(chart)
+    symbol = ("cross" if ear == "left" else "ring") if plot.downward else "dot"
+    parts = _axes(plot, chart, frame)
+    parts += [_band(curve, frame) for curve in chart.curves]
+    parts += [_curve(curve, chart.base, frame, symbol) for curve in chart.curves]
+    for curve in chart.stack:
+        parts.append(_text(frame.right + 5, frame.y(curve.y[-1]) + 4, curve.trace.label[:16], "start"))
+    for mark, x, y in chart.marks:
+        # An operator's pick points up from below, so that it never hides the automatic one.
+        side, kind = (1, "pick corrected") if mark.corrected else (-1, "pick")
+        arrow = f"M{frame.x(x)},{frame.y(y) + 3 * side}l-3.5,{6 * side}h7z"
+        label = _text(frame.x(x), frame.y(y) + (22 if mark.corrected else -12), mark.label, "middle")
+        parts.append(f'<g class="{kind}"><path d="{arrow}"/>{label}</g>')
+    legend = "".join(map(_legend_entry, chart.legend)) if len(chart.legend) > 1 else ""
+    return Markup(
+        f'<figure>{caption}<svg class="plot" viewBox="0 0 {_WIDTH} {frame.height}" role="img" '
+        f'aria-label="{_safe(plot.title)}">{"".join(parts)}</svg><p class="legend">{legend}</p></figure>'
+    )
+
+
+def _safe(text: str) -> str:
+    return str(escape(one_line(text)))
+
+
+def _text(x: float, y: float, text: str, anchor: str) -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{_safe(text)}</text>'
+
+
+def _axes(plot: Plot, chart: Chart, frame: _Frame) -> list[str]:
+    grid = "".join(f"M{frame.left},{frame.y(y)}H{frame.right}" for y, _ in chart.y_ticks)
+    if not plot.x_names:
+        grid += "".join(f"M{frame.x(x)},{_TOP}V{frame.bottom}" for x, _ in chart.x_ticks)
+    ticks = "".join(f"M{frame.x(x)},{frame.bottom}v4" for x, _ in chart.x_ticks)
+    parts = [
+        f'<path class="grid" d="{grid}"/>',
+        f'<path class="axis" d="M{frame.left},{_TOP}V{frame.bottom}H{frame.right}{ticks}"/>',
+        _text((frame.left + frame.right) / 2, frame.height - 5, plot.x_label, "middle"),
+        f'<g transform="rotate(-90)">{_text(-(_TOP + frame.bottom) / 2, 12, plot.y_label, "middle")}</g>',
+    ]
+    parts += [
+        _text(frame.left - 6, frame.y(y) + 4, label.replace("-", "−"), "end") for y, label in chart.y_ticks
+    ]
+    return parts + [_text(frame.x(x), frame.bottom + 17, label, "middle") for x, label in chart.x_ticks]
+
+
+def _band(curve: Curve, frame: _Frame) -> str:
+    if curve.band is None:
+        return ""
+    low, high = curve.band
+    if curve.trace.style == "line" and len(curve.x) > 1:
+        outline = f"{frame.points(curve.x, low)} {frame.points(curve.x[::-1], high[::-1])}"
+        return f'<polygon class="band {curve.pen}" points="{outline}"/>'
+    whiskers = "".join(
+        f"M{frame.x(x) - 3:.1f},{frame.y(a)}h6m-3,0V{frame.y(b)}m-3,0h6"
+        for x, a, b in zip(curve.x, low, high, strict=True)
+        if a != b
+    )
+    return f'<path class="whisker {curve.pen}" d="{whiskers}"/>'
+
+
+def _curve(curve: Curve, base: float, frame: _Frame, symbol: str) -> str:
+    style, parts = curve.trace.style, []
+    places = [] if style == "line" and len(curve.x) > 1 else list(zip(curve.x, curve.y, strict=True))
+    if style == "bars":
+        half = min(0.32 * float(np.abs(np.diff(curve.x)).min(initial=1.0)), 0.06)
+        shapes = (
+            f"M{frame.x(x - half)},{frame.y(base)}V{frame.y(y)}H{frame.x(x + half)}V{frame.y(base)}z"
+            for x, y in places
+        )
+        return f'<path class="bar {curve.pen}" d="{"".join(shapes)}"/>'
+    if "line" in style and not (curve.band and curve.pen == "noise"):
+        parts.append(f'<polyline class="line {curve.pen}" points="{frame.points(curve.x, curve.y)}"/>')
+    symbol = symbol if curve.trace.role == "signal" or symbol == "cross" else "ring"
+    for x, y in places:
+        if symbol == "cross":
+            shape = f"M{frame.x(x) - 4:.1f},{frame.y(y) - 4:.1f}l8,8m0,-8l-8,8"
+            parts.append(f'<path class="cross {curve.pen}" d="{shape}"/>')
+        else:
+            parts.append(
+                f'<circle class="{symbol} {curve.pen}" cx="{frame.x(x)}" cy="{frame.y(y)}" r="3.6"/>'
+            )
+    return "".join(parts)
+
+
+def _legend_entry(curve: Curve) -> str:
+    if curve.trace.style == "bars" or (curve.band and curve.pen == "noise"):
+        kind = "bar" if curve.trace.style == "bars" else "band"
+        swatch = f'<rect class="{kind} {curve.pen}" width="20" height="10"/>'
+    elif curve.trace.style == "points":
+        kind = "dot" if curve.trace.role == "signal" else "ring"
+        swatch = f'<circle class="{kind} {curve.pen}" cx="10" cy="5" r="3.6"/>'
+    else:
+        swatch = f'<path class="line {curve.pen}" d="M0,5h20"/>'
+    return f'<span><svg width="20" height="10">{swatch}</svg>{_safe(curve.trace.label)}</span>'
