@@ -1,0 +1,98 @@
+"""What the report adds to a result's plots: noise bands, corrected picks, the audiogram, earlier visits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.results import RecordingResult, Result, Waveform
+from stillear.views.axes import EARLIER_PENS, SERIES
+from stillear.views.words import date, is_number, name_and_unit
+
+
+def recording_plots(recording: RecordingResult, earlier: Sequence[Result]) -> list[Plot]:
+    """`earlier` is newest first."""
+    plots = [plot for plot in recording.plots if plot.traces]
+    if recording.waveform and not any(plot.x_label == "ms" for plot in plots):
+        plots.insert(1, _waveform_plot(recording.waveform))
+    if not plots:
+        return []
+    before = [(visit, twin.plots) for visit in earlier if (twin := same_recording(recording, visit))]
+    response = overlaid(_with_corrections(_with_noise_band(plots[0], recording), recording), before)
+    if response.title == recording.name:
+        response = replace(response, title="Spectrum" if response.x_label == "Hz" else "Average")
+    return [response, *plots[1:]]
+
+
+def same_recording(recording: RecordingResult, visit: Result) -> RecordingResult | None:
+    """A name can outlive a change of protocol, so the sound must match too."""
+    key = (recording.name, recording.stimulus)
+    return next((each for each in visit.recordings if (each.name, each.stimulus) == key), None)
+
+
+def overlaid(plot: Plot, before: Sequence[tuple[Result, Sequence[Plot]]]) -> Plot:
+    """The plot with the signals of its namesakes from the latest earlier visits."""
+    labels = [trace.label for trace in plot.traces if trace.role == "signal"]
+    if len(labels) > len(SERIES):
+        return plot  # A stack's offsets differ from visit to visit.
+    added = [
+        replace(trace, label=date(visit.started), role="earlier", low=None, high=None)
+        for visit, plots in before[:EARLIER_PENS]
+        for old in plots
+        if (old.title, old.x_label, old.y_label) == (plot.title, plot.x_label, plot.y_label)
+        for trace in old.traces
+        if trace.role == "signal" and trace.label in labels and trace.style != "bars"
+    ]
+    return replace(plot, traces=[*plot.traces, *added])
+
+
+def audiogram_plots(result: Result) -> list[Plot]:
+    """None or one. It spans an audiometer's range, so that a normal ear does not look ragged."""
+    heard = sorted((float(hz), level) for hz, level in (result.audiogram or {}).items() if is_number(level))
+    if not heard:
+        return []
+    hz, levels = (list(column) for column in zip(*heard, strict=True))
+    traces = [
+        Trace("threshold", hz, levels, style="line-points"),
+        Trace(
+            "normal range", [hz[0] / 1.2, hz[-1] * 1.2], [5.0] * 2, "noise", low=[-10.0] * 2, high=[20.0] * 2
+        ),
+    ]
+    return [Plot("Audiogram", "Hz", "dB HL", traces, log_x=True, downward=True, y_span=(-10.0, 80.0))]
+
+
+def _waveform_plot(waveform: Waveform) -> Plot:
+    time = (waveform.start_ms + 1000 * np.arange(len(waveform.average)) / waveform.rate_hz).tolist()
+    traces = [Trace("average", time, waveform.average)]
+    # Over many cycles, replicates would only blacken the picture.
+    if waveform.replicate_a and waveform.replicate_b and time and time[-1] - time[0] <= 100:
+        traces += [
+            Trace("A", time, waveform.replicate_a, "replicate-a"),
+            Trace("B", time, waveform.replicate_b, "replicate-b"),
+        ]
+    return Plot("Waveform", "ms", waveform.unit, traces)
+
+
+def _with_noise_band(plot: Plot, recording: RecordingResult) -> Plot:
+    """Where 95% of the average would lie with no response."""
+    time, noise = plot.traces[0].x, recording.residual_noise_nv
+    has_band = any(trace.role == "noise" for trace in plot.traces)
+    if has_band or not (time and noise) or (plot.x_label, plot.y_label) != ("ms", "µV"):
+        return plot
+    edge = 1.96 * noise / 1000
+    band = Trace("noise (95%)", [time[0], time[-1]], [0.0] * 2, "noise", low=[-edge] * 2, high=[edge] * 2)
+    return replace(plot, traces=[*plot.traces, band])
+
+
+def _with_corrections(plot: Plot, recording: RecordingResult) -> Plot:
+    signal = next((trace for trace in plot.traces if trace.role == "signal" and trace.x), None)
+    if signal is None or plot.x_label != "ms" or any(mark.corrected for mark in plot.marks):
+        return plot
+    marks = []
+    for key, metric in recording.corrected.items():
+        name, unit = name_and_unit(key)
+        if unit == "ms" and metric.value is not None:
+            label = name.removeprefix("Wave ").removesuffix(" latency") + " corrected"
+            marks.append(Mark(label, metric.value, float(np.interp(metric.value, signal.x, signal.y)), True))
+    return replace(plot, marks=[*plot.marks, *marks])

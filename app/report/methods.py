@@ -1,0 +1,124 @@
+"""A methods section from what each recording says of itself. A setting that it lacks is left unsaid."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from stillear.dsp.results import RecordingResult, Result
+from stillear.views.words import describe, is_number, name_and_unit, number
+
+_RESPONSES = {
+    "abr": "Auditory brainstem responses",
+    "efr": "Envelope-following responses",
+    "dpoae": "Distortion-product otoacoustic emissions",
+    "teoae": "Transient-evoked otoacoustic emissions",
+}
+_REFERENCES = {"same": "ipsilateral", "far": "contralateral"}
+_SETTINGS = (
+    "method", "band_hz", "window_ms", "times_from", "period_s", "reference", "target_nv", "target_db_spl",
+    "alpha", "control",
+)  # fmt: skip
+
+
+def methods(result: Result) -> list[str]:
+    """Paragraphs. Recordings that were made alike are described together."""
+    groups: dict[str, list[RecordingResult]] = {}
+    for each in result.recordings:
+        if each.trials:
+            settings = [each.details.get(key) for key in _SETTINGS if key != "target_nv"]
+            groups.setdefault(repr((each.test, settings)), []).append(each)
+    return list(filter(None, [_opening(result), *map(_group, groups.values()), _closing(result)]))
+
+
+def _opening(result: Result) -> str:
+    program = f"Stillear {result.version}".strip()
+    protocol = f", protocol “{result.protocol}”" if result.protocol else ""
+    ear = f"the {result.ear} ear" if result.ear in ("left", "right") else ""
+    if result.simulated:
+        return (
+            f"These data are simulated: {ear + ' of ' if ear else ''}a virtual listener was recorded with "
+            f"{program}{protocol}{'' if result.seed is None else f', seed {result.seed}'}."
+        )
+    verb = "analysed" if result.files or not result.session else "recorded"
+    calibrated = " Levels refer to the eardrum (IEC 60318-4 ear simulator)." * bool(result.calibration)
+    return f"Responses{' from ' + ear if ear else ''} were {verb} with {program}{protocol}.{calibrated}"
+
+
+def _group(recordings: Sequence[RecordingResult]) -> str:
+    first, details = recordings[0], recordings[0].details
+    kind = _RESPONSES.get(first.test, f"{name_and_unit(first.test)[0]} responses")
+    stimuli = "; ".join(dict.fromkeys(each.stimulus for each in recordings if each.stimulus))
+    names = ", ".join(each.name for each in recordings)
+    opening = f"{kind} were recorded to: {stimuli}" if stimuli else f"{kind} ({names}) were averaged"
+    if is_number(period := details.get("period_s")) and period > 0:
+        opening += f", at {number(1 / period)} presentations a second"
+    if details.get("control"):
+        opening += ", with the sound kept from the ear as a control"
+    trials = _span(each.trials for each in recordings)
+    rejected = sum(each.rejected for each in recordings)
+    outcome = f"{'Each' if len(recordings) > 1 else 'The'} average holds {trials} presentations"
+    if noise := _span(each.residual_noise_nv for each in recordings):
+        outcome += f", with a residual noise of {noise} nV"
+    outcome += f"; {number(rejected)} more were rejected." if rejected else "."
+    return " ".join([f"{opening}.", *_processing(details, bool(stimuli)), *_stopping(recordings), outcome])
+
+
+def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
+    sentences = []
+    sides = [_REFERENCES.get(side, str(side)) for side in details.get("reference") or []]
+    if sides and own_montage:
+        reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
+        sentences.append(f"The vertex was referenced to {reference}.")
+    published = details.get("method") == "published"
+    if band := _span(details.get("band_hz") or []):
+        shape = "an 800th-order Blackman filter" if published else "a second-order Butterworth filter"
+        shape = f", with the gain of {shape} run both ways" * ("reference" in details)
+        sentences.append(f"Epochs were band-pass filtered from {band} Hz without phase shift{shape}.")
+    if window := _span(details.get("window_ms") or []):
+        origin = f" after {details['times_from']}" if details.get("times_from") else ""
+        sentences.append(f"The analysis window ran from {window} ms{origin}.")
+    if published:
+        sentences.append("Epochs were rejected and averaged as in Keshishzadeh (2021).")
+    elif details.get("method") == "default":
+        sentences.append("Each epoch was weighted by the inverse of its noise power.")
+    if harmonics := details.get("harmonics"):
+        count = len(harmonics) if isinstance(harmonics, list) else harmonics
+        sentences.append(
+            f"The response is the summed amplitude of the first {count} harmonics of "
+            f"{describe(details.get('modulation_hz'), 'Hz')}, corrected for their noise."
+        )
+    return sentences
+
+
+def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
+    sentences = []
+    for key, unit in (("target_nv", "nV"), ("target_db_spl", "dB SPL")):
+        if targets := _span(each.details.get(key) for each in recordings):
+            reached = sum(each.stop == "target" for each in recordings)
+            sentences.append(
+                f"Recording was set to stop at a residual noise of {targets} {unit}; "
+                f"{reached} of {len(recordings)} stopped on target."
+            )
+    if is_number(alpha := recordings[0].details.get("alpha")):
+        sentences.append(f"A response was called present at an overall false-positive rate of {alpha:g}.")
+    return sentences
+
+
+def _closing(result: Result) -> str:
+    sentences = []
+    if corrected := [each.name for each in result.recordings if each.corrected]:
+        sentences.append(
+            f"The operator corrected the picks of {', '.join(corrected)}; the automatic ones are given too."
+        )
+    if result.loudness:
+        sentences.append("Loudness growth was estimated from the responses, after Silva & Epstein (2010).")
+    if result.profile:
+        sentences.append(
+            "The profile compares these measurements with simulations of the same stimuli in the auditory "
+            "periphery model of Verhulst et al. (2018), after Keshishzadeh (2021)."
+        )
+    return " ".join(sentences)
+
+
+def _span(values: Iterable[object]) -> str:
+    numbers = sorted(each for each in values if is_number(each))
+    return " to ".join(dict.fromkeys(number(each) for each in numbers[:1] + numbers[-1:]))

@@ -1,0 +1,119 @@
+"""A session's report."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stillear.dsp.plots import Plot
+from stillear.dsp.results import Metric, RecordingResult, Result
+from stillear.report.figures import audiogram_plots, overlaid, recording_plots, same_recording
+from stillear.report.file import write_page
+from stillear.report.methods import methods
+from stillear.views.profile import plots_in, read_profile
+from stillear.views.tables import Table, findings, free_tables, recording_rows, records_table
+from stillear.views.words import MISSING, clock, date, estimate, frequency, is_number, name_and_unit, quantity
+
+_VISITS_IN_TABLE = 4
+
+
+class Section(NamedTuple):
+    title: str
+    plots: list[Plot]
+    tables: list[Table]
+
+
+def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> None:
+    """`earlier` are results for the same ear, which are overlaid and tabulated."""
+    earlier = sorted(earlier, key=lambda each: each.started or "", reverse=True)
+    across = [overlaid(plot, [(each, each.plots) for each in earlier]) for plot in result.plots]
+    audiogram = [
+        overlaid(plot, [(each, audiogram_plots(each)) for each in earlier])
+        for plot in audiogram_plots(result)
+    ]
+    sections = [
+        Section(
+            "Across recordings",
+            across + plots_in(result.emissions) + plots_in(result.loudness),
+            findings(result),
+        ),
+        Section("Audiogram", audiogram, [_audiogram_table(result)]),
+        Section("Earlier visits", [], [_visits_table(result, earlier[:_VISITS_IN_TABLE])] if earlier else []),
+    ]
+    record = [
+        _notes_table(result.notes),
+        records_table("Attempts", result.attempts),
+        *(free_tables("Calibration", result.calibration) or [_uncalibrated(result)]),
+        *free_tables("Timing", result.timing),
+    ]
+    write_page(
+        path,
+        "session.html",
+        title=", ".join(filter(None, ["Stillear report", result.subject, result.ear, date(result.started)])),
+        result=result,
+        facts=_facts(result),
+        view=read_profile(result.profile, result.truth) if result.profile else None,
+        priors=free_tables("Priors", (result.profile or {}).get("priors")),
+        sections=[each for each in sections if each.plots or any(table.rows for table in each.tables)],
+        recordings=[
+            (each, recording_plots(each, earlier), _metrics_table(each)) for each in result.recordings
+        ],
+        record=record,
+        methods=methods(result),
+    )
+
+
+def _facts(result: Result) -> list[tuple[str, str]]:
+    facts = {
+        "Started": date(result.started),
+        "Visit": result.visit,
+        "Protocol": result.protocol,
+        "Sound": clock(sum(each.seconds for each in result.recordings)),
+        "Dose": is_number(result.dose_percent) and f"{result.dose_percent:.1f}% of a day's limit",
+        "Seed": result.seed is not None and str(result.seed),
+        "Files": ", ".join(Path(each).name for each in result.files),
+    }
+    return [(name, value) for name, value in facts.items() if isinstance(value, str) and value]
+
+
+def _metrics_table(recording: RecordingResult) -> Table:
+    return Table("", ["Metric", "Value", "95% interval", ""], recording_rows(recording))
+
+
+def _audiogram_table(result: Result) -> Table:
+    levels = dict(sorted((result.audiogram or {}).items(), key=lambda item: float(item[0])))
+    row = [quantity(level, "") if is_number(level) else "no response" for level in levels.values()]
+    return Table("", ["", *map(frequency, levels)], [["dB HL", *row]] * bool(row))
+
+
+def _notes_table(notes: Sequence[Mapping[str, Any]]) -> Table:
+    rows = [
+        [clock(note.get("seconds")), str(note.get("step") or ""), str(note.get("text", ""))] for note in notes
+    ]
+    return Table("Notes", ["Time", "Step", "Note"], rows)
+
+
+def _uncalibrated(result: Result) -> Table:
+    why = "None is needed: the rig is virtual." if result.simulated else "None is stored with these data."
+    return Table("Calibration", (), [["Calibration", why]])
+
+
+def _visits_table(result: Result, earlier: Sequence[Result]) -> Table:
+    rows = []
+    for recording in result.recordings:
+        twins = [same_recording(recording, visit) for visit in earlier]
+        for key, now in (recording.metrics | recording.corrected).items():
+            name, unit = name_and_unit(key)
+            before = [(twin.metrics | twin.corrected).get(key) if twin else None for twin in twins]
+            if any(before):
+                rows.append([recording.name, name, *(_cell(each, unit) for each in (now, *before))])
+    best = [str((each.profile or {}).get("best") or MISSING) for each in (result, *earlier)]
+    if set(best) != {MISSING}:
+        rows.append(["Profile", "Most probable", *best])
+    header = ["Recording", "Metric", "This session", *(date(each.started) for each in earlier)]
+    return Table("Values, with their 95% intervals", header, rows)
+
+
+def _cell(metric: Metric | None, unit: str) -> str:
+    if metric is None or metric.value is None:
+        return MISSING
+    return estimate(metric, unit) + ", not detected" * (metric.detected is False)
