@@ -96,7 +96,7 @@ def _from_toml(path: Path) -> dict[str | None, dict[int, float]]:
 
 def _from_table(path: Path) -> dict[str | None, dict[int, float]]:
     try:
-        sheet = read_table(path, _LONG, required=["frequency_hz"])
+        sheet = read_table(path, _LONG, required=["frequency_hz"], corner="frequency_hz")
     except InputError as long_error:
         sheet = _read_wide(path, long_error)
     else:
@@ -126,7 +126,7 @@ def _from_table(path: Path) -> dict[str | None, dict[int, float]]:
 def _read_wide(path: Path, otherwise: InputError) -> Sheet:
     """The table with frequencies for headings, if that is what it is."""
     try:
-        sheet = read_table(path, _LABELS, pattern=_WIDE)
+        sheet = read_table(path, _LABELS, pattern=_WIDE, corner="frequency_hz")
         headings = [match[2] for column in sheet.columns if (match := re.fullmatch(_WIDE, column))]
         # Thresholds of 5, 10 and 15 dB would pass for kHz, but no audiogram starts there.
         if len(headings) > 1 and min(map(typed.frequency, headings)) <= 2000:

@@ -117,19 +117,23 @@ def read_table(
     *,
     required: Sequence[str] = (),
     pattern: str | None = None,
+    corner: str = "",
 ) -> Sheet:
     """Read a table with at least one row, or raise InputError.
 
     `columns` gives each expected column's other spellings. `pattern` is a regular expression for further
     columns, such as ``hl_\\d+``. Headings are compared after `typed.name`, so "HL 4 kHz" is "hl_4000".
+    `corner` is the column that a first column without a heading holds.
     """
     path = Path(path)
     text = typed.read_text(path)
     if text.count("\n") > 2 * MOST_ROWS:
         raise InputError(f"{path} has over {MOST_ROWS:,} rows, which is the limit. Split it.")
-    headings = _Headings(columns, pattern)
+    headings = _Headings(columns, pattern, corner)
     separator, start, sideways = _find_layout(path, text, headings, required)
     lines = list(split_lines(path, text, separator))[start:]
+    if not sideways:
+        lines[0] = Line(lines[0].number, headings.with_corner(lines[0].cells))
     grid = _turn(lines) if sideways else _upright(path, lines)
     if len(grid) > MOST_ROWS + 1 or len(grid[0]) > MOST_COLUMNS:
         raise InputError(
@@ -180,13 +184,13 @@ def split_lines(path: Path, text: str, separator: str) -> Iterator[Line]:
 
 
 class _Headings:
-    def __init__(self, columns: Mapping[str, Sequence[str]], pattern: str | None) -> None:
+    def __init__(self, columns: Mapping[str, Sequence[str]], pattern: str | None, corner: str) -> None:
         self.spellings = {
             typed.name(spelling): column
             for column, others in columns.items()
             for spelling in (*others, column)
         }
-        self.pattern = pattern
+        self.pattern, self.corner = pattern, corner
 
     def match(self, heading: str) -> tuple[str, str]:
         """The column that a heading names, or "", and the unit that the heading adds."""
@@ -202,6 +206,10 @@ class _Headings:
                 return stem, unit
         return "", ""
 
+    def with_corner(self, cells: list[str]) -> list[str]:
+        found = self.found(cells) if self.corner and not cells[0] else None
+        return [self.corner, *cells[1:]] if found and self.corner not in found else cells
+
     def found(self, cells: Sequence[str]) -> set[str]:
         return {self.match(cell)[0] for cell in cells[:MOST_COLUMNS] if cell} - {""}
 
@@ -214,7 +222,7 @@ def _find_layout(
     layout, seen, line_number = (",", 0, False), [], 1
     for separator in _SEPARATORS:
         lines = list(islice(split_lines(path, text, separator), _TITLE_LINES))
-        options = [(index, False, line.cells) for index, line in enumerate(lines)]
+        options = [(index, False, headings.with_corner(line.cells)) for index, line in enumerate(lines)]
         side = [line.cells[0] if any(line.cells[1:]) else "" for line in lines]
         first = next((index for index, cell in enumerate(side) if headings.match(cell)[0]), 0)
         for index, sideways, cells in (*options, (first, True, side)):

@@ -1,0 +1,1 @@
+"""Reads what other systems recorded: continuous EEG, exported averages and microphone files."""

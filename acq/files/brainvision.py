@@ -1,0 +1,105 @@
+"""BrainVision files. MNE reads the samples; the markers are read here, as MNE refuses a torn last line."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
+from stillear.configs.typed import decode, read_text
+from stillear.dsp.arrays import Floats
+from stillear.dsp.errors import InputError
+
+_MARKER = re.compile(r"Mk\d+=([^,]*),([^,]*), *(\d{1,18}) *(,|$)", re.I)
+_NOT_STIMULI = {"new segment", "syncstatus", "bad interval", "dc correction", "time 0"}
+
+
+class BrainVision(Source):
+    def __init__(self, path: Path) -> None:
+        import mne
+
+        self.path, self.warnings = path, []
+        header = read_text(path)
+        data = self._beside(header, "DataFile", ".eeg")
+        if data is None:
+            raise InputError(f"The data file of {path} is missing. Keep its .eeg and .vmrk files beside it.")
+        if not data.stat().st_size:
+            raise InputError(f"{data} holds no samples. Check that the recording was saved or copied whole.")
+        try:
+            self._raw = mne.io.read_raw_brainvision(
+                path,
+                eog=(),
+                overrides={"data_fname": data.absolute(), "marker_fname": False},
+                verbose="error",
+            )
+        except Exception as error:  # MNE meets a damaged header with many kinds of exception.
+            raise InputError(
+                f"{path} is not a whole BrainVision header ({' '.join(str(error).split())[:200]}). "
+                "Copy or export it again."
+            ) from error
+        self.rate_hz, self.length = float(self._raw.info["sfreq"]), int(self._raw.n_times)
+        self.channels = tuple(self._raw.ch_names)
+        volts = np.array(self._raw.get_channel_types()) == "eeg"
+        self._scales = np.where(volts, 1e6, 1.0)
+        self.others = frozenset(
+            name
+            for name, eeg in zip(self.channels, volts, strict=True)
+            if not eeg or TRIGGER_NAME.fullmatch(name)
+        )
+        self._check_size(header, data)
+        marks = self._beside(header, "MarkerFile", ".vmrk")
+        self._keep_markers(self._markers(marks) if marks else ())
+        if not self.markers and (column := self._trigger_column()) is not None:
+            self._keep_markers(self._trigger_events(column))
+        if not marks and not self.markers:
+            self.warnings.append(f"The marker file {path.with_suffix('.vmrk').name} is missing.")
+
+    def _read(self, start: int, stop: int, columns: Sequence[int]) -> Floats:
+        wanted, places = np.unique(columns, return_inverse=True)
+        try:
+            volts: Floats = self._raw.get_data(wanted, start, stop, verbose="error")
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"The data of {self.path} is damaged near sample {start:,} ({error})."
+            ) from error
+        return (volts * self._scales[wanted, None])[places].T
+
+    def _beside(self, header: str, key: str, suffix: str) -> Path | None:
+        """The file that the header names; failing that, one that was renamed together with the header."""
+        named = re.search(rf"(?im)^{key} *= *(.+?) *$", header)
+        names = [PureWindowsPath(named[1].replace("$b", self.path.stem)).name] if named else []
+        for name in (*names, self.path.stem + suffix, self.path.stem + suffix.upper()):
+            if (self.path.parent / name).is_file():
+                return self.path.parent / name
+        return None
+
+    def _check_size(self, header: str, data: Path) -> None:
+        stated = re.search(r"(?im)^DataPoints *= *(\d+)", header)
+        if stated and int(stated[1]) > self.length and re.search(r"(?im)^DataOrientation *= *VECTOR", header):
+            raise InputError(f"{data} was cut short, and its last channels are lost. Copy it again.")
+        binary = re.search(r"(?im)^BinaryFormat *= *\D+(16|32)", header)
+        torn = binary and data.stat().st_size % (len(self.channels) * int(binary[1]) // 8)
+        if torn or (stated and int(stated[1]) > self.length):
+            self.warnings.append(f"{data.name} was cut short; its first {self.length:,} samples are used.")
+
+    def _markers(self, path: Path) -> Iterator[tuple[int, str]]:
+        damaged, codes = 0, {}
+        with path.open("rb") as file:
+            for raw in file:
+                if raw[:2].lower() != b"mk":
+                    continue
+                match = _MARKER.match(decode(raw))
+                # Without a comma or a line end after it, a position may have lost its last digits.
+                if not match or not (match[4] or raw.endswith(b"\n")):
+                    damaged += 1
+                    continue
+                kind, text, sample = match[1].lower(), match[2], int(match[3]) - 1
+                if kind == "new segment" and sample > 0:
+                    self.breaks += (sample,)
+                elif kind not in _NOT_STIMULI:
+                    if (kind, text) not in codes:
+                        codes[kind, text] = marker_code(text.replace("\\1", ",") or match[1])
+                    yield sample, codes[kind, text]
+        if damaged:
+            self.warnings.append(f"{damaged:,} damaged line(s) of {path.name} were left out.")

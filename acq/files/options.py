@@ -1,0 +1,45 @@
+"""What a person can say about a file that another system recorded."""
+
+import math
+
+from stillear.dsp.errors import InputError
+from stillear.dsp.findings import Correction
+from stillear.dsp.kinds.offline import FileOptions
+
+
+class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
+    """The options that `analyze` and `replay` share."""
+
+    protocol: str | None = None
+    markers: tuple[str, ...] = ()
+    """For each recording, a code or the codes of its two polarities ("1,2"), perhaps after "NAME="."""
+    channel: str | None = None
+    reference: tuple[str, ...] = ()
+    levels: tuple[float, ...] = ()
+    """In dB, one for each recording."""
+    seed: int | None = None
+    picks: tuple[Correction, ...] = ()
+    full_scale_pa: float | None = None
+    """The pressure of a WAV sample of 1.0."""
+    unit: str | None = None
+    """Of a table of averages that names none."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.test not in (None, "abr", "efr", "dpoae", "teoae"):
+            raise InputError(f"There is no test called {self.test!r}. Give abr, efr, dpoae or teoae.")
+        if not all(-40 <= level <= 150 for level in self.levels):
+            raise InputError("A level is out of range. Give --levels in dB, from -40 to 150.")
+        if self.full_scale_pa is not None and not 0 < self.full_scale_pa < math.inf:
+            raise InputError("--full-scale-pa must be above 0. Give the pressure of a sample of 1.0, in Pa.")
+        if self.seed is not None and not 0 <= self.seed < 2**63:
+            raise InputError("--seed is out of range. Give a whole number from 0.")
+
+    def levels_of(self, names: list[str]) -> list[float | None]:
+        """The level of each of these recordings; all None if none was given."""
+        if self.levels and len(self.levels) != len(names):
+            raise InputError(
+                f"--levels has {len(self.levels)} value(s) for {len(names)} recording(s): "
+                f"{', '.join(names[:30])}. Give one for each, in that order."
+            )
+        return [*self.levels] or [None] * len(names)

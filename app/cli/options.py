@@ -1,0 +1,136 @@
+"""The options that `analyze` and `replay` share."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from stillear.configs import typed
+from stillear.dsp.errors import InputError
+
+if TYPE_CHECKING:
+    from stillear.acq.files.options import AnalyzeOptions
+    from stillear.dsp.findings import Correction
+
+_WAVES = {"1": 1, "i": 1, "p1": 1, "3": 3, "iii": 3, "5": 5, "v": 5}
+
+
+def _option(panel: str, metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_file = functools.partial(_option, "What the file holds")
+_analysis = functools.partial(_option, "How to analyse it")
+
+
+def parse_options(
+    test: Annotated[str | None, _file("abr|efr|dpoae|teoae", "The kind of test.")] = None,
+    protocol: Annotated[str | None, _file("NAME|FILE", "Take the analysis settings from a protocol.")] = None,
+    markers: Annotated[
+        list[str] | None,
+        _file("A[,B]", "One recording's marker code, or those of its two polarities. Repeat it for more."),
+    ] = None,
+    channel: Annotated[str | None, _file("C", "The channel, if there are several and no Cz.")] = None,
+    reference: Annotated[str | None, _file("C[,C]", "Subtract the mean of these channels.")] = None,
+    levels: Annotated[str | None, _file("L,...", "Each recording's level in dB, for a threshold.")] = None,
+    modulation: Annotated[str | None, _file("HZ", "An EFR's modulation frequency.")] = None,
+    primaries: Annotated[str | None, _file("F1,F2", "A DPOAE's two tones, in Hz.")] = None,
+    full_scale_pa: Annotated[str | None, _file("P", "The pressure of a WAV sample of 1.0.")] = None,
+    unit: Annotated[str | None, _file("V|uV|nV", "The unit of a CSV of averages that names none.")] = None,
+    delay_ms: Annotated[
+        str | None, _file("D", "From a marker to the sound's arrival at the eardrum.")
+    ] = None,
+    species: Annotated[str | None, _file("human|mouse", "Whose latencies to expect.")] = None,
+    band: Annotated[str | None, _analysis("LO,HI", "The band-pass, in Hz.")] = None,
+    window: Annotated[str | None, _analysis("FROM,TO", "The response window, in ms from the marker.")] = None,
+    target: Annotated[
+        str | None,
+        _analysis("T", "Stop at this residual noise (nV; dB SPL for emissions), as a session would."),
+    ] = None,
+    method: Annotated[str | None, _analysis("default|published", "Ours, or the papers' own.")] = None,
+    estimator: Annotated[str | None, _analysis("NAME", "An ABR's noise estimator, such as fsp.")] = None,
+    harmonics: Annotated[int | None, _analysis("N", "How many harmonics make an EFR's marker.")] = None,
+    blank: Annotated[str | None, _analysis("FROM,TO", "Blank an ABR's stimulus artefact, in ms.")] = None,
+    alpha: Annotated[str | None, _analysis("P", "The rate of false responses (default 0.01).")] = None,
+    pick: Annotated[
+        list[str] | None, _analysis("RECORDING:WAVE=MS", "Correct a wave's latency, such as 180:V=5.6.")
+    ] = None,
+    seed: Annotated[int | None, _analysis("N", "Seeds the bootstrap.")] = None,
+) -> "AnalyzeOptions":
+    from stillear.acq.files.options import AnalyzeOptions
+
+    words: dict[str, Any] = {"test": test, "species": species, "method": method, "estimator": estimator}
+    return AnalyzeOptions(
+        **{key: word and word.strip().lower() for key, word in words.items()},
+        protocol=protocol,
+        markers=tuple(markers or ()),
+        channel=channel,
+        reference=tuple(each.strip() for each in reference.split(",")) if reference else (),
+        levels=_numbers("--levels", levels, "db"),
+        modulation_hz=_number("--modulation", modulation, "hz"),
+        primaries_hz=_pair("--primaries", primaries, "hz", "3333,4000"),
+        full_scale_pa=_number("--full-scale-pa", full_scale_pa, "pa"),
+        unit=unit,
+        delay_ms=_number("--delay-ms", delay_ms, "ms"),
+        band_hz=_pair("--band", band, "hz", "100,1500"),
+        window_ms=_pair("--window", window, "ms", "1,12"),
+        target=_number("--target", target, "db" if "db" in str(target).lower() else "nv"),
+        harmonics=harmonics,
+        blank_ms=_pair("--blank", blank, "ms", "0,1"),
+        alpha=_number("--alpha", alpha, ""),
+        picks=tuple(map(_pick, pick or ())),
+        seed=seed,
+    )
+
+
+def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options above, which reach it as its parameter `options`."""
+    shared = inspect.signature(parse_options).parameters
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+
+    @functools.wraps(command)
+    def wrapped(**values: Any) -> None:
+        options = parse_options(**{name: values.pop(name) for name in shared})
+        command(**values, options=options)
+
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
+    return wrapped
+
+
+def _number(option: str, text: str | None, unit: str) -> float | None:
+    try:
+        return None if text is None else typed.number(text, unit)
+    except ValueError as error:
+        raise InputError(f"{option}: {text!r} {error}.") from None
+
+
+def _numbers(option: str, text: str | None, unit: str) -> tuple[float, ...]:
+    parts = [] if text is None else text.split(";" if ";" in text else ",")
+    return tuple(value for part in parts if (value := _number(option, part, unit)) is not None)
+
+
+def _pair(option: str, text: str | None, unit: str, example: str) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    values = _numbers(option, re.sub(r"^([\d.]+k?)-([\d.]+k?)$", r"\1,\2", text), unit)
+    if len(values) != 2:
+        raise InputError(f"{option} needs two numbers with a comma between them, such as {option} {example}.")
+    return values[0], values[1]
+
+
+def _pick(text: str) -> "Correction":
+    from stillear.dsp.findings import Correction
+
+    match = re.fullmatch(r"(.+):(?:wave ?)?(\w+)=(.+)", text.strip(), re.I)
+    times = _numbers("--pick", match[3], "ms") if match else ()
+    if not match or match[2].lower() not in _WAVES or len(times) > 2:
+        raise InputError(
+            f"--pick {text} is unclear. Give the recording, wave I, III or V, and its peak in ms, such as "
+            "180:V=5.6, or its peak and trough, such as 180:V=5.6,6.7."
+        )
+    return Correction(match[1], _WAVES[match[2].lower()], *times)

@@ -1,0 +1,148 @@
+"""`analyze`: the result of a stored session, or of files that another system recorded."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack
+
+import msgspec
+
+from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.recording import first_bytes, is_recording
+from stillear.acq.store.folder import SessionFolder
+from stillear.dsp.errors import InputError
+from stillear.dsp.findings import Correction
+from stillear.dsp.kinds.offline import FileOptions
+from stillear.dsp.results import Result
+
+MOST_FILES = 1_000
+_UNUSED = {
+    "session": ("protocol", "markers", "channel", "reference", "levels", "full_scale_pa", "unit"),
+    "eeg": ("full_scale_pa", "primaries_hz", "unit"),
+    "averages": ("protocol", "markers", "channel", "reference", "full_scale_pa", "primaries_hz", "target"),
+    "microphone": ("protocol", "markers", "reference", "picks", "unit"),
+}
+_KINDS = {
+    "session": "a session",
+    "eeg": "a continuous recording",
+    "averages": "a file of averages",
+    "microphone": "a microphone's recording",
+}
+
+
+class Options(TypedDict, total=False):
+    """The command line's options, with their units in their names."""
+
+    test: Literal["abr", "efr", "dpoae", "teoae"]
+    protocol: str | Path
+    markers: Sequence[int | str | Sequence[int | str]]
+    channel: str | int
+    reference: str | Sequence[str]
+    levels: Sequence[float]
+    band_hz: tuple[float, float]
+    window_ms: tuple[float, float]
+    blank_ms: tuple[float, float]
+    modulation_hz: float
+    harmonics: int
+    primaries_hz: tuple[float, float]
+    full_scale_pa: float
+    unit: str
+    delay_ms: float
+    species: Literal["human", "mouse"]
+    target: float
+    method: Literal["default", "published"]
+    estimator: str
+    alpha: float
+    picks: Sequence[tuple[str, int, float] | tuple[str, int, float, float]]
+    seed: int
+
+
+def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]) -> Result:
+    """Analyse a session's folder, or files of one kind: continuous EEG, exported averages, or WAV.
+
+    Each of `markers` is one recording: a code, or the pair of codes of its polarities. Each of `picks` is a
+    recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps its trough. Raises InputError.
+    """
+    if unknown := set(options) - set(Options.__annotations__):
+        raise TypeError(
+            f"analyze() has no option {min(unknown)!r}; it has: {', '.join(Options.__annotations__)}"
+        )
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    given |= {key: str(given[key]) for key in ("protocol", "channel") if key in given}
+    given |= {
+        key: tuple(given[key])
+        for key in given
+        if key.endswith(("_hz", "_ms")) and isinstance(given[key], list)
+    }
+    given["markers"] = tuple(
+        ",".join(map(str, _several(each))) for each in _several(given.get("markers", ()))
+    )
+    given["reference"] = tuple(map(str, _several(given.get("reference", ()))))
+    given["levels"] = tuple(map(float, _several(given.get("levels", ()))))
+    given["picks"] = tuple(Correction(*each) for each in given.get("picks", ()))
+    return analyze_with([Path(each) for each in _several(paths)], AnalyzeOptions(**given))
+
+
+def analyze_with(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
+    paths = list(dict.fromkeys(each for path in paths for each in _expand(path)))
+    if not 0 < len(paths) <= MOST_FILES:
+        raise InputError(f"There are {len(paths):,} files to analyse. Give from 1 to {MOST_FILES:,}.")
+    kinds = {_kind(path): path for path in paths}
+    if len(kinds) > 1 or ("session" in kinds and len(paths) > 1):
+        raise InputError("Give one session, or files of one kind: continuous recordings, averages or WAV.")
+    kind = next(iter(kinds))
+    for key in _UNUSED[kind]:
+        if getattr(options, key) not in (None, ()):
+            flag = "--" + key.removesuffix("_hz").replace("picks", "pick").replace("_", "-")
+            raise InputError(
+                f"{flag} does not apply to {paths[0].name}, which is {_KINDS[kind]}. Leave it out."
+            )
+    if kind == "session":
+        return _session(paths[0], options)
+    if kind == "eeg":
+        from stillear.jobs.analyze_eeg import analyze_eeg as job
+    elif kind == "averages":
+        from stillear.jobs.analyze_averages import analyze_exports as job
+    else:
+        from stillear.jobs.analyze_microphone import analyze_microphone as job
+    return msgspec.structs.replace(
+        job(paths, options), version=version("stillear"), files=list(map(str, paths)), seed=options.seed or 0
+    )
+
+
+def _several(value: Any) -> list[Any]:
+    return [value] if isinstance(value, str | Path | int | float) else list(value)
+
+
+def _expand(path: Path) -> list[Path]:
+    """A folder that is no session stands for the recordings in it."""
+    if path.name in ("session.json", "result.json", "events.jsonl") and SessionFolder.holds_session(
+        path.parent
+    ):
+        return [path.parent]
+    if not path.is_dir() or SessionFolder.holds_session(path):
+        return [path]
+    files = sorted(each for each in path.iterdir() if each.is_file() and not each.name.startswith("."))
+    for suffixes in ((".vhdr", ".bdf", ".edf", ".xdf"), (".wav",), (".txt", ".csv", ".tsv")):
+        if found := [each for each in files if each.suffix.lower() in suffixes]:
+            return found
+    raise InputError(
+        f"{path} is not a session, and holds no recordings. Give a session's own folder, or files."
+    )
+
+
+def _kind(path: Path) -> str:
+    if path.is_dir():
+        return "session"
+    if is_recording(path):
+        return "eeg"
+    return "microphone" if first_bytes(path)[8:12] == b"WAVE" or path.suffix.lower() == ".wav" else "averages"
+
+
+def _session(path: Path, options: AnalyzeOptions) -> Result:
+    from stillear.jobs.session import analyze_session
+
+    if options.picks:
+        raise InputError("A session keeps its corrected picks. Store one with `stillear correct`.")
+    changes = FileOptions(**{key: getattr(options, key) for key in FileOptions.__struct_fields__})
+    return analyze_session(path, None if changes == FileOptions() else changes, options.seed)
