@@ -27,6 +27,7 @@ class Case:
     visit: str = ""
     site: str = ""
     group: str = ""
+    warnings: Sequence[str] = ()
 
     @property
     def label(self) -> str:

@@ -140,12 +140,14 @@ class Profiler:
             "best": NAMES[int(probabilities.argmax())],
             "probabilities": dict(zip(NAMES, probabilities.tolist(), strict=True)),
             "loss_probability": float(probabilities[1:].sum()),
+            "verdict": self._verdict(recordings, fit_p, float(probabilities[1:].sum())),
             "survival": {"value": survival, "low": low, "high": high, "mass": INTERVAL_MASS},
             "gain_db": {
                 "value": gain,
                 "sd": gain_sd,
                 "low": gain - 1.96 * gain_sd,
                 "high": gain + 1.96 * gain_sd,
+                "at_survival": posterior.gain_db_at(survival),
             },
             "ohc_loss_db": loss.given(*posterior.cochlea()),
             "cochlea": loss.fit.source,
@@ -157,9 +159,9 @@ class Profiler:
         }
         if fuzzy := published.fuzzy(self.profiled, profile["predicted"], amplitudes):
             profile["fuzzy"] = fuzzy
-        doubt, advice = self._doubt(recordings, amplitudes, fit_p)
+        advice = [words.DOUBTS[profile["verdict"]]] if profile["verdict"] in words.DOUBTS else []
         profile["summary"] = [
-            *words.synapses(profile, doubt),
+            *words.synapses(profile),
             words.hair_cells(profile["ohc_loss_db"], loss.fit.source),
         ]
         if fuzzy:
@@ -172,7 +174,7 @@ class Profiler:
 
     def _hair_cells_only(self, loss: HairCellLoss) -> dict[str, Any]:
         return {
-            **dict.fromkeys(("nearest", "best", "loss_probability", "survival", "gain_db")),
+            **dict.fromkeys(("nearest", "best", "loss_probability", "verdict", "survival", "gain_db")),
             "probabilities": {},
             "ohc_loss_db": loss.fit.ohc_loss_db,
             "cochlea": loss.fit.source,
@@ -225,16 +227,13 @@ class Profiler:
             return None
         return forecast.chance_of_change(self._grid([each for each, _ in futures]), values, sds, final_sds)
 
-    def _doubt(
-        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude], fit_p: float
-    ) -> tuple[str, list[str]]:
-        """A reason to give no verdict, and the warning that goes with it."""
+    def _verdict(self, recordings: Sequence[RecordingResult], fit_p: float, loss_probability: float) -> str:
         if fit_p < _NO_FIT_P:
-            return "no profile fits", [words.NO_FIT]
-        used = [each for each in recordings if each.name in {one.recording for one in amplitudes}]
-        if all(each.response == "absent" for each in used):
-            return "no response was found", [words.NO_RESPONSE]
-        return "", []
+            return "no profile fits"
+        used = self._readings(recordings)
+        if all(each.response == "absent" for each in recordings if each.name in used):
+            return "no response"
+        return words.verdict(loss_probability)
 
     def _norm_warnings(
         self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude]

@@ -128,6 +128,11 @@ class Posterior:
         """The head gain's mean and SD."""
         return self._moments(self.grid.gain_db, 0.0)
 
+    def gain_db_at(self, survival: float) -> float:
+        """The mean gain if this is the survival. A lower one needs more gain for the same responses."""
+        there = self.grid.step == np.abs(ladder.SURVIVAL - survival).argmin()
+        return float(np.average(self.grid.gain_db[there], weights=self.weight[0, there] + 1e-300))
+
     def cochlea(self) -> tuple[float, float]:
         """The mean and SD of the error in the hair-cell loss, which were 0 and 1 before the responses."""
         return self._moments(self.cochlea_mean[0], self.cochlea_variance)

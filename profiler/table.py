@@ -61,12 +61,14 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
         if not row.text("subject"):
             raise row.error("subject", "has no value. Fill it in, or remove the row")
         levels = {hz: row.optional(column, -20, 130, nr=math.inf) for hz, column in hearing.items()}
+        recordings = list(_recordings(row, present, targets))
         cases.append(
             Case(
                 subject=row.text("subject"),
                 ear=row.ear(),
                 conditions=conditions,
-                recordings=list(_recordings(row, present, targets)),
+                recordings=recordings,
+                warnings=[warning for each in recordings for warning in each.warnings],
                 audiogram={hz: db for hz, db in levels.items() if db is not None} or None,
                 simulated=row.text("simulated").lower() in ("true", "yes", "y", "1"),
                 visit=row.text("visit"),

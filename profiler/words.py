@@ -10,31 +10,37 @@ NOT_NORMED = (
     "This profile is not normed for this rig: it takes the electrodes' gain to be the model's. "
     "Record normal listeners and run `stillear norms`."
 )
-NO_FIT = (
+_NO_FIT = (
     "No profile fits these responses, so the probabilities mean little. Check the units, the sound's level, "
     "the electrodes and the audiogram."
 )
-NO_RESPONSE = (
+_NO_RESPONSE = (
     "No response was found. A blocked earphone or a loose electrode looks the same as a severe loss: "
     "check both."
 )
+DOUBTS = {"no profile fits": _NO_FIT, "no response": _NO_RESPONSE}
+"""The verdicts that are none, each with its warning."""
 _NO_SIGN_BELOW = 1 / 3
 _RIVALS_HOLD = 0.9
 _NORMAL_LOSS_DB = 10
 
 
-def synapses(profile: Mapping[str, Any], doubt: str) -> list[str]:
-    """The headline and what backs it. ``doubt`` is a reason to give no verdict at all."""
+def verdict(loss_probability: float) -> str:
+    if loss_probability > LOSS_LIKELY:
+        return "loss likely"
+    return "no sign of loss" if loss_probability < _NO_SIGN_BELOW else "cannot tell"
+
+
+def synapses(profile: Mapping[str, Any]) -> list[str]:
+    """The headline and what backs it."""
     probabilities, best, survival = profile["probabilities"], profile["best"], profile["survival"]
-    loss = profile["loss_probability"]
-    if doubt:
-        return [f"No verdict on the synapses: {doubt}."]
-    if loss > LOSS_LIKELY:
-        headline = f"A loss of synapses is likely (probability {_percent(loss)})."
-    elif loss < _NO_SIGN_BELOW:
-        headline = f"No sign of a loss of synapses (probability of a loss {_percent(loss)})."
-    else:
-        headline = f"Cannot tell whether synapses are lost (probability of a loss {_percent(loss)})."
+    if profile["verdict"] in DOUBTS:
+        return [f"No verdict on the synapses: {profile['verdict']}."]
+    headline = {
+        "loss likely": "A loss of synapses is likely (probability {}).",
+        "no sign of loss": "No sign of a loss of synapses (probability of a loss {}).",
+        "cannot tell": "Cannot tell whether synapses are lost (probability of a loss {}).",
+    }[profile["verdict"]].format(_percent(profile["loss_probability"]))
     likeliest = f"The most probable profile is {best} ({_percent(probabilities[best])})"
     if rivals := _rivals(probabilities):
         likeliest += f", but the data cannot tell {best} from {_listed(rivals, 'or')}"
@@ -53,7 +59,7 @@ def synapses(profile: Mapping[str, Any], doubt: str) -> list[str]:
 
 
 def hair_cells(ohc_loss_db: Mapping[str, Mapping[str, Any]], source: str) -> str:
-    measured = {hz: each for hz, each in ohc_loss_db.items() if each.get("value") is not None}
+    measured = {hz: each for hz, each in ohc_loss_db.items() if each.get("measured", True)}
     if not measured or source == "assumed":
         return "The hair cells were not measured: a normal cochlea is assumed."
     hz, worst = max(measured.items(), key=lambda item: item[1]["value"])
@@ -85,10 +91,10 @@ def outlook(chance_of_change: float) -> str:
 
 
 def priors(used: Mapping[str, Any]) -> str:
-    own = ", ".join(f"{wave} {sd:.1f}" for wave, sd in used["own_gain_sd_db"].items())
+    own = "".join(f", {wave}'s own {sd:.1f} dB" for wave, sd in used["own_gain_sd_db"].items())
     return (
-        f"Priors: {used['no_loss']:.0%} on no loss; head gain SD {used['gain_sd_db']:.1f} dB, "
-        f"own gains {own} dB; level SD {used['level_sd_db']:g} dB; model SD {used['model_sd_db']:g} dB; "
+        f"Priors: {used['no_loss']:.0%} on no loss; head gain SD {used['gain_sd_db']:.1f} dB{own}; "
+        f"level SD {used['level_sd_db']:g} dB; model SD {used['model_sd_db']:g} dB; "
         f"shape SD {used['shape_sd']:g}."
     )
 

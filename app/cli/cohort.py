@@ -1,0 +1,56 @@
+"""`stillear cohort`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stillear.cli import profile_options as shared
+from stillear.cli.output import Json, emit, say
+
+
+def command(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(metavar="SESSIONS...|TABLE.csv", help="Sessions, folders of them, or tables."),
+    ],
+    out: Annotated[Path, typer.Option(help="The folder for the report, and for resuming.")] = Path("cohort"),
+    protocol: shared.Protocol = None,
+    norms: shared.Norms = None,
+    fibres: shared.Fibres = None,
+    site: Annotated[
+        str | None, typer.Option(help="The site to scale the others to (default: the largest).")
+    ] = None,
+    redraws: Annotated[int, typer.Option(help="How often to redraw the measurements.")] = 100,
+    seed: Annotated[int, typer.Option(help="Seeds the redraws.")] = 0,
+    jobs: shared.Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")
+    ] = None,
+    no_loss: shared.NoLoss = None,
+    gain_sd_db: shared.GainSd = None,
+    own_gain_sd_db: shared.OwnGainSd = None,
+    level_sd_db: shared.LevelSd = None,
+    model_sd_db: shared.ModelSd = None,
+    shape_sd: shared.ShapeSd = None,
+    as_json: Json = False,
+) -> None:
+    """Profile a group, with forward-backward classification, site scaling and change between visits."""
+    from stillear.jobs.cohort import cohort
+    from stillear.jobs.profile_cases import ProfileOptions
+    from stillear.jobs.profile_text import cohort_text
+
+    priors = shared.priors(
+        no_loss=no_loss,
+        gain_sd_db=gain_sd_db,
+        own_gain_sd_db=own_gain_sd_db,
+        level_sd_db=level_sd_db,
+        model_sd_db=model_sd_db,
+        shape_sd=shape_sd,
+    )
+    options = ProfileOptions(
+        protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs, scheduler=scheduler
+    )
+    found = cohort(sources, out, options, site=site, redraws=redraws, seed=seed, progress=say)
+    emit(found, as_json, lambda: cohort_text(found))
+    say(f"The report is {out / 'cohort.html'}.")

@@ -1,0 +1,50 @@
+"""`stillear profile`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stillear.cli import profile_options as shared
+from stillear.cli.output import Json, emit, say
+
+
+def command(
+    source: Annotated[
+        Path, typer.Argument(metavar="SESSION|TABLE.csv", help="A session's folder, or a table.")
+    ],
+    protocol: shared.Protocol = None,
+    norms: shared.Norms = None,
+    fibres: shared.Fibres = None,
+    save_ear: Annotated[
+        Path | None, typer.Option(help="Save the fitted ear for `simulate --ear`: an .npz file, or a folder.")
+    ] = None,
+    jobs: shared.Jobs = None,
+    no_loss: shared.NoLoss = None,
+    gain_sd_db: shared.GainSd = None,
+    own_gain_sd_db: shared.OwnGainSd = None,
+    level_sd_db: shared.LevelSd = None,
+    model_sd_db: shared.ModelSd = None,
+    shape_sd: shared.ShapeSd = None,
+    as_json: Json = False,
+) -> None:
+    """Say how a listener's synapses and hair cells compare with the model's, and how sure that is."""
+    from stillear.jobs.profile import profile_session, profile_table
+    from stillear.jobs.profile_cases import ProfileOptions, is_table
+    from stillear.jobs.profile_text import profiles_text, session_text
+
+    priors = shared.priors(
+        no_loss=no_loss,
+        gain_sd_db=gain_sd_db,
+        own_gain_sd_db=own_gain_sd_db,
+        level_sd_db=level_sd_db,
+        model_sd_db=model_sd_db,
+        shape_sd=shape_sd,
+    )
+    options = ProfileOptions(protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs)
+    if is_table(source):
+        found = profile_table(source, options, save_ear=save_ear, progress=say)
+        emit(found, as_json, lambda: profiles_text(found))
+    else:
+        result = profile_session(source, options, save_ear=save_ear, progress=say)
+        emit(result, as_json, lambda: session_text(result))

@@ -1,0 +1,33 @@
+"""The options that `profile`, `cohort` and `norms` share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from stillear.profiler.priors import Priors
+
+
+def _prior(text: str) -> Any:
+    return typer.Option(metavar="X", help=text, rich_help_panel="Priors", show_default=False)
+
+
+Protocol = Annotated[
+    str | None, typer.Option(metavar="NAME|FILE", help="What a table was recorded with (default: standard).")
+]
+Norms = Annotated[Path | None, typer.Option(help="A file from `stillear norms`, in place of the rig's.")]
+Fibres = Annotated[Path | None, typer.Option(help="A table of normal fibre counts along the cochlea.")]
+Jobs = Annotated[int | None, typer.Option(help="Processes to simulate in (default: one for each core).")]
+NoLoss = Annotated[float | None, _prior("The probability of no loss (default 0.5; 0.1667 for six alike).")]
+GainSd = Annotated[float | None, _prior("The SD of the head's gain (default 3, or the norms'; 0: known).")]
+OwnGainSd = Annotated[float | None, _prior("The SD of each wave's own gain (default: a third of that).")]
+LevelSd = Annotated[float | None, _prior("The SD of the error in the sound's level (default 1).")]
+ModelSd = Annotated[float | None, _prior("The SD of the model's error in each amplitude (default 0.2).")]
+ShapeSd = Annotated[float | None, _prior("How far a loss may stray toward an even one (default 0.2).")]
+
+
+def priors(**given: float | None) -> "Priors":
+    from stillear.profiler.priors import Priors
+
+    return Priors(**{name: value for name, value in given.items() if value is not None})

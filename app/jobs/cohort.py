@@ -1,0 +1,118 @@
+"""The published analyses of a group of listeners, beside each one's own profile."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from stillear.dsp.errors import InputError
+from stillear.dsp.seeds import generator
+from stillear.jobs.profile import FORMAT, ListenerProfile, listener_profile
+from stillear.jobs.profile_cases import (
+    DEFAULT_OPTIONS,
+    ProfileOptions,
+    Progress,
+    load_cases,
+    simulated_profilers,
+)
+from stillear.profiler.case import Case
+from stillear.profiler.cohort.consistency import search
+from stillear.profiler.cohort.metrics import RAM_EFR, Member
+from stillear.profiler.cohort.sites import across_sites
+from stillear.profiler.cohort.visits import changes
+
+
+class Cohort(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    simulated: bool
+    listeners: list[ListenerProfile]
+    forward_backward: dict[str, Any] | None
+    sites: dict[str, Any] | None
+    visits: dict[str, Any] | None
+    notes: list[str]
+
+
+def cohort(
+    paths: Sequence[str | Path],
+    out: str | Path = "cohort",
+    options: ProfileOptions = DEFAULT_OPTIONS,
+    *,
+    site: str | None = None,
+    redraws: int = 100,
+    seed: int = 0,
+    progress: Progress = None,
+) -> Cohort:
+    """Analyse sessions or tables, and write `cohort.json` and `cohort.html` in the folder ``out``.
+
+    ``site`` is the one whose labels the others borrow; the largest unless given. An interrupted run
+    resumes from what it left in ``out``.
+    """
+    from stillear.jobs.profile_text import write_report
+
+    if not 2 <= redraws <= 100_000:
+        raise InputError(f"--redraws is {redraws}. Give 2 to 100,000.")
+    cases, notes = load_cases(paths, options)
+    if len(cases) < 2:
+        raise InputError("A cohort needs two rows or sessions at least. For one ear, use `stillear profile`.")
+    names = {case.site for case in cases}
+    if site is not None and site not in names:
+        raise InputError(f"There is no site {site!r}. The sites are: {', '.join(sorted(names)) or 'none'}.")
+    if len({case.simulated for case in cases}) > 1:
+        notes.append("This cohort mixes virtual listeners with real ones.")
+    out = Path(out)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {out}: {error.strerror}. Choose another --out.") from error
+
+    checkpoint = out / "unfinished.jsonl"
+    pairs = list(zip(cases, simulated_profilers(cases, options, progress, checkpoint), strict=True))
+    listeners = [listener_profile(*each) for each in pairs]
+    members = _by_visit([Member.of(*each) for each in pairs])
+    firsts = list({(each.case.subject, each.case.ear): None for each in members})
+    by_ear = {(each.case.subject, each.case.ear): each for each in reversed(members) if each.measured}
+    first_visits = [by_ear[key] for key in firsts if key in by_ear]
+
+    sites, compared = None, first_visits
+    sizes = Counter(each.case.site for each in first_visits if RAM_EFR in each.measured)
+    if len(sizes) > 1 and (site is not None or max(sizes.values()) > 1):
+        site = sizes.most_common(1)[0][0] if site is None else site
+        sites, compared = (
+            across_sites(first_visits, site),
+            [each for each in first_visits if each.case.site == site],
+        )
+        notes.append(
+            f"Sites differ in gain, so forward-backward classification is of the site {site!r} alone."
+        )
+    if progress:
+        progress("Classifying.")
+    found = search(compared, redraws, generator(seed, "redraws"))
+    if found is None:
+        notes.append("Forward-backward classification needs two ears that share a RAM-EFR or a click ABR.")
+    result = Cohort(
+        simulated=any(case.simulated for case in cases),
+        listeners=listeners,
+        forward_backward=found,
+        sites=sites,
+        visits=changes(members),
+        notes=notes,
+    )
+    (out / "cohort.json").write_bytes(msgspec.json.encode(result) + b"\n")
+    write_report(out / "cohort.html", result)
+    checkpoint.unlink(missing_ok=True)
+    return result
+
+
+def _by_visit(members: list[Member]) -> list[Member]:
+    """Visits that are numbered or dated year first are sorted; others keep their order."""
+
+    def numbers(case: Case) -> list[int]:
+        match = re.fullmatch(r"\D*(\d+)|(\d{4})-(\d\d)-(\d\d)", case.visit)
+        return [int(each) for each in match.groups() if each] if match else []
+
+    if all(numbers(each.case) for each in members):
+        return sorted(members, key=lambda each: numbers(each.case))
+    return members

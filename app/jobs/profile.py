@@ -1,0 +1,115 @@
+"""The profile of a stored session, or of each ear in a table."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from stillear.acq.store.folder import folder_name
+from stillear.dsp.errors import InputError
+from stillear.dsp.results import Result
+from stillear.jobs.profile_cases import (
+    DEFAULT_OPTIONS,
+    ProfileOptions,
+    Progress,
+    load_cases,
+    session_case,
+    simulated_profilers,
+)
+from stillear.model.ear import Ear
+from stillear.profiler.case import Case
+from stillear.profiler.ladder import counts_at
+from stillear.profiler.listener import Profiler
+
+FORMAT = 1
+
+
+class ListenerProfile(msgspec.Struct, frozen=True, kw_only=True):
+    subject: str
+    ear: str | None
+    visit: str | None = None
+    profile: dict[str, Any] | None
+    """As in a session's result. None if the ear has no response to profile."""
+
+
+class Profiles(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = FORMAT
+    listeners: list[ListenerProfile]
+    notes: list[str] = []
+    """How the table was read."""
+
+
+def profile_session(
+    session: str | Path,
+    options: ProfileOptions = DEFAULT_OPTIONS,
+    *,
+    save_ear: Path | None = None,
+    progress: Progress = None,
+) -> Result:
+    """The session's result with its profile made anew. The session's folder stays as it is.
+
+    ``save_ear`` is an .npz file for the fitted ear, which ``simulate`` takes.
+    """
+    if options.protocol:
+        raise InputError("--protocol is for tables: a session holds its own. Leave it out.")
+    case, result = session_case(Path(session))
+    (profiler,) = simulated_profilers([case], options, progress)
+    profile = profiler.update(case.recordings, final=True)
+    if profile is None:
+        raise InputError(
+            f"{session} has nothing to profile. A profile needs an EFR, an ABR at 65 dB peSPL or more, "
+            "or DPOAEs that ended without a fault."
+        )
+    if save_ear:
+        _save_ear(save_ear, case, profiler, profile)
+    return msgspec.structs.replace(result, profile=profile)
+
+
+def profile_table(
+    table: str | Path,
+    options: ProfileOptions = DEFAULT_OPTIONS,
+    *,
+    save_ear: Path | None = None,
+    progress: Progress = None,
+) -> Profiles:
+    """The profile of each row. With several rows, ``save_ear`` is a folder that gets a file for each."""
+    cases, notes = load_cases([table], options)
+    paths = _ear_paths(save_ear, cases) if save_ear else []
+    profilers = simulated_profilers(cases, options, progress)
+    listeners = [listener_profile(*each) for each in zip(cases, profilers, strict=True)]
+    for path, case, profiler, listener in zip(paths, cases, profilers, listeners, strict=False):
+        if listener.profile:
+            _save_ear(path, case, profiler, listener.profile)
+    return Profiles(listeners=listeners, notes=notes)
+
+
+def listener_profile(case: Case, profiler: Profiler) -> ListenerProfile:
+    if profile := profiler.update(case.recordings, final=True):
+        profile["warnings"] += case.warnings
+    return ListenerProfile(subject=case.subject, ear=case.ear, visit=case.visit or None, profile=profile)
+
+
+def _ear_paths(place: Path, cases: list[Case]) -> list[Path]:
+    if len(cases) == 1 and place.suffix == ".npz":
+        return [place]
+    if place.suffix == ".npz":
+        raise InputError(f"The table has {len(cases)} ears. Give --save-ear a folder in place of {place}.")
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {place}: {error.strerror}. Choose another.") from error
+    names = [folder_name(f"{case.label} {case.visit}") for case in cases]
+    folded = [name.casefold() for name in names]
+    return [
+        place / (f"{name}.npz" if folded.count(name.casefold()) == 1 else f"{name}.{row}.npz")
+        for row, name in enumerate(names, 1)
+    ]
+
+
+def _save_ear(path: Path, case: Case, profiler: Profiler, profile: Mapping[str, Any]) -> None:
+    """The fitted cochlea, with the median survival and the head gain that goes with it."""
+    ear = Ear.from_audiogram(profiler.hair_cell_loss(case.recordings).fit.loss_db)
+    survival = profile["survival"]["value"] if profile["survival"] else 1.0
+    gain_db = profile["gain_db"]["at_survival"] if profile["gain_db"] else 0.0
+    ear.save(path, counts_at(survival, profiler.normal), 10 ** (gain_db / 20))

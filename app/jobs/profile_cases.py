@@ -1,0 +1,105 @@
+"""What `profile`, `cohort` and `norms` share: their ears, from sessions or a table, and their simulations."""
+
+import datetime
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from stillear.acq.store.folder import SessionFolder
+from stillear.configs.loader import load_protocol
+from stillear.dsp.errors import InputError
+from stillear.dsp.results import Result
+from stillear.profiler.batch import simulate_all
+from stillear.profiler.case import Case
+from stillear.profiler.innervation import read_innervation
+from stillear.profiler.listener import Profiler
+from stillear.profiler.priors import DEFAULT_PRIORS, Priors
+from stillear.profiler.table import read_cases
+
+Progress = Callable[[str], None] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProfileOptions:
+    protocol: str | Path | None = None
+    """What a table was recorded with; `standard` unless given. A session knows its own."""
+    priors: Priors = DEFAULT_PRIORS
+    norms: Path | None = None
+    """A file from `stillear norms`, in place of the rig's."""
+    fibres: Path | None = None
+    """A table of a healthy ear's fibre counts along the cochlea."""
+    jobs: int | None = None
+    """Processes to simulate in; one for each core unless given."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler to simulate on instead."""
+
+
+DEFAULT_OPTIONS = ProfileOptions()
+
+
+def is_table(path: Path) -> bool:
+    if not path.exists():
+        raise InputError(f"There is no {path}. Give a session's folder or a table such as listeners.csv.")
+    return path.is_file() and path.name not in ("result.json", "session.json")
+
+
+def load_cases(paths: Sequence[str | Path], options: ProfileOptions) -> tuple[list[Case], list[str]]:
+    """The ears of tables, sessions and folders of sessions, each ear's visits in order, and notes on them."""
+    tables = [Path(path) for path in paths if is_table(Path(path))]
+    folders = [Path(path) for path in paths if Path(path) not in tables]
+    if not paths:
+        raise InputError("There is nothing to read. Give sessions or a table.")
+    if options.protocol and not tables:
+        raise InputError("--protocol is for tables: a session holds its own. Leave it out.")
+    cases, notes = [], []
+    protocol = options.protocol or "standard"
+    for path in tables:
+        rows, more = read_cases(path, load_protocol(protocol).conditions(), Path(protocol).stem)
+        cases += rows
+        notes += more
+    if folders:
+        from stillear.jobs.session import find_sessions
+
+        sessions = [session_case(path) for path in find_sessions(folders)]
+        sessions.sort(
+            key=lambda each: datetime.datetime.fromisoformat(each[1].started or "2000-01-01").timestamp()
+        )
+        cases += [case for case, _ in sessions]
+    return cases, list(dict.fromkeys(notes))
+
+
+def session_case(path: Path) -> tuple[Case, Result]:
+    from stillear.jobs.session import load_result
+
+    folder = SessionFolder(path.parent if path.is_file() else path)
+    info, conditions, result = folder.info, folder.protocol().conditions(), load_result(folder.path)
+    case = Case(
+        subject=info.subject,
+        ear=info.ear,
+        conditions=conditions,
+        recordings=result.recordings,
+        audiogram=info.hearing_levels(),
+        simulated=info.simulated,
+        norms=Path(info.rig["norms"]) if info.rig.get("norms") else None,
+        gain_sd_db=info.gain_sd_db,
+        visit=info.visit,
+        site=Path(info.rig_name).stem,
+    )
+    return case, result
+
+
+def simulated_profilers(
+    cases: Sequence[Case], options: ProfileOptions, progress: Progress, checkpoint: Path | None = None
+) -> list[Profiler]:
+    """A profiler for each ear, with all its simulations done."""
+    normal = read_innervation(options.fibres) if options.fibres else None
+    profilers = [case.profiler(options.priors, options.norms, normal) for case in cases]
+    runs = [run for case, each in zip(cases, profilers, strict=True) for run in each.runs(case.recordings)]
+    # Starting workers takes as long as one ear's simulations.
+    jobs = 1 if options.jobs is None and len(cases) == 1 else options.jobs
+    done = simulate_all(
+        runs, jobs=jobs, scheduler=options.scheduler, checkpoint=checkpoint, progress=progress
+    )
+    for each in profilers:
+        each.done = done
+    return profilers
