@@ -1,0 +1,68 @@
+import pytest
+
+from stillear.dashboard.controls import Controls, Question
+from stillear.dashboard.keyboard import decode
+from stillear.dashboard.plain import ProgressLines
+from tests.app.pictures import snapshot
+
+RECORDING, ASKING = snapshot(), snapshot(state="asking", message="Louder?")
+
+
+class Operator:
+    def __init__(self):
+        self.question = Question()
+        self.controls = Controls(self.question)
+
+    def types(self, typed, shown=RECORDING):
+        self.question.see(shown)
+        commands = [each for key in decode(typed) for each in self.controls.press(key, shown)]
+        return [each.text if each.action == "note" else each.action for each in commands]
+
+
+@pytest.mark.parametrize(
+    ("typed", "expected"),
+    [
+        (" pmsreM", ["pause", "pause", "mute", "skip", "redo", "extend", "mute"]),
+        ("yx\x1b[A\x1bOP\x1b[15~", []),
+        ("q", ["mute"]),
+        ("qsmy", ["mute", "mute", "quit"]),
+        ("qny", ["mute"]),
+        ("nsqueamish\rs", ["squeamish", "skip"]),
+        ("nmoved\x1b\r", ["mute", "moved"]),
+        ("ncoughx\x7f\x01é \x05 twice\x17once\x1b[D\x1b[3~\r", ["é cough onc"]),
+        ("nwrong\x15\r", []),
+        ("\x1b[200~sqy\x1b[201~", []),
+        ("n\x1b[200~two\nlines\x1b[201~\r", ["two lines"]),
+    ],
+)
+def test_keys(typed, expected):
+    assert Operator().types(typed) == expected
+
+
+def test_a_question_takes_one_answer_and_mute_still_works():
+    operator = Operator()
+    assert operator.types("smyy", ASKING) == ["mute", "yes"]
+    assert operator.types("y", snapshot(state="asking", message="Louder?", sequence=1)) == []
+    assert operator.types("n", snapshot(state="asking", message="Louder still?", sequence=2)) == ["no"]
+
+
+def test_the_same_question_can_come_again():
+    operator = Operator()
+    assert operator.types("y", ASKING) == ["yes"]
+    assert operator.types("y", snapshot(state="asking", message="Louder?", sequence=50)) == ["yes"]
+
+
+def test_a_note_being_typed_does_not_answer_a_question_that_comes_up():
+    operator = Operator()
+    assert operator.types("nver") + operator.types("y sleepy\r", ASKING) == ["very sleepy"]
+
+
+def test_plain_lines_tell_only_what_is_new():
+    lines = ProgressLines()
+    first = "\n".join(lines.update(RECORDING))
+    assert "S01, R right ear, standard, SIMULATED" in first and "noise 57.7 nV, target 40 nV" in first
+    assert lines.update(RECORDING) == []
+    assert lines.update(snapshot(state="asking", message="Louder?", warnings=["Hum."])) == [
+        "[2:13] Warning: Hum.",
+        "[2:13] Louder? [y/n]",
+    ]

@@ -1,0 +1,93 @@
+import pytest
+
+from stillear.dashboard.layout import frame
+from stillear.dashboard.summary import result_text
+from stillear.dsp.results import Metric, Result
+from stillear.dsp.snapshot import Snapshot, StepStatus
+from tests.app.pictures import HOSTILE, NOISE, PROFILE, RESPONSE, TRUTH, recording, result, snapshot
+
+
+def text(shown, width=80, height=24):
+    return "\n".join(row.plain for row in frame(shown, width, height, []))
+
+
+def test_a_small_terminal_shows_all_that_the_operator_needs():
+    screen = text(snapshot(warnings=["Hum on Cz."]))
+    for part in (
+        "S01", "R right ear", "SIMULATED", "RECORDING", "✓ ram-efr", "▶ click-100", "1,200 of 8,000",
+        "57.7 nV", "40 nV", "6.3 dB", "present", "1:58", "6:50", "1.2%", "Average", "Residual noise",
+        "target", "Hum on Cz.",
+    ):  # fmt: skip
+        assert part in screen
+
+
+@pytest.mark.parametrize("size", [(1, 1), (20, 5), (56, 12), (80, 24), (120, 30), (200, 60)])
+def test_a_frame_fills_any_terminal_exactly(size):
+    wordy = snapshot(subject="耳" * 90, warnings=["word " * 60] * 9, message="x" * 300, state="asking")
+    for shown in (Snapshot(), snapshot(), wordy, snapshot(state="done", profile=PROFILE, truth=TRUTH)):
+        assert [row.cell_len for row in frame(shown, *size, [])] == [size[0]] * size[1]
+
+
+def test_a_large_terminal_shows_more_plots_side_by_side():
+    shown = snapshot(plots=[RESPONSE, NOISE] * 2)
+    assert text(shown).count("Average") == 1
+    assert sum("Average" in row and "Residual noise" in row for row in text(shown, 160, 45).splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("ear", "colour", "label"), [("right", "red", "R right"), ("left", "blue", "L left")]
+)
+def test_the_ear_has_its_colour_and_letter_beside_any_subject(ear, colour, label):
+    top = frame(snapshot(ear=ear, subject="S" * 200), 80, 24, [])[0]
+    assert label in top.plain and "SIMULATED" in top.plain
+    assert colour in top.spans[0].style
+
+
+def test_many_steps_scroll_to_the_running_one():
+    states = ["done"] * 25 + ["running"] + ["waiting"] * 14
+    screen = text(snapshot(steps=[StepStatus(f"step-{k}", state) for k, state in enumerate(states)]))
+    assert "▶ step-25" in screen and "Steps 25/40 ↑ ↓" in screen
+    assert "step-1 " not in screen
+
+
+def test_a_question_is_shown_whole_above_any_warnings():
+    question = "The next level is louder. " * 8 + "Is the listener comfortable?"
+    screen = " ".join(text(snapshot(state="asking", message=question, warnings=["Hum."] * 9)).split())
+    assert question in screen and "(+8 more)" in screen
+
+
+def test_the_profile_stands_beside_the_truth():
+    screen = text(snapshot(state="done", profile=PROFILE, truth=TRUTH))
+    assert "B (probability 35%)" in screen and "cannot tell N from B" in screen
+    assert any("│ A " in row and "22% ◀ true" in row for row in screen.splitlines())
+    assert any("12.0 dB" in row and "20.0 dB" in row for row in screen.splitlines())
+
+
+def test_any_part_of_the_profile_may_be_missing():
+    empty = dict.fromkeys(PROFILE)
+    assert "cannot tell" in text(snapshot(state="done", profile=empty))
+    assert "cannot tell" in result_text(result(profile=empty, truth={}))
+
+
+def test_hostile_text_stays_text():
+    screen = text(snapshot(subject=HOSTILE, message=HOSTILE, warnings=[HOSTILE]), 200, 30)
+    closing = result_text(result(subject=HOSTILE, warnings=[HOSTILE], recordings=[recording(name=HOSTILE)]))
+    for shown in (screen, closing):
+        assert shown.count(r"<script>alert(1)</script>[red]\x1b[2J") == 3
+        assert "\x1b" not in shown
+
+
+def test_the_closing_text_gives_each_finding_with_its_doubt():
+    found = result(
+        recordings=[recording(corrected={"wave5_ms": Metric(5.9)})],
+        thresholds=[{"frequency_hz": 4000, "threshold_db": 35.0}],
+    )
+    closing = " ".join(result_text(found).split())
+    for part in (
+        "S01, R right ear, standard, SIMULATED",
+        "1,234 trials (7 rejected), noise 39.8 nV, reached its target",
+        "0.412 µV 95%: 0.331 to 0.493", "Wave I latency – not detected", "5.90 ms corrected by the operator",
+        "35 dB", "True profile A", "not a diagnosis",
+    ):  # fmt: skip
+        assert part in closing
+    assert result_text(Result()) == "Nothing was recorded."
