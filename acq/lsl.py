@@ -180,12 +180,10 @@ class Inlet:
         self.factors = _described(info, "scaling_factor", count)
         self._buffer = np.empty((max(1024, round(self.rate_hz)), count), self._inlet.np_dtype)
 
-    def pull(self, timeout_s: float) -> tuple[Any, Floats]:
-        """Samples × channels in the stream's own type, valid until the next pull, and their raw stamps."""
+    def pull(self) -> tuple[Any, Floats]:
+        """What has come, samples × channels in the stream's own type (until the next pull), and stamps."""
         try:
-            samples, stamps = self._inlet.pull_chunk(
-                timeout_s, len(self._buffer), self._buffer, as_numpy=True
-            )
+            samples, stamps = self._inlet.pull_chunk(0.0, len(self._buffer), self._buffer, as_numpy=True)
         except _pylsl().util.LostError as error:
             raise Lost("its program has gone") from error
         return samples, stamps

@@ -51,6 +51,8 @@ class Cue(msgspec.Struct, frozen=True):
     sound: Sound
     period_s: float
     control: bool = False
+    streams: tuple[str, ...] = ("eeg",)
+    """Those that are analysed while it plays."""
 
 
 class Opened(msgspec.Struct, frozen=True, kw_only=True):

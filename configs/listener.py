@@ -1,7 +1,9 @@
 """The schema of a virtual listener's file."""
 
+import math
 from typing import Literal
 
+from stillear.configs.probe import Probe
 from stillear.configs.table import Table, within
 
 
@@ -9,7 +11,7 @@ class Listener(Table):
     description: str = ""
     profile: Literal["N", "A", "B", "C", "D", "E"] = "N"
     fibres: tuple[float, float, float] | None = None
-    """High, medium and low spontaneous-rate fibres for each hair cell, alike everywhere; replaces `profile`."""
+    """High, medium and low spontaneous-rate fibres a hair cell, alike everywhere; replaces `profile`."""
     gain: float = 1.0
     """From the sources to the electrodes."""
     noise_uv: float = 2.0
@@ -18,6 +20,7 @@ class Listener(Table):
     hum_uv: float | None = None
     """The amplitude of mains hum. None: as large as `noise_uv`."""
     deaf: bool = False
+    probe: Probe = Probe()
     audiogram: dict[int, float] = {}
     """dB HL by frequency in Hz, all of it hair-cell loss."""
 
@@ -30,4 +33,4 @@ class Listener(Table):
             within("fibres", count, 0, 100)
         for frequency, loss in self.audiogram.items():
             within("an audiogram's frequency", frequency, 100, 20000)
-            within(f"audiogram.{frequency}", loss, -20, 130)
+            within(f"audiogram.{frequency}", min(loss, 130) if loss == math.inf else loss, -20, 130)

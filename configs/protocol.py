@@ -3,8 +3,8 @@
 from collections import Counter
 
 from stillear.configs.table import Table
-from stillear.dsp.kinds import AnyStep
 from stillear.dsp.kinds.base import Condition
+from stillear.dsp.kinds.steps import AnyStep
 
 
 class Protocol(Table):

@@ -24,7 +24,8 @@ class Faults(Table):
     ] = "none"  # fmt: skip
     failure_at_s: float = 0.0
     """Seconds of playing before the failure starts."""
-    failure_for_s: float = float("inf")
+    failure_for_s: float | None = None
+    """None: it lasts."""
 
     def __post_init__(self) -> None:
         within("drift_ppm", self.drift_ppm, -500, 500)
@@ -38,6 +39,8 @@ class Virtual(Table):
     channels: int = 3
     microphone: bool = True
     delay_ms: float = 1.16
+    prompts: bool = False
+    """Ask what a real rig would ask, for practice."""
     faults: Faults = Faults()
 
     def __post_init__(self) -> None:

@@ -1,0 +1,1 @@
+"""Runs a session: the schedule, its triggers, the steps and the operator."""

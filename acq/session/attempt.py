@@ -1,0 +1,100 @@
+"""One try at a step: its recordings, and the epochs that feed them."""
+
+from collections.abc import Callable, Mapping
+
+from stillear.acq.store import events
+from stillear.acq.store.folder import SessionInfo
+from stillear.acq.store.raw import SegmentReader
+from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.base import Analysis, Condition, Input, Recording, Step
+from stillear.dsp.results import Stop
+from stillear.dsp.seeds import generator
+
+Revise = Callable[[Analysis], Analysis]
+
+
+def montage(analysis: Analysis, layout: events.Layout, ear: str | None) -> Montage:
+    """The stored columns that an analysis's electrode roles mean on this rig and for this ear."""
+    columns = {role: layout.channels.index(name) for role, name in layout.electrodes.items()}
+    if "vertex" not in columns:
+        active, *reference = columns.values()
+        return Montage(active, tuple(reference))
+    sides = {"same": "left", "far": "right"} if ear == "left" else {"same": "right", "far": "left"}
+    # A side without a channel is the amplifier's own reference, which is subtracted already.
+    present = (sides[role] for role in analysis.reference if sides[role] in columns)
+    return Montage(columns["vertex"], tuple(columns[side] for side in present))
+
+
+class Attempt:
+    def __init__(
+        self,
+        step: Step,
+        number: int,
+        info: SessionInfo,
+        layouts: Mapping[str, events.Layout],
+        revise: Revise | None = None,
+    ) -> None:
+        """Raises InputError if the streams cannot carry the step."""
+        self.step, self.number, self._ear = step, number, info.ear
+        self.conditions = {each.name: each for each in step.conditions()}
+        self.recordings: dict[str, Recording] = {}
+        self.outcome: events.Outcome | None = None
+        self.reason = ""
+        self.takes = 0
+        self.heard: dict[str, int] = {}
+        """Presentations so far, by condition."""
+        for analysis in (each for condition in self.conditions.values() for each in condition.analyses):
+            if (layout := layouts.get(analysis.stream)) is None:
+                raise InputError(
+                    f"The step {step.name} needs the {analysis.stream} stream, which this rig lacks. Add it "
+                    "to the rig file, or choose another protocol."
+                )
+            source = Input(
+                rate_hz=layout.rate_hz,
+                delay_ms=layout.delay_ms,
+                least_rms=layout.least_rms,
+                distortion_db=info.distortion_db,
+            )
+            rng = generator(info.seed, analysis.name, number, "bootstrap")
+            self.recordings[analysis.name] = (revise(analysis) if revise else analysis).start(source, rng)
+
+    def choose(self) -> tuple[Condition, ...]:
+        return self.step.choose(self.recordings)
+
+    def of(self, condition: Condition) -> list[Recording]:
+        return [self.recordings[each.name] for each in condition.analyses]
+
+    def hear(
+        self, event: events.Heard, readers: Mapping[str, SegmentReader], layouts: Mapping[str, events.Layout]
+    ) -> None:
+        for name in dict.fromkeys(name for name, _ in event.presentations):
+            rows = [
+                (row, polarity) for row, (each, polarity) in enumerate(event.presentations) if each == name
+            ]
+            self.heard[name] = self.heard.get(name, 0) + len(rows)
+            condition = self.conditions[name]
+            for recording in self.of(condition):
+                stream = recording.analysis.stream
+                columns = montage(recording.analysis, layouts[stream], self._ear)
+                for row, polarity in rows:
+                    onset = event.onsets[stream][row]
+                    if recording.stop is not None:
+                        break
+                    if event.spoiled and stream == "eeg":
+                        recording.reject(event.spoiled)
+                    elif onset is None:
+                        recording.reject("no trigger")
+                    else:
+                        add_epoch(recording, readers[stream].read, columns, onset, polarity)
+            if not condition.running(self.recordings):
+                leader = next(each for each in self.of(condition) if each.analysis.waits)
+                for recording in self.of(condition):
+                    recording.finish(leader.stop or "end", f"ended with {leader.analysis.name}")
+
+    def finish(self, stop: Stop, detail: str) -> None:
+        """End the recordings that have begun, or else the one that was about to."""
+        begun = [self.conditions[name] for name in self.heard] or self.choose()[:1]
+        for condition in begun:
+            for recording in self.of(condition):
+                recording.finish(stop, detail)

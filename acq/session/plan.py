@@ -1,0 +1,70 @@
+"""What passes between the front, the recorder and the profiler."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from stillear.acq.rig import Cue, Rig
+from stillear.acq.session.schedule import Timeline
+from stillear.configs.rig import RigConfig
+from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.kinds.base import Condition, Step
+from stillear.dsp.results import RecordingResult, Result
+
+
+class Plan(msgspec.Struct, frozen=True, kw_only=True):
+    """All that a recorder needs, beside its folder. It has passed the safety checks."""
+
+    folder: Path
+    steps: tuple[Step, ...]
+    rig: RigConfig
+    make_rig: Callable[[], Rig]
+    timeline: Timeline | None = None
+    """A replayed file's own schedule."""
+    question: str | None = None
+    """What the operator must confirm before anything plays."""
+    prompts: bool = False
+    """Whether to ask before steps that need a hand, and before louder sounds."""
+    attended: bool = False
+    """Whether an operator is at the keys. If not, trouble ends the session rather than pausing it."""
+    warnings: tuple[str, ...] = ()
+    earlier_dose_percent: float = 0.0
+    """What this ear has had today before this run."""
+    stop_when_settled: bool = False
+    redo: tuple[str, ...] = ()
+    publish: str | None = None
+    keys: Path | None = None
+    truth: dict[str, Any] | None = None
+    """Shown once the profile is ready, and read by nothing."""
+
+    def conditions(self) -> list[Condition]:
+        return [each for step in self.steps for each in step.conditions()]
+
+
+def cues(conditions: Iterable[Condition]) -> dict[str, Cue]:
+    return {
+        each.name: Cue(each.sound, each.period_s, each.control, tuple(one.stream for one in each.analyses))
+        for each in conditions
+        if each.sound
+    }
+
+
+class Finished(msgspec.Struct, frozen=True):
+    """The recorder's last message. There is no result if the session never began."""
+
+    result: Result | None
+    error: InputError | Fault | None = None
+
+
+class ProfileWanted(msgspec.Struct, frozen=True):
+    """The profiler answers each with any number of progress lines, as str, and then one ProfileReady."""
+
+    recordings: list[RecordingResult]
+    final: bool = False
+
+
+class ProfileReady(msgspec.Struct, frozen=True):
+    profile: dict[str, Any] | None
+    problem: str | None = None

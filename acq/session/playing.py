@@ -1,0 +1,199 @@
+"""Follows one take through the stored streams, and finds each block's presentations in them.
+
+A block is settled at a sample number that depends on the data alone, so the outcome is the same however
+fast, and in whatever chunks, the samples came.
+"""
+
+import math
+import time
+from collections import deque
+from collections.abc import Mapping
+from typing import Literal
+
+import msgspec
+
+from stillear.acq.rig import Block, Take
+from stillear.acq.session.matching import Matcher
+from stillear.acq.session.station import Station
+from stillear.acq.store.raw import SegmentReader
+from stillear.acq.tap import Tap
+from stillear.dsp.arrays import Floats
+from stillear.dsp.electrodes import Electrode, diagnose
+from stillear.dsp.errors import Fault
+from stillear.dsp.onsets import make_detector
+
+GUARD_S = 0.15
+"""Time for the rig to report a dropout, before the epochs that it touched could count."""
+SEARCH_S = 0.5
+"""How far past a block's end to look for a take that has not been found yet."""
+NO_TRIGGERS_S = 3.0
+
+
+class Trouble(Exception):
+    """The take cannot go on. A new take mends a `glitch`; an `outage` must end first; a `fault` needs hands."""
+
+    def __init__(self, kind: Literal["glitch", "outage", "fault"], message: str) -> None:
+        super().__init__(message)
+        self.kind = kind
+
+
+class Settled(msgspec.Struct, frozen=True):
+    block: Block
+    onsets: dict[str, list[float | None]]
+    """By stream, for each of the block's presentations, in samples from the take's origin."""
+
+
+class Track:
+    """The take in one stream. Samples count from its origin."""
+
+    def __init__(self, tap: Tap, station: Station, reach_s: float) -> None:
+        self.tap, self._raw, self._reach_s = tap, station.raw, reach_s
+        self.first = tap.stored
+        self.origin = (0, 0)
+        self._reader: SegmentReader | None = None
+        self._scanned = 0
+        onsets, rate_hz = tap.spec.onsets, tap.layout.rate_hz
+        self._column = tap.layout.channels.index(onsets.channel)
+        self._detector = make_detector(onsets.source, rate_hz=rate_hz, mask=onsets.mask, style=onsets.style)
+        # A stimulus's own copy rises sooner or later with its shape.
+        self.matcher = Matcher(rate_hz, 1e-3 if onsets.source == "copy" else 1e-4)
+
+    def horizon(self, times: list[float], until_s: float) -> int:
+        """How many samples must be stored before a block can be settled."""
+        end_s = max(until_s, times[-1] + self._reach_s if times else 0.0)
+        return math.ceil(self.matcher.sample_at(end_s + (GUARD_S if self.matcher.locked else SEARCH_S)))
+
+    def holds(self, count: int) -> bool:
+        stored = self.tap.stored
+        for span in self.tap.spans:
+            if self.first < span.first < self.first + count:
+                raise Trouble("glitch", f"The {self.tap.spec.name} stream had a gap: {span.cause}.")
+        return stored >= self.first + count
+
+    def scan(self, count: int) -> None:
+        if count > self._scanned:
+            self.matcher.found(self._detector.feed(self.read(self._scanned, count)[:, self._column]))
+            self._scanned = count
+
+    def read(self, start: int, stop: int) -> Floats:
+        if self._reader is None:
+            span = next(span for span in reversed(self.tap.spans) if span.first <= self.first)
+            self.origin = span.segment, self.first - span.first
+            channels = len(self.tap.layout.channels)
+            self._reader = SegmentReader(
+                self._raw, self.tap.spec.name, span.segment, channels, self.origin[1]
+            )
+        samples = self._reader.read(start, stop)
+        if samples is None:
+            raise Fault(f"{self._reader.path} has lost data that was written to it. Check its drive.")
+        return samples
+
+    def check_triggers(self, now_s: float) -> None:
+        matcher, name = self.matcher, self.tap.spec.name
+        if matcher.lost_in_a_row < 3 or now_s - matcher.matched_s < NO_TRIGGERS_S:
+            return
+        if not matcher.stray:
+            raise self.no_triggers(f"for {NO_TRIGGERS_S:g} s")
+        if matcher.locked or now_s > 4 * NO_TRIGGERS_S:
+            raise Trouble(
+                "glitch",
+                f"The triggers in the {name} stream do not fit the schedule. Check the stream's rate, and "
+                "that nothing else sends triggers.",
+            )
+
+    def no_triggers(self, when: str) -> Trouble:
+        spec = self.tap.spec
+        return Trouble(
+            "fault",
+            f"No triggers came in the {spec.name} stream {when}. Check the trigger cable, and that "
+            f"{spec.onsets.channel!r} is the trigger channel.",
+        )
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+
+
+class Playing:
+    def __init__(
+        self, station: Station, take: Take, blocks: tuple[Block, ...], reach_s: Mapping[str, float]
+    ) -> None:
+        """Starts the take. `reach_s` names the streams to follow, with how far an epoch runs past its onset."""
+        self._station = station
+        self._rate_hz = station.opened.audio_rate_hz
+        self.tracks = {name: Track(station.taps[name], station, reach) for name, reach in reach_s.items()}
+        self._pending: deque[Block] = deque()
+        self._began = time.monotonic()
+        self._settled_s = 0.0
+        for block in blocks:
+            self._expect(block)
+        station.start(take, blocks)
+
+    @property
+    def over(self) -> bool:
+        """Whether all that is left is the silent block at its end."""
+        return self._pending[0].last
+
+    def queue(self, block: Block) -> None:
+        self._expect(block)
+        self._station.queue(block)
+
+    def _expect(self, block: Block) -> None:
+        self._pending.append(block)
+        for track in self.tracks.values():
+            track.matcher.expect(self._times(block))
+
+    def _times(self, block: Block) -> list[float]:
+        return [each.at / self._rate_hz for each in block.presentations]
+
+    def settle(self) -> Settled | None:
+        """The next block, once all of it is on disk. Raises Trouble if that will not happen."""
+        for track in self.tracks.values():
+            track.check_triggers(self._settled_s)
+        block, started, stopped = self._pending[0], self._station.started, self._station.stopped
+        if stopped and stopped.problem and stopped.played < block.stop:
+            self._check_streams(0.7)
+            raise Trouble("glitch", f"The sound stopped: {stopped.problem.rstrip('.')}.")
+        times, until_s = self._times(block), block.stop / self._rate_hz
+        horizons = {}
+        for name, track in self.tracks.items():
+            if started and name in started.samples:
+                track.first = started.samples[name]
+            horizons[name] = track.horizon(times, until_s)
+        if not (started and all(track.holds(horizons[name]) for name, track in self.tracks.items())):
+            self._check_streams(1.5)
+            return None
+        for name, track in self.tracks.items():
+            track.scan(horizons[name])
+            # Finding the take may have moved the horizon.
+            horizons[name] = track.horizon(times, until_s)
+        if not all(track.holds(horizons[name]) for name, track in self.tracks.items()):
+            return None
+        onsets = {}
+        for name, track in self.tracks.items():
+            track.scan(horizons[name])
+            onsets[name] = track.matcher.match(times, until_s)
+        self._settled_s = until_s
+        return Settled(self._pending.popleft(), onsets)
+
+    def _check_streams(self, patience_s: float) -> None:
+        # A virtual rig may be busy simulating an ear, and nobody is harmed by waiting for it.
+        patience_s = patience_s if self._station.opened.live else 180.0
+        for name, tap in self._station.taps.items():
+            if not tap.connected or time.monotonic() - max(tap.stored_at, self._began) > patience_s:
+                raise Trouble("outage", f"The {name} stream has stopped. Check its device and its program.")
+
+    def electrodes(self, block: Block, mains_hz: float | None) -> list[Electrode]:
+        """The state of the electrodes over the last second of a settled block."""
+        if (track := self.tracks.get("eeg")) is None:
+            return []
+        layout = track.tap.layout
+        names = list(layout.electrodes.values())
+        stop = round(track.matcher.sample_at(block.stop / self._rate_hz))
+        samples = track.read(max(0, stop - round(layout.rate_hz)), stop)
+        columns = [layout.channels.index(name) for name in names]
+        return diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
+
+    def close(self) -> None:
+        for track in self.tracks.values():
+            track.close()

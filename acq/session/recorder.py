@@ -1,0 +1,156 @@
+"""The recorder's process, from opening the rig to storing the result."""
+
+import contextlib
+import shutil
+import time
+from collections.abc import Iterator
+from importlib.metadata import version
+
+import msgspec
+
+from stillear.acq import processes
+from stillear.acq.session.desk import Desk, Quit
+from stillear.acq.session.plan import Finished, Plan, ProfileWanted, cues
+from stillear.acq.session.runner import Runner
+from stillear.acq.session.state import SessionState
+from stillear.acq.session.station import Station
+from stillear.acq.store import events
+from stillear.acq.store.folder import SessionFolder
+from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.results import Result
+
+RESERVE_BYTES = 8_000_000
+"""Held on the disk during a session, so that a full one still has room for the result and the report."""
+
+
+def record(plan: Plan, front: processes.Pipe, profiler: processes.Pipe | None) -> None:
+    """Run a session. The front gets snapshots, and then one Finished."""
+    try:
+        folder = SessionFolder(plan.folder)
+        with folder.locked():
+            finished = Recorder(plan, folder, front, profiler).run()
+    except Exception as error:
+        finished = Finished(None, processes.explain(error))
+    front.send(finished)
+
+
+class Recorder:
+    def __init__(
+        self, plan: Plan, folder: SessionFolder, front: processes.Pipe, profiler: processes.Pipe | None
+    ) -> None:
+        self._plan, self._folder = plan, folder
+        self._station = Station(plan.make_rig, plan.rig.lsl, cues(plan.conditions()), folder.raw)
+        self._state = SessionState(folder, plan.steps)
+        folder.mend_markers()
+        self._state.follow_log()
+        self._desk = Desk(plan, self._state, self._station, front, profiler)
+        self._runner = Runner(plan, self._state, self._station, self._desk)
+
+    def run(self) -> Finished:
+        try:
+            try:
+                self._open()
+            except Quit as reason:
+                raise InputError(f"{reason} Nothing was played.") from None
+            return self._conclude(*self._record())
+        finally:
+            self._station.close()
+            self._desk.sender.flush(5)
+            with contextlib.suppress(OSError):
+                self._desk.close()
+
+    def _open(self) -> None:
+        desk, state, station = self._desk, self._state, self._station
+        desk.publish()
+        desk.profiler.keep_up(lambda: state.findings().recordings)
+        station.open(desk.attend)
+        layouts = {name: tap.layout for name, tap in station.taps.items()}
+        for name, before in state.layouts.items():
+            if name in layouts and layouts[name].rate_hz != before.rate_hz:
+                raise InputError(
+                    f"The {name} stream runs at {layouts[name].rate_hz:g} Hz, and this session began at "
+                    f"{before.rate_hz:g} Hz. Set it back to resume."
+                )
+        state.layouts = layouts
+        for step in self._plan.steps:
+            state.try_step(step)
+        self._check_space(layouts)
+        rate_hz = station.opened.audio_rate_hz
+        desk.record(
+            events.RunBegan(
+                format=events.FORMAT, version=version("stillear"), audio_rate_hz=rate_hz, streams=layouts
+            )
+        )
+        # It would describe the session as it was before this run.
+        self._folder.result_path.unlink(missing_ok=True)
+
+    def _check_space(self, layouts: dict[str, events.Layout]) -> None:
+        conditions = [each for step in self._state.remaining() for each in step.conditions()]
+        seconds = sum(min(each.most, 3 * each.likely) * each.period_s for each in conditions) + 30
+        needed = (
+            seconds * sum(4 * each.rate_hz * len(each.channels) for each in layouts.values()) + RESERVE_BYTES
+        )
+        free = shutil.disk_usage(self._folder.path).free
+        if free < needed:
+            raise InputError(
+                f"This session may need {needed / 1e6:,.0f} MB, and the disk has {free / 1e6:,.0f} MB free. "
+                "Free some space, or choose another --out."
+            )
+
+    @contextlib.contextmanager
+    def _reserve(self) -> Iterator[None]:
+        path = self._folder.path / ".reserve"
+        try:
+            path.write_bytes(bytes(RESERVE_BYTES))
+            yield
+        finally:
+            self._station.close()
+            path.unlink(missing_ok=True)
+
+    def _record(self) -> tuple[events.RunEnded, Fault | None]:
+        try:
+            with self._reserve():
+                for text in self._plan.warnings:
+                    self._desk.warn(text)
+                return events.RunEnded(outcome="done", reason=self._runner.run()), None
+        except Quit as reason:
+            return events.RunEnded(outcome="operator", reason=str(reason)), None
+        except Exception as error:
+            fault = Fault(str(processes.explain(error)))
+            return events.RunEnded(outcome="fault", reason=str(fault)), fault
+
+    def _conclude(self, ending: events.RunEnded, fault: Fault | None) -> Finished:
+        desk = self._desk
+        try:
+            desk.record(ending)
+        except OSError:
+            self._state.apply(ending)
+        result = self._state.result()
+        # Stored before the profile, which must never cost the recordings their result.
+        with contextlib.suppress(OSError):
+            self._folder.write_result(result)
+        result = self._with_profile(result)
+        desk.say("fault" if fault else "done", ending.reason)
+        recordings = [each.brief() for each in result.recordings]
+        desk.show(recordings=recordings, profile=result.profile, truth=result.truth, seconds_left=None)
+        try:
+            self._folder.write_result(result)
+        except OSError as error:
+            fault = fault or Fault(f"The result could not be stored. {processes.explain(error)}")
+        return Finished(result, fault)
+
+    def _with_profile(self, result: Result) -> Result:
+        desk, profile, problem = self._desk, None, None
+        if any(each.trials for each in result.recordings):
+            desk.say("profiling", "Working out the profile")
+            try:
+                profile = desk.profiler.wait_for(ProfileWanted(result.recordings, final=True), desk.attend)
+                problem = desk.profiler.problem
+            except Quit:
+                problem = "the operator did not wait for it"
+        warnings = result.warnings
+        if profile:
+            profile = {**profile, "wait_s": round(time.monotonic() - self._runner.last_epoch_at, 2)}
+        elif problem:
+            warnings = [*warnings, f"There is no profile: {problem}. `stillear profile` can make it."]
+        return msgspec.structs.replace(result, profile=profile, truth=self._plan.truth, warnings=warnings)

@@ -1,0 +1,175 @@
+"""Plays one take of an attempt, two blocks ahead of what has been counted."""
+
+import itertools
+import time
+from collections import deque
+from collections.abc import Iterable
+
+from stillear.acq.rig import Block, Take
+from stillear.acq.safety import dose
+from stillear.acq.safety.levels import LOUD_DB
+from stillear.acq.session.attempt import Attempt
+from stillear.acq.session.desk import Desk
+from stillear.acq.session.plan import Plan
+from stillear.acq.session.playing import Playing, Settled, Trouble
+from stillear.acq.session.schedule import Jittered, Recorded, Schedule
+from stillear.acq.session.state import SessionState
+from stillear.acq.session.station import Station
+from stillear.acq.store import events
+from stillear.acq.store.raw import MarkerWriter
+from stillear.dsp.errors import Fault
+from stillear.dsp.kinds.base import Condition
+from stillear.dsp.seeds import generator
+from stillear.dsp.sound import Sound
+
+SPOILED_BLOCKS = 3
+"""An electrode that is useless for this many blocks in a row has not just been bumped."""
+
+
+def loudest(conditions: Iterable[Condition]) -> Sound | None:
+    return max((each.sound for each in conditions if each.sound), key=lambda s: s.level_db, default=None)
+
+
+class TakeRunner:
+    def __init__(self, plan: Plan, state: SessionState, station: Station, desk: Desk) -> None:
+        self._plan, self._state, self._station, self._desk = plan, state, station, desk
+        self._markers = MarkerWriter(state.folder.raw)
+        self._codes = {label: code for code, label in state.folder.info.codes.items()}
+        self._numbers = itertools.count(1)
+        self._spoiled = 0
+        self._advice: deque[list[str]] = deque(maxlen=5)
+        self.allowed_db = LOUD_DB if plan.prompts else float("inf")
+        self.blocks_heard = 0
+        self.heard_at = time.monotonic()
+
+    def next_number(self) -> int:
+        return next(self._numbers)
+
+    def exhausted(self, attempt: Attempt) -> bool:
+        """Whether a replayed file has no more of what the attempt still wants."""
+        timeline = self._plan.timeline
+        return timeline is not None and all(
+            attempt.heard.get(each.name, 0) >= timeline.conditions.count(each.name)
+            for each in attempt.choose()
+        )
+
+    def extend(self, attempt: Attempt) -> None:
+        names = [each.name for condition in attempt.choose() for each in condition.analyses]
+        self._desk.record(events.Extended(step=attempt.step.name, recordings=names))
+
+    def play(self, attempt: Attempt) -> str | None:
+        """Play until the step needs no more, or something else must come first. Then the sound is off.
+
+        Returns the operator's action, if one stopped it. Raises Trouble.
+        """
+        desk, name = self._desk, attempt.step.name
+        desk.record(events.TakeBegan(step=name))
+        reach_s: dict[str, float] = {}
+        for recording in attempt.recordings.values():
+            stream = recording.analysis.stream
+            reach_s[stream] = max(
+                reach_s.get(stream, 0), recording.span[1] / self._state.layouts[stream].rate_hz
+            )
+        key = (name, attempt.number, attempt.takes)
+        schedule = self._schedule(attempt, key, max(reach_s.values()))
+        blocks = (schedule.lead_in(), self._next_block(attempt, schedule))
+        take = Take(self.next_number(), key, tuple(attempt.conditions), schedule.position)
+        playing = Playing(self._station, take, blocks, reach_s)
+        self._spoiled, problem = 0, None
+        try:
+            return self._follow(attempt, schedule, playing)
+        except Trouble as trouble:
+            problem = str(trouble)
+            raise
+        finally:
+            self._station.silence()
+            playing.close()
+            desk.passing = []
+            matchers = [track.matcher for track in playing.tracks.values()]
+            eeg = playing.tracks.get("eeg")
+            desk.record(
+                events.TakeEnded(
+                    problem=problem,
+                    drift_ppm=eeg.matcher.drift_ppm if eeg else None,
+                    lost_triggers=sum(each.lost for each in matchers),
+                    extra_triggers=sum(each.extra for each in matchers),
+                )
+            )
+
+    def _schedule(self, attempt: Attempt, key: tuple[str, int, int], reach_s: float) -> Schedule:
+        rate_hz = self._station.opened.audio_rate_hz
+        if self._plan.timeline is None:
+            return Jittered(rate_hz, generator(self._state.folder.info.seed, *key, "jitter"))
+        heard = {each.name: attempt.heard.get(each.name, 0) for each in attempt.choose()}
+        return Recorded(self._plan.timeline, heard, rate_hz, reach_s)
+
+    def _follow(self, attempt: Attempt, schedule: Schedule, playing: Playing) -> str | None:
+        desk, ending = self._desk, False
+        while not playing.over:
+            settled = playing.settle()
+            if settled:
+                self._count(attempt, playing, settled)
+                conditions = attempt.choose()
+                sound = loudest(conditions)
+                too_loud = sound is not None and sound.level_db > self.allowed_db
+                if not conditions or too_loud or attempt.step.trouble(attempt.recordings):
+                    return None
+                if not ending:
+                    block = self._next_block(attempt, schedule)
+                    playing.queue(block)
+                    ending = block.last
+            desk.tick(0.0 if settled else 0.02)
+            while command := desk.command():
+                if command.action == "extend":
+                    self.extend(attempt)
+                elif command.action in ("pause", "mute", "skip", "redo"):
+                    return command.action
+        return None
+
+    def _next_block(self, attempt: Attempt, schedule: Schedule) -> Block:
+        block = schedule.next_block(attempt.choose())
+        rows = [(each.at, each.condition, each.polarity) for each in block.presentations if each.condition]
+        percent = sum(
+            dose.presentation_percent(condition.sound, self._plan.rig, condition.period_s)
+            for condition in (attempt.conditions[name] for _, name, _ in rows)
+            if condition.sound
+        )
+        if self._desk.view.dose_percent + percent > dose.LIMIT_PERCENT:
+            raise Fault(f"This ear has had {dose.LIMIT_PERCENT:g}% of a day's noise dose. Go on another day.")
+        seconds = (block.stop - block.start) / self._station.opened.audio_rate_hz
+        self._desk.record(events.Scheduled(presentations=rows, seconds=seconds, dose_percent=percent))
+        return block
+
+    def _count(self, attempt: Attempt, playing: Playing, settled: Settled) -> None:
+        desk = self._desk
+        labels = [(each.condition, each.polarity) for each in settled.block.presentations if each.condition]
+        if not labels:
+            return
+        # A file may hold anything between its sweeps, and there is no electrode to mend.
+        live = self._plan.timeline is None
+        electrodes = playing.electrodes(settled.block, self._plan.rig.mains_hz) if live else []
+        broken = [each for each in electrodes if each.fatal]
+        self._advice.append([each.advice for each in electrodes if each.advice])
+        # A cough comes and goes, and needs nothing from the operator.
+        desk.passing = [text for text in self._advice[-1] if sum(text in each for each in self._advice) > 3]
+        running = [each for each in attempt.recordings.values() if each.stop is None]
+        origins = {stream: track.origin for stream, track in playing.tracks.items()}
+        spoiled = f"electrode {broken[0].name}: {broken[0].problem}" if broken else None
+        desk.record(
+            events.Heard(origins=origins, presentations=labels, onsets=settled.onsets, spoiled=spoiled)
+        )
+        for stream, (segment, origin) in origins.items():
+            found = zip(settled.onsets[stream], labels, strict=True)
+            marks = [(origin + int(at + 0.5), self._codes[label]) for at, label in found if at is not None]
+            self._markers.add(stream, segment, marks)
+        for recording in running:
+            if recording.stop:
+                trials = recording.progress().trials
+                desk.record(
+                    events.Stopped(recording=recording.analysis.name, stop=recording.stop, trials=trials)
+                )
+        self.blocks_heard += 1
+        self.heard_at = time.monotonic()
+        self._spoiled = self._spoiled + 1 if broken else 0
+        if self._spoiled >= SPOILED_BLOCKS:
+            raise Trouble("fault", " ".join(each.advice for each in broken))

@@ -1,0 +1,1 @@
+"""A session's folder: raw data, the log, the settings and the result."""

@@ -1,0 +1,189 @@
+"""The session folder: where its files are, and the settings that it ran with."""
+
+import contextlib
+import datetime
+import itertools
+import math
+import re
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from stillear.acq.store import events, raw
+from stillear.configs.protocol import Protocol
+from stillear.dsp import results
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.base import Condition
+
+FORMAT = 1
+T = TypeVar("T")
+
+
+class SessionInfo(msgspec.Struct, frozen=True, kw_only=True):
+    """`session.json`. The protocol, rig and listener have every default spelt out, as defaults may change."""
+
+    format: int = FORMAT
+    version: str
+    subject: str
+    visit: str
+    ear: str | None
+    started: str
+    seed: int
+    simulated: bool
+    protocol_name: str
+    protocol: dict[str, Any] | None
+    """None for a replay without a protocol."""
+    rig_name: str
+    rig: dict[str, Any]
+    listener: dict[str, Any] | None = None
+    replay: dict[str, Any] | None = None
+    audiogram: dict[int, float | None] | None = None
+    """dB HL by frequency; None is no response."""
+    calibration: dict[str, Any] | None = None
+    distortion_db: dict[str, float] = {}
+    gain_sd_db: float | None = None
+    codes: dict[int, tuple[str, int]] = {}
+    """The condition and polarity of each marker code in the raw files."""
+
+    def hearing_levels(self) -> dict[int, float] | None:
+        if self.audiogram is None:
+            return None
+        return {hz: math.inf if level is None else level for hz, level in self.audiogram.items()}
+
+
+def folder_name(subject: str) -> str:
+    """A name for the subject's folder that is safe on any system."""
+    name = re.sub(r"[^\w-]+", "_", subject).strip("_-")[:64] or "subject"
+    return f"{name}_" if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", name, re.IGNORECASE) else name
+
+
+def _read(path: Path, schema: type[T], known: int) -> T:
+    try:
+        document = msgspec.json.decode(path.read_bytes(), type=dict[str, Any])
+        events.check_format(path, document.get("format"), known)
+        return msgspec.convert(document, schema, str_keys=True)
+    except (msgspec.DecodeError, UnicodeError) as error:
+        raise events.Damaged(f"{path} is damaged ({error}). Restore it from a copy.") from None
+
+
+def _write(path: Path, document: object) -> None:
+    raw.replace_file(path, msgspec.json.format(msgspec.json.encode(document), indent=1) + b"\n")
+
+
+class SessionFolder:
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        if not self.holds_session(self.path):
+            raise InputError(f"{path} is not a session: it has no session.json. Give a session's own folder.")
+        self.info = _read(self.path / "session.json", SessionInfo, FORMAT)
+        self.raw = self.path / "raw"
+        self.log = self.path / "events.jsonl"
+        self.result_path = self.path / "result.json"
+        self.report_path = self.path / "report.html"
+
+    @staticmethod
+    def holds_session(path: Path) -> bool:
+        return (path / "session.json").is_file()
+
+    @classmethod
+    def create(cls, out: Path, info: SessionInfo) -> "SessionFolder":
+        """A new folder under `out`, which no other run has or gets."""
+        parent = out / folder_name(info.subject)
+        stem = f"{datetime.datetime.fromisoformat(info.started):%Y-%m-%dT%H%M}-{info.ear or 'replay'}"
+        try:
+            parent.mkdir(parents=True, exist_ok=True)
+            for number in itertools.count(1):
+                path = parent / (stem if number == 1 else f"{stem}-{number}")
+                with contextlib.suppress(FileExistsError):
+                    path.mkdir()
+                    break
+            _write(path / "session.json", info)
+        except OSError as error:
+            raise InputError(f"Cannot write in {out}: {error.strerror}. Choose another --out.") from None
+        return cls(path)
+
+    def discard_if_unused(self) -> None:
+        """Remove a folder whose session was refused before it began."""
+        if not (self.log.exists() and self.log.stat().st_size):
+            shutil.rmtree(self.path, ignore_errors=True)
+            with contextlib.suppress(OSError):
+                self.path.parent.rmdir()
+
+    def setting(self, stored: dict[str, Any] | None, schema: type[T]) -> T:
+        """A part of `info` as its own type."""
+        try:
+            return msgspec.convert(stored, schema, str_keys=True)
+        except msgspec.ValidationError as error:
+            raise InputError(f"The settings in {self.path / 'session.json'} are damaged: {error}.") from None
+
+    def protocol(self) -> Protocol:
+        if self.info.protocol is None:
+            raise InputError(f"{self.path} is a replay of a file, whose sounds are unknown. Give a session.")
+        return self.setting(self.info.protocol, Protocol)
+
+    def events(self) -> Iterator[events.Event]:
+        return events.read_events(self.log)
+
+    def segments(self, stream: str) -> list[Path]:
+        return raw.segment_paths(self.raw, stream)
+
+    def mend_markers(self) -> None:
+        """Trim torn marker lines, which MNE refuses. Only for a folder that nobody is writing to."""
+        for path in self.raw.glob("*.vmrk"):
+            raw.trim_torn_line(path)
+
+    def read_result(self) -> results.Result:
+        return _read(self.result_path, results.Result, results.FORMAT)
+
+    def write_result(self, result: results.Result) -> None:
+        _write(self.result_path, result)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Hold the folder for writing. The system frees it when the process ends, however it ends."""
+        with (self.path / ".lock").open("ab") as file:
+            try:
+                if sys.platform == "win32":
+                    import msvcrt
+
+                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+                else:
+                    import fcntl
+
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                raise InputError(f"{self.path} is being recorded. Wait until that run has ended.") from None
+            yield
+
+
+def sibling_sessions(out: Path, subject: str) -> Iterator[SessionFolder]:
+    """The subject's readable sessions under `out`."""
+    for path in sorted((out / folder_name(subject)).glob("*/session.json")):
+        with contextlib.suppress(InputError):
+            folder = SessionFolder(path.parent)
+            if folder.info.subject.casefold() == subject.casefold():
+                yield folder
+
+
+def dose_today(out: Path, subject: str, ear: str | None, simulated: bool) -> float:
+    """The percent of a day's allowed noise dose that this ear has had since midnight."""
+    midnight = datetime.datetime.combine(datetime.date.today(), datetime.time()).timestamp()
+    total = 0.0
+    for folder in sibling_sessions(out, subject):
+        if (folder.info.ear, folder.info.simulated) != (ear, simulated):
+            continue
+        if folder.log.exists() and folder.log.stat().st_mtime >= midnight:
+            with contextlib.suppress(events.Damaged):
+                for event in folder.events():
+                    if isinstance(event, events.Scheduled) and event.time >= midnight:
+                        total += event.dose_percent
+    return total
+
+
+def marker_codes(conditions: Iterable[Condition]) -> dict[int, tuple[str, int]]:
+    """Odd codes are positive polarity, and the next code the same condition's negative."""
+    return dict(enumerate(((each.name, polarity) for each in conditions for polarity in (1, -1)), 1))

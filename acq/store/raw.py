@@ -1,0 +1,134 @@
+"""Raw data as numbered BrainVision segments, which stay readable wherever the writing stops."""
+
+import os
+from collections.abc import Iterable, Sequence
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+from stillear.dsp.arrays import Floats
+
+
+def segment_path(raw: Path, stream: str, number: int) -> Path:
+    return raw / f"{stream}-{number:03}.vhdr"
+
+
+def segment_paths(raw: Path, stream: str) -> list[Path]:
+    return sorted(raw.glob(f"{stream}-[0-9]*.vhdr"), key=_number)
+
+
+def _number(path: Path) -> int:
+    return int(path.stem.rpartition("-")[2])
+
+
+def write_all(file: FileIO, data: bytes | memoryview) -> None:
+    """An unbuffered write may be short, as on a nearly full disk."""
+    view = memoryview(data).cast("B")
+    while view:
+        view = view[file.write(view) :]
+
+
+def trim_torn_line(path: Path) -> None:
+    """Drop a last line that was cut short, so that the file can be read by others or appended to."""
+    data = path.read_bytes()
+    if data and not data.endswith(b"\n"):
+        os.truncate(path, data.rfind(b"\n") + 1)
+
+
+class SegmentWriter:
+    """Opens the stream's next segment. Samples are float32, multiplexed."""
+
+    def __init__(self, raw: Path, stream: str, rate_hz: float, names: Sequence[str], units: Sequence[str]):
+        raw.mkdir(exist_ok=True)
+        self.number = max(map(_number, raw.glob(f"{stream}-[0-9]*.eeg")), default=0) + 1
+        header = segment_path(raw, stream, self.number)
+        data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
+        self._data = FileIO(data, "x")
+        common = f"[Common Infos]\nCodepage=UTF-8\nDataFile={data.name}\n"
+        markers.write_bytes(
+            f"Brain Vision Data Exchange Marker File, Version 1.0\n\n{common}\n[Marker Infos]\n".encode()
+        )
+        channels = "".join(
+            f"Ch{number}={_field(name)},,1,{unit}\n"
+            for number, (name, unit) in enumerate(zip(names, units, strict=True), 1)
+        )
+        self._header = header
+        self._text = (
+            f"Brain Vision Data Exchange Header File Version 1.0\n; Written by Stillear\n\n{common}"
+            f"MarkerFile={markers.name}\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
+            f"NumberOfChannels={len(names)}\nSamplingInterval={1e6 / rate_hz!r}\n\n"
+            f"[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n\n[Channel Infos]\n{channels}"
+        )
+
+    def append(self, samples: Floats) -> None:
+        write_all(self._data, np.ascontiguousarray(samples, "<f4").data)
+        # The header comes whole and after the first samples, so every header that exists can be opened.
+        if self._text:
+            replace_file(self._header, self._text.encode())
+            self._text = ""
+
+    def sync(self) -> None:
+        os.fsync(self._data.fileno())
+
+    def close(self) -> None:
+        self._data.close()
+
+
+def _field(name: str) -> str:
+    return " ".join(name.split()).replace(",", r"\1")
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class MarkerWriter:
+    """Adds markers to segments, for other programs. Stillear itself reads onsets from the log."""
+
+    def __init__(self, raw: Path) -> None:
+        self._raw = raw
+        self._counts: dict[Path, int] = {}
+
+    def add(self, stream: str, segment: int, markers: Iterable[tuple[int, int]]) -> None:
+        """`markers` are samples, counted from 0, with their codes."""
+        path = segment_path(self._raw, stream, segment).with_suffix(".vmrk")
+        first = self._counts.get(path, 0) + 1
+        lines = [f"Mk{n}=Stimulus,S{code:3},{at + 1},1,0\n" for n, (at, code) in enumerate(markers, first)]
+        self._counts[path] = first - 1 + len(lines)
+        with FileIO(path, "a") as file:
+            write_all(file, "".join(lines).encode())
+
+
+class SegmentReader:
+    """Reads a segment, also while it grows, counting samples from `origin`."""
+
+    def __init__(self, raw: Path, stream: str, number: int, channels: int, origin: int = 0) -> None:
+        self.path = segment_path(raw, stream, number).with_suffix(".eeg")
+        self._file = FileIO(self.path) if self.path.is_file() else None
+        self._channels = channels
+        self._origin = origin
+        self.fell_short = False
+
+    def read(self, start: int, stop: int) -> Floats | None:
+        """Samples × channels, or None if any of them is not in the file."""
+        samples = np.empty((stop - start, self._channels), "<f4")
+        if self._file is not None and self._origin + start >= 0:
+            self._file.seek((self._origin + start) * 4 * self._channels)
+            if self._file.readinto(samples.data) == samples.nbytes:
+                return samples
+        self.fell_short = True
+        return None
+
+    def close(self) -> None:
+        if self._file is not None:
+            self._file.close()

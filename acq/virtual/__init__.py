@@ -1,0 +1,1 @@
+"""A simulated rig, wired to a simulated listener."""

@@ -1,0 +1,99 @@
+import datetime
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stillear.cli.live import Keys, Out, Publish, Speed, conduct_all
+from stillear.cli.output import Json
+from stillear.dsp.errors import InputError
+
+
+def command(
+    protocol: Annotated[
+        str | None, typer.Argument(help="A shipped protocol's name, or a file.", show_default="standard")
+    ] = None,
+    rig: Annotated[
+        str | None, typer.Option(metavar="NAME|FILE", help="The rig.", show_default="virtual")
+    ] = None,
+    listener: Annotated[str | None, typer.Option(metavar="NAME|FILE", help="The virtual listener.")] = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="ID", help="The listener's code, not a name.")
+    ] = None,
+    ear: Annotated[
+        str | None, typer.Option(metavar="left|right|both", help="With both, the right ear comes first.")
+    ] = None,
+    visit: Annotated[
+        str | None, typer.Option(metavar="ID", help="The visit.", show_default="the date")
+    ] = None,
+    audiogram: Annotated[
+        str | None, typer.Option(metavar="FILE|none", help="Hearing levels, as CSV or TOML.")
+    ] = None,
+    out: Out = None,
+    speed: Speed = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="One seed gives one virtual session.")] = None,
+    gain_sd_db: Annotated[
+        float | None, typer.Option(metavar="X", help="How much the head's gain varies between people.")
+    ] = None,
+    publish: Publish = None,
+    keys: Keys = None,
+    resume: Annotated[
+        Path | None, typer.Option(metavar="SESSION", help="Carry on with a session that ended early.")
+    ] = None,
+    redo: Annotated[
+        list[str] | None, typer.Option(metavar="STEP", help="With --resume: record this step again.")
+    ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Answer yes to every question, ear and level too.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Record a session, and end it with the listener's profile."""
+    from stillear.jobs import run as job
+
+    if resume is not None:
+        if any(
+            each is not None
+            for each in (protocol, rig, listener, subject, ear, visit, audiogram, out, seed, gain_sd_db)
+        ):
+            raise InputError(
+                "A resumed session keeps its settings. Give only --speed, --redo, --publish, --keys, --yes or --json."
+            )
+        again = partial(
+            job.resume,
+            resume,
+            redo=redo or (),
+            speed=speed,
+            publish=publish,
+            keys=keys,
+            yes=yes,
+            dashboard=True,
+        )
+        conduct_all([again], as_json)
+        return
+    if redo:
+        raise InputError("--redo is for a stored session. Add --resume SESSION.")
+    ears = ["right", "left"] if ear and ear.lower() == "both" else [ear]
+    if len(ears) > 1:
+        job.check_both_ears(audiogram, yes, rig or "virtual")
+    one_ear = partial(
+        job.run,
+        protocol or "standard",
+        rig=rig or "virtual",
+        listener=listener,
+        subject=subject,
+        visit=visit or datetime.date.today().isoformat(),
+        audiogram=audiogram,
+        out=out or "sessions",
+        speed=speed,
+        gain_sd_db=gain_sd_db,
+        publish=publish,
+        keys=keys,
+        yes=yes,
+        dashboard=True,
+    )
+    seeds = [seed if seed is None else seed + place for place in range(len(ears))]
+    conduct_all(
+        [partial(one_ear, ear=side, seed=own) for side, own in zip(ears, seeds, strict=True)], as_json
+    )

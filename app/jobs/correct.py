@@ -1,0 +1,52 @@
+"""An operator's later judgements on a stored session. They are added to its log, and replace nothing."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from stillear.acq.store import events
+from stillear.acq.store.folder import SessionFolder
+from stillear.dsp.errors import InputError
+from stillear.dsp.findings import Correction
+from stillear.dsp.results import Result
+from stillear.jobs.session import analyze_session, recorded_state, store
+
+
+def correct(
+    session: str | Path,
+    *,
+    picks: Sequence[Correction] = (),
+    attempts: Mapping[str, int] | None = None,
+    note: str | None = None,
+) -> Result:
+    """Correct picked waves, choose which attempt of a step counts (from 1), or add a note."""
+    folder = SessionFolder(session)
+    with folder.locked():
+        state = recorded_state(folder)
+        additions: list[events.Event] = [events.Note(text=note)] if note else []
+        for step, number in (attempts or {}).items():
+            if not 1 <= number <= len(state.attempts.get(step, ())):
+                held = ", ".join(f"{name} ({len(each)})" for name, each in state.attempts.items())
+                raise InputError(f"There is no attempt {number} of {step!r}. The steps' attempts: {held}.")
+            additions.append(events.Chosen(step=step, attempt=number))
+        for pick in picks:
+            additions.append(
+                events.Corrected(
+                    recording=pick.recording,
+                    wave=pick.wave,
+                    latency_ms=pick.latency_ms,
+                    trough_ms=pick.trough_ms,
+                )
+            )
+        if not additions:
+            raise InputError("There is nothing to correct. Give --pick, --attempt or --note.")
+        for event in additions:
+            state.apply(event)
+        # This refuses a pick that cannot be measured, before it gets into the log.
+        state.result()
+        log = events.EventWriter(folder.log)
+        for event in additions:
+            log.write(event)
+        log.close()
+        result = analyze_session(folder.path)
+        store(folder, result)
+    return result

@@ -1,0 +1,74 @@
+"""A recorded file run as a live session, through LSL and the dashboard."""
+
+import datetime
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+
+import msgspec
+
+from stillear.acq import replay as replayed
+from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.plan import plan_file
+from stillear.acq.files.recording import open_recording
+from stillear.acq.publish import check_address
+from stillear.acq.rigs import new_run_id
+from stillear.acq.session.plan import Plan
+from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
+from stillear.configs.rig import RigConfig
+from stillear.dsp.errors import InputError
+from stillear.dsp.results import Result
+from stillear.jobs.session import steps_of
+from stillear.jobs.settings import checked_code, checked_speed
+from stillear.live.front import Operator, Watch, conduct
+
+
+def replay(
+    file: str | Path,
+    options: AnalyzeOptions,
+    *,
+    speed: float | str | None = None,
+    out: str | Path = "sessions",
+    publish: str | None = None,
+    keys: str | Path | None = None,
+    dashboard: bool = False,
+    watch: Watch | None = None,
+) -> Result:
+    """Each recording stops where a live one would have, and the replay then moves on to the next."""
+    path, pace = Path(file), checked_speed(speed)
+    if options.picks:
+        raise InputError("A pick is corrected afterwards. Leave out --pick, and then use `stillear correct`.")
+    if publish:
+        check_address(publish, Path(keys) if keys else None)
+    source = open_recording(path)
+    file_plan = plan_file(source, options)
+    if not len(file_plan.onsets):
+        raise InputError(f"{path} has no whole epoch to replay. {' '.join(file_plan.warnings)}")
+    now = datetime.datetime.now().astimezone()
+    info = SessionInfo(
+        version=version("stillear"),
+        subject=checked_code(path.stem[:64], "file"),
+        visit=now.date().isoformat(),
+        ear=None,
+        started=now.isoformat(timespec="milliseconds"),
+        seed=options.seed or 0,
+        simulated=False,
+        protocol_name="replay",
+        protocol=None,
+        rig_name="replay",
+        rig=msgspec.to_builtins(RigConfig()),
+        replay=replayed.describe(path, file_plan),
+        codes=marker_codes(file_plan.conditions),
+    )
+    folder = SessionFolder.create(Path(out), info)
+    plan = Plan(
+        folder=folder.path,
+        steps=steps_of(folder),
+        rig=RigConfig(),
+        make_rig=partial(replayed.ReplayRig, path, file_plan.montage, options.delay_ms, pace, new_run_id()),
+        timeline=replayed.timeline(file_plan),
+        warnings=file_plan.warnings,
+        publish=publish,
+        keys=Path(keys) if keys else None,
+    )
+    return conduct(plan, Operator(dashboard=dashboard, watch=watch))

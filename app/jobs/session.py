@@ -1,0 +1,135 @@
+"""Stored sessions: finding them, and working their results out again from the log and the raw data."""
+
+import contextlib
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from stillear.acq import processes
+from stillear.acq.replay import Replayed, replayed_steps
+from stillear.acq.session.state import SessionState
+from stillear.acq.store import events
+from stillear.acq.store.folder import SessionFolder
+from stillear.configs.listener import Listener
+from stillear.configs.rig import RigConfig
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.base import Step
+from stillear.dsp.kinds.offline import FileOptions, revised
+from stillear.dsp.results import Result
+
+if TYPE_CHECKING:
+    from stillear.profiler.listener import Profiler
+
+
+def find_sessions(paths: Iterable[Path | str]) -> list[Path]:
+    """The sessions that these folders are or hold, each once."""
+    found: dict[Path, Path] = {}
+    for path in map(Path, paths):
+        patterns = ("session.json", "*/session.json", "*/*/session.json")
+        inside = sorted(each.parent for pattern in patterns for each in path.glob(pattern))
+        if not inside:
+            raise InputError(
+                f"There is no session in {path}. Give a session's folder, or one that holds some."
+            )
+        for each in inside:
+            found.setdefault(each.resolve(), each)
+    return list(found.values())
+
+
+def steps_of(folder: SessionFolder) -> tuple[Step, ...]:
+    if folder.info.replay is not None:
+        return replayed_steps(folder.setting(folder.info.replay, Replayed))
+    return folder.protocol().steps
+
+
+def profiler_for(folder: SessionFolder) -> "Profiler":
+    from stillear.profiler.listener import Profiler
+    from stillear.profiler.priors import Priors
+
+    info = folder.info
+    norms = folder.setting(info.rig, RigConfig).norms
+    return Profiler(
+        folder.protocol().conditions(),
+        info.hearing_levels(),
+        simulated=info.simulated,
+        norms=Path(norms) if norms else None,
+        priors=Priors(gain_sd_db=info.gain_sd_db),
+    )
+
+
+def recorded_state(
+    folder: SessionFolder, options: FileOptions | None = None, epochs: bool = True
+) -> SessionState:
+    """The session as far as its log can be read."""
+    # A running recorder holds the lock, and leaves no torn line. A read-only copy stays as it is.
+    with contextlib.suppress(InputError, OSError), folder.locked():
+        folder.mend_markers()
+    revise = partial(revised, options=options) if options else None
+    state = SessionState(folder, steps_of(folder), revise)
+    try:
+        state.follow_log(epochs)
+    except events.Damaged as damage:
+        state.warnings[f"{damage} What came after it is left out."] = None
+    return state
+
+
+def analyze_session(path: Path | str, options: FileOptions | None = None, seed: int | None = None) -> Result:
+    """The live result again, or with `options`, what other settings make of the same epochs."""
+    folder = SessionFolder(path)
+    if seed is not None:
+        folder.info = msgspec.structs.replace(folder.info, seed=seed)
+    if options == FileOptions():
+        options = None
+    result = recorded_state(folder, options).result()
+    if folder.info.replay is None:
+        result = _with_profile(folder, result, revised_too=options is not None)
+    return completed(folder, result)
+
+
+def _with_profile(folder: SessionFolder, result: Result, revised_too: bool) -> Result:
+    if revised_too:
+        problem = "the model's predictions are for the session's own settings"
+    else:
+        try:
+            return msgspec.structs.replace(
+                result, profile=profiler_for(folder).update(result.recordings, final=True)
+            )
+        except InputError as error:
+            problem = str(processes.explain(error)).rstrip(".")
+    return msgspec.structs.replace(result, warnings=[*result.warnings, f"There is no profile: {problem}."])
+
+
+def completed(folder: SessionFolder, result: Result) -> Result:
+    """The result with what is worked out after the recordings, and a virtual listener's truth."""
+    if folder.info.listener is not None and result.truth is None:
+        from stillear.acq.virtual.scalp import true_profile
+
+        result = msgspec.structs.replace(
+            result, truth=true_profile(folder.setting(folder.info.listener, Listener))
+        )
+    return result
+
+
+def load_result(path: Path | str) -> Result:
+    """The stored result; or, if it is missing or damaged, what the log and the raw data give."""
+    folder = SessionFolder(path)
+    try:
+        return msgspec.structs.replace(folder.read_result(), session=str(folder.path))
+    except FileNotFoundError:
+        return analyze_session(path)
+    except events.Damaged:
+        result = analyze_session(path)
+        damage = "result.json is damaged, so the result was worked out again from the raw data."
+        return msgspec.structs.replace(result, warnings=[*result.warnings, damage])
+
+
+def store(folder: SessionFolder, result: Result) -> None:
+    """Write `result.json` and `report.html`."""
+    from stillear.jobs.report import earlier_results
+    from stillear.report.session import write_report
+
+    folder.write_result(result)
+    write_report(result, folder.report_path, earlier_results(folder))

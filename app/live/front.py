@@ -1,0 +1,126 @@
+"""Starts a session's processes, stands between them and the operator, and leaves the report."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from stillear.acq import processes
+from stillear.acq.commands import Command
+from stillear.acq.session.plan import Finished, Plan
+from stillear.acq.session.recorder import record
+from stillear.acq.store.folder import SessionFolder
+from stillear.dashboard.screen import Screen, open_screen
+from stillear.dashboard.terminal import can_draw, is_terminal
+from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.results import Result
+from stillear.dsp.snapshot import Snapshot
+from stillear.live import profiling
+
+Watch = Callable[[Snapshot], Command | None]
+"""Sees each snapshot that the front gets, and may answer with a command."""
+
+
+class Unfinished(Fault):
+    """A fault ended the session. What was recorded is in `result`, and on disk."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class Operator(msgspec.Struct, frozen=True, kw_only=True):
+    """Who runs the session."""
+
+    dashboard: bool = False
+    yes: bool = False
+    """Answer yes to every question."""
+    watch: Watch | None = None
+
+
+def conduct(plan: Plan, operator: Operator) -> Result:
+    """Run a planned session to its end. Raises InputError if it cannot begin, and Unfinished after a fault."""
+    folder = SessionFolder(plan.folder)
+    with open_screen() if operator.dashboard else contextlib.nullcontext() as screen:
+        attended = operator.watch is not None or (
+            screen is not None and can_draw() and is_terminal(sys.stdin)
+        )
+        finished = _run_processes(msgspec.structs.replace(plan, attended=attended), operator, screen)
+    resume = "" if plan.timeline else f" Nothing is lost: `stillear run --resume {folder.path}` carries on."
+    if finished.result is None:
+        folder.discard_if_unused()
+        if finished.error or not folder.path.exists():
+            raise finished.error or Fault("The recorder's process ended before the session began.")
+        raise Fault(f"The recorder's process has ended, and the sound with it.{resume}")
+    result = _leave_report(folder, finished.result)
+    if finished.error:
+        raise Unfinished(f"{finished.error}{'' if result.complete else resume}", result)
+    return result
+
+
+def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Finished:
+    ours, recorders = processes.pipe()
+    asking, answering = (None, None) if plan.timeline else processes.pipe()
+    with contextlib.ExitStack() as stack:
+        interrupted = stack.enter_context(_interruptions())
+        if answering:
+            stack.callback(
+                processes.end, processes.spawn("profiler", profiling.serve, answering, plan.folder), 0
+            )
+        stack.callback(
+            processes.end, processes.spawn("recorder", record, plan, recorders, asking, grace_s=20), 20
+        )
+        # Closed first, so that after a failure here the recorder stops the sound and stores its result.
+        stack.callback(ours.close)
+        answered = ""
+        while True:
+            commands = screen.commands() if screen else []
+            if interrupted.is_set():
+                interrupted.clear()
+                commands.append(Command("quit", "The operator pressed Ctrl-C."))
+            try:
+                message = ours.recv() if not commands and ours.poll(0.02) else None
+            except (EOFError, OSError):
+                return Finished(None)
+            if isinstance(message, Finished):
+                return message
+            if message is not None:
+                if message.state == "asking" and operator.yes:
+                    commands += [Command("yes")] * (message.message != answered)
+                    answered = message.message
+                else:
+                    answered = ""
+                    if screen:
+                        screen.show(message)
+                if operator.watch and (command := operator.watch(message)):
+                    commands.append(command)
+            with contextlib.suppress(OSError):
+                for command in commands:
+                    ours.send(command)
+
+
+@contextlib.contextmanager
+def _interruptions() -> Iterator[threading.Event]:
+    """Ctrl-C becomes a request to quit, so that the session ends in order."""
+    pressed = threading.Event()
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(
+                signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, lambda *_: pressed.set())
+            )
+        yield pressed
+
+
+def _leave_report(folder: SessionFolder, result: Result) -> Result:
+    from stillear.jobs.session import completed, store
+
+    try:
+        result = completed(folder, result)
+        store(folder, result)
+    except (OSError, InputError, Fault) as error:
+        warning = f"The report was not written: {processes.explain(error)} `stillear report` tries again."
+        result = msgspec.structs.replace(result, warnings=[*result.warnings, warning])
+    return result

@@ -1,0 +1,37 @@
+"""The profiler's process. It simulates the listener's ear while the session records."""
+
+import contextlib
+import os
+import sys
+from pathlib import Path
+
+from stillear.acq import processes
+from stillear.acq.session.plan import ProfileReady
+from stillear.acq.store.folder import SessionFolder
+
+
+def serve(connection: processes.Pipe, path: Path) -> None:
+    _give_way()
+    from stillear.jobs.session import profiler_for
+
+    profiler = None
+    while True:
+        wanted = connection.recv()
+        try:
+            profiler = profiler or profiler_for(SessionFolder(path))
+            answer = ProfileReady(profiler.update(wanted.recordings, connection.send, final=wanted.final))
+        except Exception as error:
+            answer = ProfileReady(None, str(processes.explain(error)).rstrip("."))
+        connection.send(answer)
+
+
+def _give_way() -> None:
+    """Let the recorder and the rig have the processor first."""
+    with contextlib.suppress(OSError):
+        if sys.platform == "win32":
+            import ctypes
+
+            below_normal = 0x4000
+            ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), below_normal)
+        else:
+            os.nice(5)
