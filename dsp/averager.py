@@ -5,6 +5,8 @@ Each polarity is averaged by itself and the two then count equally, so that what
 cancels whatever the noise does.
 """
 
+import copy
+
 import numpy as np
 
 from stillear.dsp.arrays import Floats, Ints
@@ -14,6 +16,10 @@ DRAWS = 256
 
 class _Sums:
     """The running sums of one polarity."""
+
+    LINEAR = ("weight", "halves", "half_weights", "signed", "signed_weights")
+    SQUARED = ("weight2", "first", "second", "products")
+    """The sums that hold each epoch's weight once, and those that hold its square."""
 
     def __init__(self, size: int, drawn: int, tested: int) -> None:
         self.count = 0
@@ -71,6 +77,20 @@ class Averager:
                 signs = np.copysign(1.0, self._rng.random((weight.size, DRAWS)) - 0.5).T
                 sums.signed += signs @ weighted[:, : self._drawn]
                 sums.signed_weights += signs @ weight
+
+    def emptied(self) -> "Averager":
+        return Averager(self._features.shape[1], self._drawn, self._features, self._rng)
+
+    def plus(self, other: "Averager", factor: float) -> "Averager":
+        """A new averager with the epochs of both, `other`'s weights times `factor`."""
+        both = copy.copy(self)
+        both._sums = copy.deepcopy(self._sums)
+        for sums, more in zip(both._sums, other._sums, strict=True):
+            sums.count += more.count
+            for power, names in enumerate((_Sums.LINEAR, _Sums.SQUARED), 1):
+                for name in names:
+                    setattr(sums, name, getattr(sums, name) + getattr(more, name) * factor**power)
+        return both
 
     @property
     def count(self) -> int:

@@ -42,7 +42,7 @@ def add_epoch(recording: Recording, read: Read, montage: Montage, onset: float, 
         return
     samples = electrodes[0] - electrodes[1:].mean(axis=0) if montage.reference else electrodes[0]
     if (start, stop) != span:
-        # Reflection keeps the noise power that weights the epoch, but before the onset it would copy the artefact.
+        # Reflection keeps the noise power that weights an epoch, but would copy the artefact forward.
         samples = np.pad(np.pad(samples, (0, span[1] - stop), "reflect"), (start - span[0], 0), "edge")
     recording.add(samples, onset - cut, polarity)
 

@@ -1,22 +1,25 @@
-"""What recordings show together."""
+"""What recordings show together. A kind that has findings across its recordings adds them in `conclude`."""
 
 from collections.abc import Sequence
 
 import msgspec
 
+from stillear.dsp.derived_bands import derived_bands
+from stillear.dsp.kinds.abr import AbrRecording
 from stillear.dsp.kinds.base import Recording
 from stillear.dsp.results import Result
-
-
-class Correction(msgspec.Struct, frozen=True):
-    """An operator's pick of wave 1, 3 or 5, in ms on the result's time axis."""
-
-    recording: str
-    wave: int
-    latency_ms: float
-    trough_ms: float | None = None
+from stillear.dsp.series import Correction as Correction
+from stillear.dsp.series import conclude_abrs
 
 
 def conclude(recordings: Sequence[Recording], corrections: Sequence[Correction] = ()) -> Result:
-    results = [each.result() for each in recordings]
-    return Result(recordings=[each for each in results if each.trials or each.rejected or each.stop])
+    """Leaves out recordings that never began. Raises InputError for a correction that fits none of them."""
+    results = {each: each.result() for each in recordings}
+    results = {
+        each: result for each, result in results.items() if result.trials or result.rejected or result.stop
+    }
+    abrs = [each for each in results if isinstance(each, AbrRecording)]
+    found = conclude_abrs([each.member() for each in abrs], corrections)
+    results.update(zip(abrs, found.recordings, strict=True))
+    found.derived.update(derived_bands([(each.analysis, result) for each, result in results.items()]))
+    return msgspec.structs.replace(found, recordings=list(results.values()))

@@ -5,12 +5,11 @@ from abc import abstractmethod
 from collections import Counter
 
 import msgspec
-import numpy as np
 
 from stillear.dsp.arrays import Floats
 from stillear.dsp.kinds.base import Analysis, Recording
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.results import Metric, RecordingResult, Stop
+from stillear.dsp.results import RecordingResult, Stop
 from stillear.dsp.snapshot import Progress
 from stillear.dsp.stopping import RunningAverage
 
@@ -97,8 +96,8 @@ class AveragingRecording(Recording):
         described = self._described[1]
         return msgspec.structs.replace(
             described,
-            trials=running.trials,
-            rejected=running.rejected,
+            trials=running.trials - running.dropped,
+            rejected=running.rejected + running.dropped,
             seconds=round(running.presented * self.analysis.period_s, 3),
             details={**described.details, "rejections": dict(self._reasons)},
             warnings=described.warnings + self._warnings(),
@@ -124,7 +123,7 @@ class AveragingRecording(Recording):
     def _warnings(self) -> list[str]:
         presented = self.running.presented
         return [
-            f"{count} of {presented} epochs of {self.analysis.name} were dropped: {_ADVICE.get(reason, reason)}."
+            f"{self.analysis.name} dropped {count} of {presented} epochs: {_ADVICE.get(reason, reason)}."
             for reason, count in self._reasons.items()
             if count >= max(0.1 * presented, min(3, presented))
             or (reason == self._last_reason and self._in_a_row >= 5)
@@ -161,21 +160,3 @@ class AveragingRecording(Recording):
             end = max(running.trials + (running.trials_left() or 0), 1)
             traces.append(Trace("target", [0.0, float(end)], [self.shown(running.rule.target)] * 2, "target"))
         return Plot("Residual noise", "trials", self.noise_unit, traces, log_y=self.noise_unit == "nV")
-
-
-def estimate(value: float, sd: float | None, detected: bool | None = None) -> Metric:
-    """A metric with its 95% interval. Percentile intervals cover too little, so this one is ±1.96 SD."""
-    if sd is None:
-        return Metric(float(value), detected=detected)
-    return Metric(float(value), float(sd), float(value - 1.96 * sd), float(value + 1.96 * sd), detected)
-
-
-def decibels(power_ratio: float) -> float | None:
-    return 10 * math.log10(power_ratio) if 0 < power_ratio < math.inf else None
-
-
-def listed(values: Floats) -> list[float]:
-    """For JSON, without digits far below any noise."""
-    peak = float(np.max(np.abs(values), initial=0))
-    rounded: list[float] = np.round(values, 5 - math.floor(math.log10(peak)) if peak > 1e-100 else 0).tolist()
-    return rounded

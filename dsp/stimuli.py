@@ -71,7 +71,7 @@ class ToneBurst(Sound, frozen=True, kw_only=True):
 
 
 class Modulated(Sound, frozen=True, kw_only=True):
-    """A carrier under a rectangular (RAM) or sinusoidal (SAM) envelope. The level is the rms before tapering."""
+    """A carrier under a rectangular (RAM) or sinusoidal (SAM) envelope. Its level is the untapered rms."""
 
     modulation_hz: float = 120.0
     envelope: Literal["rectangular", "sine"] = "rectangular"

@@ -43,7 +43,10 @@ class RunningAverage:
     def __init__(self, averager: Averager, rule: StopRule, noise_of: Callable[[Floats], float]) -> None:
         self.averager, self.rule, self._noise_of = averager, rule, noise_of
         self.trials = self.rejected = self.looks = 0
+        self.dropped = 0
+        """Trials that a method left out once it had seen them all."""
         self.noise: float | None = None
+        self._enough = rule.absent_below if rule.target is None else rule.target
         self.stop: Stop | None = None
         self.detail = ""
         self.history: list[tuple[int, float]] = []
@@ -85,7 +88,7 @@ class RunningAverage:
             target = min(target, self.noise or target) / math.sqrt(1.5)
         cap = None if rule.cap is None else max(rule.cap, total)
         if self.stop and self._detected and rule.on_detection:
-            cap = total
+            cap = total  # the old cap and target are far off
         self.rule = msgspec.structs.replace(rule, target=target, cap=cap, on_detection=False)
         self.stop, self.detail = None, ""
         self.looks += 1
@@ -94,8 +97,7 @@ class RunningAverage:
     def verdict(self) -> Verdict:
         if self._detected:
             return "present"
-        enough = self.rule.absent_below if self.rule.target is None else self.rule.target
-        quiet = self.noise is not None and self.noise <= enough and self.trials >= self.rule.least
+        quiet = self.noise is not None and self.noise <= self._enough and self.trials >= self.rule.least
         return "absent" if self.stop and quiet and not self._doubtful else "inconclusive"
 
     def trials_left(self) -> int | None:
@@ -104,11 +106,18 @@ class RunningAverage:
             return 0
         rule = self.rule
         to_cap = None if rule.cap is None else rule.cap - self.presented
-        if rule.target is None or self.noise is None or not self._recent_weight:
+        if rule.target is None or self.noise is None or self._recent_weight <= 0:
             return to_cap
-        needed = self.averager.weight * ((self.noise / rule.target) ** 2 - 1) / self._recent_weight
-        needed = max(needed - (self.presented - self._looked_at), rule.least - self.trials, 1)
+        needed = self.needed((self.noise / rule.target) ** 2) - (self.presented - self._looked_at)
+        needed = max(needed, rule.least - self.trials, 1)
         return math.ceil(min(needed, 1e9 if to_cap is None else to_cap))
+
+    def needed(self, excess: float) -> float:
+        """Presentations that would divide the noise power by `excess`."""
+        return self.averager.weight * (excess - 1) / self._recent_weight
+
+    def settle(self) -> None:
+        """Called at a stop, before the last test, for a method that must see every epoch first."""
 
     def weigh(self, vectors: Floats, powers: Floats, polarities: Ints) -> None:
         """Puts the epochs since the last look into the average."""
@@ -165,6 +174,7 @@ class RunningAverage:
             self._end("target", "a response was detected")
 
     def _end(self, stop: Stop, detail: str) -> None:
+        self.settle()
         planned = self.rule.target is not None or self.rule.cap is not None
         if self._finals:
             # An extension was not planned for, so it gets a small and shrinking share.

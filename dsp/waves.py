@@ -1,105 +1,88 @@
-"""Picks the waves of an ABR, and takes out the bias of picking the highest point in noise."""
+"""Waves I, III and V of an ABR: where each is looked for, and how they go into a result."""
 
+import math
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
+import msgspec
 import numpy as np
 
-from stillear.dsp.arrays import Floats, Ints
-from stillear.dsp.recording import estimate
-from stillear.dsp.results import Metric
+from stillear.dsp.arrays import Floats
+from stillear.dsp.metrics import decibels, listed
+from stillear.dsp.peaks import Pick, Search, pick
+from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.results import Metric, RecordingResult, Waveform
 
 Species = Literal["human", "mouse"]
 NUMERALS = {1: "I", 3: "III", 5: "V"}
 
-
-class Search(NamedTuple):
-    """Where a wave is looked for, in ms from the sound's arrival."""
-
-    start_ms: float
-    stop_ms: float
-    trough_ms: float
-    """Its trough comes within this time of its peak."""
-    share: float = 1.0
-    """The first peak wins that falls by this share of the largest fall."""
-    trough_from_ms: float = 0.0
+SEARCHES: dict[Species, dict[int, Search]] = {
+    # The wave that is surest comes first, and the others are placed from it.
+    "human": {5: Search(4.9, 9.0, 4.0, rough=0.2), 1: Search(1.1, 2.3, 1.1), 3: Search(3.2, 4.6, 1.1)},
+    # In a mouse, wave II is often taller than wave I.
+    "mouse": {1: Search(1.1, 2.6, 0.8, share=0.2), 3: Search(2.6, 3.9, 0.7), 5: Search(4.4, 6.0, 1.0)},
+}
+_TRACKING = {"human": (0.35, 0.05), "mouse": (0.15, 0.015)}
+"""How far a peak may move from one level to the next: ms either way, and ms later for each dB softer."""
 
 
-class Pick(NamedTuple):
-    amplitude: Metric
-    latency: Metric
-    peak_ms: float
-    trough_ms: float
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AbrAverage:
+    """A filtered average in µV, at `time_ms` from the sound's arrival."""
+
+    time_ms: Floats
+    mean: Floats
+    deviations: Floats | None
+    """Draws of its noise × samples. None if the noise is unknown."""
+    present: bool
+    species: Species
+    window_ms: tuple[float, float]
+    late_ms: float = 0.0
+    """How much later than a click's the waves may come: for an unknown delay, or a tone burst."""
 
 
-def falls(traces: Floats, time_ms: Floats, search: Search) -> tuple[Floats, Floats, Floats]:
-    """For each of traces × samples: the peak-to-trough amplitude, and the times of the peak and the trough.
-
-    The trough is the lowest point in reach before the trace climbs above the peak again.
-    """
-    step = float(time_ms[1] - time_ms[0])
-    first, last = np.clip(np.searchsorted(time_ms, search[:2]), 1, time_ms.size - 2)
-    columns = np.arange(first, max(last, first + 1))
-    tops = traces[:, columns]
-    fall, lag = np.zeros_like(tops), np.zeros(tops.shape, int)
-    below = np.ones(tops.shape, bool)
-    for ahead in range(1, max(round(search.trough_ms / step), 1) + 1):
-        drop = tops - traces[:, np.minimum(columns + ahead, time_ms.size - 1)]
-        below &= drop >= 0
-        deeper = below & (drop > fall)
-        np.copyto(fall, drop, where=deeper)
-        lag[deeper] = ahead
-    peaked = (tops >= traces[:, columns - 1]) & (fall > 0)
-    score = np.where(peaked | ~peaked.any(axis=1, keepdims=True), fall, 0)
-    best = np.argmax(score >= search.share * score.max(axis=1, keepdims=True), axis=1)
-    peak = columns[best]
-    trough = np.minimum(peak + lag[np.arange(len(traces)), best], time_ms.size - 1)
-    peak_at, top = _vertex(traces, peak)
-    trough_at, bottom = _vertex(traces, trough)
-    return top - bottom, time_ms[0] + step * peak_at, time_ms[0] + step * trough_at
+Heard = Mapping[int, tuple[float, float]]
+"""By wave, its latency at the nearest louder level that showed it, and how many dB louder that was."""
 
 
-def _vertex(traces: Floats, index: Ints) -> tuple[Floats, Floats]:
-    """The position and height of each extremum between samples, from a parabola."""
-    rows = np.arange(len(traces))
-    left, middle, right = (traces[rows, np.clip(index + k, 0, traces.shape[1] - 1)] for k in (-1, 0, 1))
-    turning = (middle - left) * (middle - right) > 0
-    offset = np.divide(left - right, 2 * (left - 2 * middle + right), np.zeros(len(rows)), where=turning)
-    return index + offset, middle - (left - right) * offset / 4
+def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pick]:
+    picks: dict[int, Pick] = {}
+    anchor: float | None = None
+    for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
+        start, stop = _usual(average, wave, anchor)
+        if louder and wave in louder:
+            (latency, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
+            tracked = latency - slack, latency + slack + per_db * softer_db
+            common = max(start, tracked[0]), min(stop, tracked[1])
+            start, stop = (
+                tracked if order == 0 else common if common[1] - common[0] > slack else (start, stop)
+            )
+        start = max(start, average.window_ms[0], float(average.time_ms[0]))
+        stop = min(stop, average.window_ms[1], float(average.time_ms[-1]) - 0.3)
+        if stop - start > 2 * (average.time_ms[1] - average.time_ms[0]):
+            search = search._replace(start_ms=start, stop_ms=stop)
+            picks[wave] = pick(average.mean, average.deviations, average.time_ms, search, average.present)
+            if order == 0:
+                anchor = picks[wave].latency.value
+    return picks
 
 
-def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Search, present: bool) -> Pick:
-    """One wave of an average, given draws of its noise (draws × samples), if there are any."""
-    size, peak, trough = (float(each[0]) for each in falls(mean[None], time_ms, search))
-    if deviations is None:
-        return Pick(estimate(size, None), estimate(peak, None), peak, trough)
-    sizes, peaks, _ = falls(mean + deviations, time_ms, search)
-    by_chance = falls(deviations, time_ms, search)[0]
-    detected = bool(present and size > np.quantile(by_chance, 0.95))
-    amplitude = estimate(2 * size - float(sizes.mean()), float(sizes.std()), detected)
-    latency = estimate(peak, float(peaks.std()), True) if detected else Metric(None, detected=False)
-    return Pick(amplitude, latency, peak, trough)
-
-
-def searches(species: Species, late_ms: float = 0.0) -> dict[int, Search]:
-    """Where each wave may lie at any level. `late_ms` allows for a delay that is not known."""
-    if species == "mouse":
-        return {1: Search(0.9, 2.6, 0.7, 0.35), 3: Search(2.6, 4.2, 0.7), 5: Search(4.4, 6.5, 0.9)}
-    return {
-        1: Search(1.1, 2.5 + late_ms / 2, 1.0),
-        3: Search(3.2, 4.8 + late_ms / 2, 1.0),
-        5: Search(4.9, 9.0 + late_ms, 1.5),
-    }
-
-
-def pick_waves(
-    mean: Floats, deviations: Floats | None, time_ms: Floats, where: Mapping[int, Search], present: bool
-) -> dict[int, Pick]:
-    return {
-        wave: pick(mean, deviations, time_ms, search, present)
-        for wave, search in where.items()
-        if search.start_ms < search.stop_ms
-    }
+def _usual(average: AbrAverage, wave: int, anchor_ms: float | None) -> tuple[float, float]:
+    """Where a wave lies, given the latency of the surest wave if that was detected."""
+    start, stop = SEARCHES[average.species][wave][:2]
+    if average.species == "mouse":
+        if anchor_ms is None:
+            return start, stop
+        return (anchor_ms + 1.15, anchor_ms + 2.1) if wave == 3 else (anchor_ms + 3.0, anchor_ms + 4.3)
+    if wave == 5:
+        # A window that was set later than any wave V says that the markers come early.
+        return average.window_ms if average.window_ms[0] > stop - 2 else (start, stop + average.late_ms)
+    if anchor_ms is None:
+        return start, stop + average.late_ms / 2
+    if wave == 1:
+        return start, max(stop, anchor_ms - 3.5)
+    return max(anchor_ms - 2.7, 3.0), anchor_ms - 1.2
 
 
 def wave_metrics(picks: Mapping[int, Pick]) -> dict[str, Metric]:
@@ -108,3 +91,58 @@ def wave_metrics(picks: Mapping[int, Pick]) -> dict[str, Metric]:
         metrics[f"wave{wave}_uv"] = picks[wave].amplitude if wave in picks else Metric(None)
         metrics[f"wave{wave}_ms"] = picks[wave].latency if wave in picks else Metric(None)
     return metrics
+
+
+def marks(average: AbrAverage, picks: Mapping[int, Pick], suffix: str = "") -> list[Mark]:
+    return [
+        Mark(
+            NUMERALS[wave] + suffix,
+            each.peak_ms,
+            float(np.interp(each.peak_ms, average.time_ms, average.mean)),
+        )
+        for wave, each in sorted(picks.items())
+        if each.latency.value is not None
+    ]
+
+
+def with_waveform(
+    result: RecordingResult, average: AbrAverage, halves: Floats | None, difference: Floats | None
+) -> RecordingResult:
+    """Adds the waveform, its plot and the SNR. `halves` is two independent replicates."""
+    time, mean = average.time_ms, average.mean
+    shown = slice(None, None, math.ceil(mean.size / 420))
+    traces = [Trace("average", listed(time[shown]), listed(mean[shown]))]
+    if halves is not None:
+        traces = [
+            Trace("A", traces[0].x, listed(halves[0, shown]), "replicate-a"),
+            Trace("B", traces[0].x, listed(halves[1, shown]), "replicate-b"),
+            *traces,
+        ]
+    power = float(mean[(time >= average.window_ms[0]) & (time < average.window_ms[1])].var())
+    noise = (result.residual_noise_nv or 0.0) / 1000
+    return msgspec.structs.replace(
+        result,
+        snr_db=decibels(power / noise**2 - 1) if noise else None,
+        waveform=Waveform(
+            float(time[0]),
+            round(1000 * (time.size - 1) / float(time[-1] - time[0]), 6),
+            "µV",
+            listed(mean),
+            None if halves is None else listed(halves[0]),
+            None if halves is None else listed(halves[1]),
+            None if difference is None else listed(difference),
+        ),
+        plots=[Plot(result.name, "ms", "µV", traces)],
+    )
+
+
+def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int, Pick]) -> RecordingResult:
+    troughs = {
+        NUMERALS[wave]: each.trough_ms for wave, each in picks.items() if each.latency.value is not None
+    }
+    return msgspec.structs.replace(
+        result,
+        metrics=wave_metrics(picks),
+        details={**result.details, "troughs_ms": troughs},
+        plots=[msgspec.structs.replace(result.plots[0], marks=marks(average, picks)), *result.plots[1:]],
+    )

@@ -1,7 +1,7 @@
 """The auditory brainstem response to clicks or tone bursts."""
 
 import math
-from typing import Literal
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -9,19 +9,20 @@ import numpy as np
 from stillear.dsp.arrays import Floats
 from stillear.dsp.averager import Averager
 from stillear.dsp.errors import InputError
+from stillear.dsp.estimators import FSP_CRITERION, Estimator, SegmentedAverage
 from stillear.dsp.filters import Band, EpochFilter
 from stillear.dsp.kinds.base import Condition, Input, Side
 from stillear.dsp.kinds.evoked import EvokedAnalysis, EvokedStep, noiseless_epoch, working_rms
 from stillear.dsp.limits import rising, within
-from stillear.dsp.plots import Mark, Plot, Trace
-from stillear.dsp.recording import AveragingRecording, decibels, listed
-from stillear.dsp.results import RecordingResult, Waveform
+from stillear.dsp.plots import Plot
+from stillear.dsp.published import ABR_DRAWS, PublishedAverage, redrawn
+from stillear.dsp.recording import AveragingRecording
+from stillear.dsp.results import RecordingResult
+from stillear.dsp.series import Member
 from stillear.dsp.sound import Sound
 from stillear.dsp.stimuli import Click, ToneBurst
 from stillear.dsp.stopping import RunningAverage
-from stillear.dsp.waves import NUMERALS, Species, pick_waves, searches, wave_metrics
-
-Estimator = Literal["weighted", "fsp", "ns-fmp", "wns-fmp"]
+from stillear.dsp.waves import AbrAverage, Species, pick_waves, wave_metrics, with_picks, with_waveform
 
 BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
 WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
@@ -37,12 +38,27 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     def start(self, source: Input, rng: np.random.Generator) -> "AbrRecording":
         return AbrRecording(self, source, rng)
 
-    def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
+    def predict(self, response: Floats, rate_hz: float, delay_ms: float | None = None) -> dict[str, float]:
+        """Give `delay_ms` if the bridged interval reaches the waves, as a long burst's does."""
+        blank = None
+        if self.blank_ms and delay_ms is not None:
+            blank = self.blank_ms[0] - delay_ms, self.blank_ms[1] - delay_ms
         source = Input(rate_hz=rate_hz, delay_ms=0.0)
-        recording = msgspec.structs.replace(self, blank_ms=None).start(source, np.random.default_rng(0))
+        recording = msgspec.structs.replace(self, blank_ms=blank).start(source, np.random.default_rng(0))
         mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
-        picks = pick_waves(mean, None, recording.time_ms, recording.where, True)
-        return {name: each.value for name, each in wave_metrics(picks).items() if each.value is not None}
+        metrics = wave_metrics(pick_waves(recording.as_average(mean, None)))
+        return {name: each.value for name, each in metrics.items() if each.value is not None}
+
+    def late_ms(self, source: Input) -> float:
+        """How much later than a click's the waves may come."""
+        late = 1.0 if source.delay_ms is None else 0.0
+        if isinstance(self.sound, ToneBurst):
+            # Wave V's latency by Neely et al. (1988), with 2 ms to spare, less a click's latest.
+            expected = (
+                5 + 12.9 * 5 ** (-self.sound.level_db / 100) * (self.sound.frequency_hz / 1000) ** -0.413
+            )
+            late += max(expected + 2 - 9, 0)
+        return float(late)
 
 
 class AbrRecording(AveragingRecording):
@@ -53,8 +69,9 @@ class AbrRecording(AveragingRecording):
     def __init__(self, analysis: AbrAnalysis, source: Input, rng: np.random.Generator) -> None:
         if source.rate_hz < 2.5 * analysis.band_hz[1]:
             raise InputError(
-                f"The EEG's rate of {source.rate_hz:g} Hz is too low for an ABR up to {analysis.band_hz[1]:g} Hz. "
-                f"Record at {2.5 * analysis.band_hz[1]:g} Hz or more, or lower the band."
+                f"The EEG's rate of {source.rate_hz:g} Hz is too low for an ABR up to "
+                f"{analysis.band_hz[1]:g} Hz. Record at {2.5 * analysis.band_hz[1]:g} Hz or more, "
+                "or lower the band."
             )
         self.source, delay = source, source.delay_ms or 0.0
         start, stop = self.window_ms = analysis.window(source)
@@ -71,7 +88,8 @@ class AbrRecording(AveragingRecording):
             (min(kept[0], weighed[0]), max(kept[1], weighed[1])),
             delay_ms=delay,
             blank_ms=analysis.blank_ms,
-            least_rate_hz=10 * analysis.band_hz[1],
+            least_rate_hz=max(10 * analysis.band_hz[1], 8000),
+            published=analysis.method == "published",
         )
         self.span = self.cut.span
         per_ms = source.rate_hz / 1000
@@ -81,15 +99,16 @@ class AbrRecording(AveragingRecording):
         self._apart = weighed[1] - weighed[0] >= max(50, 4 * (stop - start))
         self.time_ms = self.cut.time_ms[self._kept]
         self.window = slice(self._response.start - self._kept.start, self._response.stop - self._kept.start)
-        self.where = {
-            wave: each._replace(start_ms=max(each.start_ms, start), stop_ms=min(each.stop_ms, stop))
-            for wave, each in searches(analysis.species, 1.0 if source.delay_ms is None else 0.0).items()
-        }
         features = time_bins(self.time_ms.size, self.window, (stop - start) * analysis.band_hz[1] / 1000)
         averager = Averager(self.time_ms.size, self.time_ms.size, features, rng)
-        super().__init__(
-            analysis, RunningAverage(averager, analysis.rule, self._noise_nv), working_rms(source)
-        )
+        running = RunningAverage(averager, analysis.rule, self._noise_nv)
+        if analysis.method == "published":
+            running = PublishedAverage(
+                averager, analysis.rule, self._noise_nv, _peak_to_peak, analysis.drop_share, True, rng
+            )
+        elif analysis.estimator != "weighted":
+            running = SegmentedAverage(averager, analysis.rule, analysis.estimator, self.window)
+        super().__init__(analysis, running, working_rms(source))
 
     def _noise_nv(self, variance: Floats) -> float:
         return 1000 * math.sqrt(variance[self.window].mean())
@@ -104,55 +123,66 @@ class AbrRecording(AveragingRecording):
             power = max((energy - float(response @ response)) / (whole.size - response.size), power / 1.5)
         return trace[self._kept].copy(), power
 
+    def as_average(self, mean: Floats, deviations: Floats | None) -> AbrAverage:
+        return AbrAverage(
+            time_ms=self.time_ms,
+            mean=mean,
+            deviations=deviations,
+            present=self.running.verdict == "present",
+            species=self.analysis.species,
+            window_ms=self.window_ms,
+            late_ms=self.analysis.late_ms(self.source),
+        )
+
+    def average(self) -> AbrAverage | None:
+        """None until there are two epochs."""
+        averager = self.running.averager
+        return self.as_average(averager.mean(), averager.deviations()) if averager.measurable else None
+
+    def member(self) -> Member:
+        """Its part in a level series."""
+        analysis = self.analysis
+        sound = analysis.sound and msgspec.structs.replace(analysis.sound, level_db=0)
+        series = (
+            None if analysis.control else (sound, analysis.period_s if sound else None, analysis.reference)
+        )
+        return Member(self.result(), self.average(), series, track=analysis.method != "published")
+
     def describe(self, result: RecordingResult) -> RecordingResult:
-        analysis, averager = self.analysis, self.running.averager
+        analysis, running, average = self.analysis, self.running, self.average()
         sound = analysis.sound
+        details: dict[str, Any] = {
+            **analysis.details(self.source),
+            "species": analysis.species,
+            "blank_ms": analysis.blank_ms and list(analysis.blank_ms),
+            "estimator": analysis.estimator,
+        }
+        if isinstance(running, SegmentedAverage) and average and running.noise:
+            ratio = float(average.mean[self.window].var()) / (running.noise / 1000) ** 2
+            details |= {"segments": running.segments, "f_ratio": ratio, "f_ratio_met": ratio >= FSP_CRITERION}
         result = msgspec.structs.replace(
             result,
             test="abr",
-            residual_noise_nv=self.running.noise,
+            residual_noise_nv=running.noise,
             level_db=analysis.level_db,
             frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
             stimulus=sound.label if sound else "",
             metrics=wave_metrics({}),
-            details={**analysis.details(self.source), "species": analysis.species},
+            details=details,
             warnings=analysis.control_warnings(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
         )
-        if not averager.measurable:
+        if average is None:
             return result
-        mean, halves, difference = averager.mean(), averager.replicates(), averager.difference()
-        picks = pick_waves(
-            mean, averager.deviations(), self.time_ms, self.where, result.response == "present"
-        )
-        shown = slice(None, None, math.ceil(mean.size / 420))
-        time = listed(self.time_ms[shown])
-        traces = [
-            Trace("A", time, listed(halves[0, shown]), "replicate-a"),
-            Trace("B", time, listed(halves[1, shown]), "replicate-b"),
-            Trace("average", time, listed(mean[shown])),
-        ]
-        marks = [
-            Mark(NUMERALS[wave], each.peak_ms, float(np.interp(each.peak_ms, self.time_ms, mean)))
-            for wave, each in picks.items()
-            if each.amplitude.detected
-        ]
-        noise = (self.running.noise or 0.0) / 1000
-        return msgspec.structs.replace(
-            result,
-            snr_db=decibels(float(mean[self.window].var()) / noise**2 - 1) if noise else None,
-            metrics=wave_metrics(picks),
-            waveform=Waveform(
-                float(self.time_ms[0]),
-                self.cut.rate_hz,
-                "µV",
-                listed(mean),
-                listed(halves[0]),
-                listed(halves[1]),
-                None if difference is None else listed(difference),
-            ),
-            plots=[Plot(analysis.name, "ms", "µV", traces, marks)],
-        )
+        picks = pick_waves(average)
+        if isinstance(running, PublishedAverage) and running.settled:
+            picks = redrawn(picks, running.draws(slice(None), ABR_DRAWS), self.time_ms, analysis.level_db)
+        result = with_waveform(result, average, running.averager.replicates(), running.averager.difference())
+        return with_picks(result, average, picks)
+
+
+def _peak_to_peak(vectors: Floats) -> Floats:
+    return np.asarray(np.ptp(vectors, axis=1))
 
 
 def time_bins(size: int, window: slice, cycles: float) -> Floats:
@@ -187,6 +217,8 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
         within("click_us", self.click_us, 20, 500)
         rising("blank_ms", self.blank_ms, -5, 20)
         super().__post_init__()
+        if self.method == "published" and self.estimator != "weighted":
+            raise ValueError("the published method has its own average; leave out `estimator`")
         start, stop = self.window_ms or WINDOW_MS[self.species]
         if not 1 <= stop - start <= 500 or stop > self.period_ms:
             raise ValueError("give a `window_ms` that is 1 to 500 ms long and ends within `period_ms`")

@@ -147,3 +147,7 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_u
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
         """Live plots across its recordings."""
         return []
+
+    def trouble(self, recordings: Mapping[str, Recording]) -> str | None:
+        """What the operator must mend before the step is tried again, if anything."""
+        return None

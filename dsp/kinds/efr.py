@@ -1,7 +1,6 @@
 """The envelope-following response to a modulated tone or noise."""
 
 import math
-from typing import Literal
 
 import msgspec
 import numpy as np
@@ -9,14 +8,15 @@ import numpy as np
 from stillear.dsp.arrays import Complexes, Floats
 from stillear.dsp.averager import Averager
 from stillear.dsp.errors import InputError
-from stillear.dsp.filters import Band, EpochFilter, butterworth_gain
-from stillear.dsp.kinds.base import Condition, Input, Side
-from stillear.dsp.kinds.evoked import EvokedAnalysis, EvokedStep, noiseless_epoch, working_rms
-from stillear.dsp.limits import rising, within
+from stillear.dsp.filters import EpochFilter, butterworth_gain
+from stillear.dsp.kinds.base import Input
+from stillear.dsp.kinds.evoked import EvokedAnalysis, noiseless_epoch, working_rms
+from stillear.dsp.metrics import decibels, estimate, listed
 from stillear.dsp.plots import Mark, Plot, Trace
-from stillear.dsp.recording import AveragingRecording, decibels, estimate, listed
+from stillear.dsp.published import PublishedAverage, efr_marker
+from stillear.dsp.recording import AveragingRecording
 from stillear.dsp.results import Metric, RecordingResult, Waveform
-from stillear.dsp.stimuli import Modulated, ModulatedNoise, ModulatedTone
+from stillear.dsp.stimuli import ModulatedNoise, ModulatedTone
 from stillear.dsp.stopping import RunningAverage
 
 BAND_HZ = (60.0, 1500.0)
@@ -26,6 +26,8 @@ ABSENT_BELOW_NV = 15.0
 class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     modulation_hz: float
     harmonics: int = 5
+    draws: tuple[int, int] = (400, 1500)
+    """Of the response and of the noise floor, in the published method."""
 
     def start(self, source: Input, rng: np.random.Generator) -> "EfrRecording":
         return EfrRecording(self, source, rng)
@@ -33,8 +35,9 @@ class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
         recording = self.start(Input(rate_hz=rate_hz, delay_ms=0.0), np.random.default_rng(0))
         vector, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
-        total = float(np.abs(recording.lines(vector)).sum())
-        return {"efr_uv": total, "efr_published_uv": total}
+        sizes = np.abs(recording.lines(vector)).tolist()
+        harmonics = {f"harmonic{number}_uv": size for number, size in enumerate(sizes, 1)}
+        return {"efr_uv": sum(sizes), "efr_published_uv": sum(sizes), **harmonics}
 
     def cautions(self, mains_hz: float | None) -> list[str]:
         # The fundamental and the second harmonic carry most of the response, and hum is strongest low down.
@@ -48,8 +51,11 @@ class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
 
 
 class EfrRecording(AveragingRecording):
-    """Its vector is complex amplitudes in µV as pairs of reals: the harmonics, each one's unit phasor, and the
-    spectrum that is shown. Phases count from the sound's arrival."""
+    """Its vector is complex amplitudes in µV, as pairs of reals, with phases from the sound's arrival.
+
+    First come the harmonics, then each one's unit phasor, the spectrum that is shown, and last the epoch's
+    highest and lowest values.
+    """
 
     analysis: EfrAnalysis
 
@@ -66,7 +72,10 @@ class EfrRecording(AveragingRecording):
             )
         stop = start + 1000 * cycles / analysis.modulation_hz
         self.window_ms = (start, stop)
-        self.cut = EpochFilter(source.rate_hz, analysis.band_hz, (start, stop), delay_ms=delay)
+        published = analysis.method == "published"
+        self.cut = EpochFilter(
+            source.rate_hz, analysis.band_hz, (start, stop), delay_ms=delay, published=published
+        )
         self.span = self.cut.span
         per_ms = source.rate_hz / 1000
         self.core = (math.floor((start + delay) * per_ms), math.floor((stop + delay) * per_ms))
@@ -75,17 +84,23 @@ class EfrRecording(AveragingRecording):
         inside = np.clip((np.minimum(time - start, stop - time)) * per_ms + 0.5, 0, 1)
         turns = np.exp(-2j * np.pi * np.outer(time / 1000, self.frequencies_hz))
         self._basis = (turns * (2 * inside / inside.sum())[:, None]).view(np.float64)
-        self._gain = np.repeat(butterworth_gain(self.frequencies_hz, analysis.band_hz), 2)
+        # Dividing out the filter's gain frees the marker from the band. The papers leave it in.
+        gain = butterworth_gain(self.frequencies_hz, analysis.band_hz)
+        self._gain = np.repeat(np.ones_like(gain) if published else gain, 2)
         top_hz = min(self.frequencies_hz[-1] + 0.8 * analysis.modulation_hz, 0.45 * source.rate_hz)
         self._spectrum_hz = (
             np.arange(math.floor(top_hz * time.size / source.rate_hz)) * source.rate_hz / time.size
         )
         self._width = width = 2 * self.frequencies_hz.size
-        size = 2 * width + 2 * self._spectrum_hz.size
+        self._spectrum = slice(2 * width, -2)
+        size = 2 * width + 2 * self._spectrum_hz.size + 2
         averager = Averager(size, width, np.eye(width, size), rng)
-        super().__init__(
-            analysis, RunningAverage(averager, analysis.rule, self._noise_nv), working_rms(source)
-        )
+        running = RunningAverage(averager, analysis.rule, self._noise_nv)
+        if published:
+            running = PublishedAverage(
+                averager, analysis.rule, self._noise_nv, _peak_to_peak, analysis.drop_share, False, rng
+            )
+        super().__init__(analysis, running, working_rms(source))
 
     def _noise_nv(self, variance: Floats) -> float:
         """The standard error of the summed harmonics, which depends on the noise alone."""
@@ -104,13 +119,11 @@ class EfrRecording(AveragingRecording):
         lines = filtered.view(np.complex128)
         phasors = lines / np.maximum(np.abs(lines), 1e-300)
         spectrum = np.fft.rfft(trace)[: self._spectrum_hz.size] * (2 / trace.size)
-        return np.concatenate(
-            [filtered / self._gain, phasors.view(np.float64), spectrum.view(np.float64)]
-        ), power
+        parts = (filtered / self._gain, phasors.view(np.float64), spectrum.view(np.float64))
+        return np.concatenate([*parts, [trace.max(), trace.min()]]), power
 
     def describe(self, result: RecordingResult) -> RecordingResult:
-        analysis, averager = self.analysis, self.running.averager
-        sound = analysis.sound
+        analysis, sound = self.analysis, self.analysis.sound
         details = {
             **analysis.details(self.source),
             "window_ms": list(self.window_ms),
@@ -134,55 +147,62 @@ class EfrRecording(AveragingRecording):
             warnings=warnings,
             plots=[Plot(analysis.name, "Hz", "µV", [])],
         )
-        if not averager.measurable:
-            return result
-        mean, variance = averager.mean(), averager.variance().reshape(-1, 2).sum(axis=1)
-        count, present = self.frequencies_hz.size, result.response == "present"
-        lines, noise, deviations = self.lines(mean), variance[:count], self.lines(averager.deviations())
-        sizes = without_noise(lines, noise)
-        published = np.maximum(np.abs(lines + deviations) - np.abs(deviations).mean(axis=0), 0).sum(axis=1)
-        harmonics = [
-            {
-                "frequency_hz": float(self.frequencies_hz[k]),
-                "amplitude_uv": float(sizes[k]),
-                "phase_rad": float(np.angle(lines[k])),
-                "noise_sd_uv": math.sqrt(noise[k] / 2),
-                "phase_locking": float(np.abs(self.lines(mean[self._width :])[k])),
-            }
-            for k in range(count)
-        ]
-        spread = float(without_noise(lines + deviations, noise).sum(axis=1).std())
-        frequency = listed(self._spectrum_hz)
-        traces = [
-            Trace("response", frequency, listed(np.abs(mean[2 * self._width :].view(np.complex128)))),
-            Trace("noise floor", frequency, listed(np.sqrt(variance[2 * count :])), "noise"),
-        ]
-        marks = [
-            Mark(
-                f"{self.frequencies_hz[k]:g}",
-                float(self.frequencies_hz[k]),
-                abs(lines[k]) * self._gain[2 * k],
+        return self._measured(result) if self.running.averager.measurable else result
+
+    def _measured(self, result: RecordingResult) -> RecordingResult:
+        averager, present = self.running.averager, result.response == "present"
+        mean, variance = averager.mean(), averager.variance()
+        lines, deviations = self.lines(mean), self.lines(averager.deviations())
+        noise = variance[: self._width].reshape(-1, 2).sum(axis=1)
+        sizes, draws = without_noise(lines, noise), without_noise(lines + deviations, noise)
+        published = self._published(lines, deviations)
+        metrics = {
+            "efr_uv": estimate(sizes.sum(), draws.sum(axis=1).std(), present),
+            "efr_published_uv": estimate(published.mean(), published.std(), present),
+        }
+        harmonics, marks = [], []
+        for k, frequency in enumerate(self.frequencies_hz.tolist()):
+            # Noise alone passes three times its mean power in one case of twenty.
+            detected = bool(present and abs(lines[k]) ** 2 > 3 * noise[k])
+            metrics[f"harmonic{k + 1}_uv"] = estimate(sizes[k], draws[:, k].std(), detected)
+            harmonics.append(
+                {
+                    "frequency_hz": frequency,
+                    "amplitude_uv": float(sizes[k]),
+                    "phase_rad": float(np.angle(lines[k])),
+                    "noise_sd_uv": math.sqrt(noise[k] / 2),
+                    "phase_locking": float(abs(self.lines(mean[self._width :])[k])),
+                }
             )
-            for k in range(count)
-            if present and abs(lines[k]) ** 2 > 3 * noise[k]
+            if detected:
+                marks.append(Mark(f"{frequency:g}", frequency, float(abs(lines[k]) * self._gain[2 * k])))
+        axis, floor = listed(self._spectrum_hz), variance[self._spectrum].reshape(-1, 2).sum(axis=1)
+        traces = [
+            Trace("response", axis, listed(np.abs(mean[self._spectrum].view(np.complex128)))),
+            Trace("noise floor", axis, listed(np.sqrt(floor)), "noise"),
         ]
         return msgspec.structs.replace(
             result,
             snr_db=decibels(float(np.sum(np.abs(lines) ** 2) / noise.sum()) - 1) if noise.sum() else None,
-            metrics={
-                "efr_uv": estimate(float(sizes.sum()), spread, present),
-                "efr_published_uv": estimate(float(published.mean()), float(published.std()), present),
-            },
-            details={**details, "harmonics": harmonics},
+            metrics=metrics,
+            details={**result.details, "harmonics": harmonics},
             waveform=self._waveform(),
-            plots=[Plot(analysis.name, "Hz", "µV", traces, [Mark(m.label, m.x, float(m.y)) for m in marks])],
+            plots=[Plot(result.name, "Hz", "µV", traces, marks)],
         )
+
+    def _published(self, lines: Complexes, deviations: Complexes) -> Floats:
+        """Draws of the papers' marker: their own at the end of their method, else from our bootstrap."""
+        running, response, noise = self.running, lines + deviations, deviations
+        if isinstance(running, PublishedAverage) and running.settled:
+            response = self.lines(running.draws(slice(self._width), self.analysis.draws[0]))
+            noise = self.lines(running.draws(slice(self._width), self.analysis.draws[1], negated=True))
+        return efr_marker(response, noise, 4.0 if isinstance(self.analysis.sound, ModulatedNoise) else 0.0)
 
     def _waveform(self) -> Waveform:
         averager, count = self.running.averager, 3 * self._spectrum_hz.size
 
         def in_time(vector: Floats) -> list[float]:
-            return listed(np.fft.irfft(vector[2 * self._width :].view(np.complex128), count) * count / 2)
+            return listed(np.fft.irfft(vector[self._spectrum].view(np.complex128), count) * count / 2)
 
         halves, difference = averager.replicates(), averager.difference()
         return Waveform(
@@ -194,6 +214,10 @@ class EfrRecording(AveragingRecording):
             in_time(halves[1]),
             None if difference is None else in_time(difference),
         )
+
+
+def _peak_to_peak(vectors: Floats) -> Floats:
+    return vectors[:, -2] - vectors[:, -1]
 
 
 def without_noise(lines: Complexes, variance: Floats) -> Floats:
@@ -220,86 +244,3 @@ def _harmonics_in_reach(analysis: EfrAnalysis, source: Input) -> Floats:
             f"{wanted[0]:g} Hz. Widen the band."
         )
     return wanted[carried & passed]
-
-
-class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
-    level_db: float = 68.18
-    carrier_hz: float = 4000.0
-    noise_bands_hz: tuple[Band, ...] = ()
-    """Noise carriers in place of the tone, as recordings called NAME-LOWEDGE. The widest has `level_db`, and
-    the others its spectrum level."""
-    modulation_hz: float = 120.0
-    envelope: Literal["rectangular", "sine"] = "rectangular"
-    depth: float = 0.95
-    duty: float = 0.25
-    duration_ms: float = 400.0
-    taper: float = 0.025
-    harmonics: int = 5
-    period_ms: float = 500.0
-    least_trials: int = 200
-    cap_trials: int = 2000
-    band_hz: Band = BAND_HZ
-    reference: tuple[Side, ...] = ("same", "far")
-
-    def __post_init__(self) -> None:
-        within("level_db", self.level_db, -20, 110)
-        within("modulation_hz", self.modulation_hz, 10, 2000)
-        within("carrier_hz", self.carrier_hz, 2 * self.modulation_hz, 40_000)
-        within("depth", self.depth, 0, 1)
-        within("duty", self.duty, 0.05, 0.95)
-        within("duration_ms", self.duration_ms, 4000 / self.modulation_hz, 5000)
-        within("taper", self.taper, 0, 1)
-        within("harmonics", self.harmonics, 1, 16)
-        within("the number of noise bands", len(self.noise_bands_hz), 0, 20)
-        for band in self.noise_bands_hz:
-            rising("noise_bands_hz", band, 20, 40_000)
-            within("the width of a noise band", band[1] - band[0], 2000 / self.duration_ms, 40_000)
-        super().__post_init__()
-        if not self.band_hz[0] <= self.modulation_hz <= self.band_hz[1]:
-            raise ValueError("`modulation_hz` lies outside `band_hz`; widen the band")
-        if self.window_ms and (self.window_ms[1] - self.window_ms[0]) * self.modulation_hz < 2000:
-            raise ValueError("`window_ms` holds under two cycles of the modulation; lengthen it")
-
-    def conditions(self) -> tuple[Condition, ...]:
-        shape = Modulated(
-            level_db=self.level_db,
-            modulation_hz=self.modulation_hz,
-            envelope=self.envelope,
-            depth=self.depth,
-            duty=self.duty,
-            duration_s=self.duration_ms / 1000,
-            taper=self.taper,
-        )
-        shared = msgspec.structs.asdict(shape)
-        if not self.noise_bands_hz:
-            return (self._condition(self.name, ModulatedTone(**shared, carrier_hz=self.carrier_hz)),)
-        widest = max(high - low for low, high in self.noise_bands_hz)
-        conditions = []
-        for low, high in self.noise_bands_hz:
-            shared["level_db"] = self.level_db + 10 * math.log10((high - low) / widest)
-            conditions.append(
-                self._condition(f"{self.name}-{low:g}", ModulatedNoise(**shared, band_hz=(low, high)))
-            )
-        return tuple(conditions)
-
-    def _condition(self, name: str, sound: Modulated) -> Condition:
-        window = self.window_ms or (0.0, self.duration_ms)
-        analysis = EfrAnalysis(
-            name=name,
-            period_s=self.period_ms / 1000,
-            reference=self.reference,
-            rule=self.rule(10, ABSENT_BELOW_NV),
-            band_hz=self.band_hz,
-            window_ms=window,
-            method=self.method,
-            drop_share=self.drop_share(0.2),
-            sound=sound,
-            level_db=sound.level_db,
-            control=self.control,
-            modulation_hz=self.modulation_hz,
-            harmonics=self.harmonics,
-        )
-        # Jitter of exactly one cycle gives hum on any harmonic a fresh phase in every epoch.
-        return self.condition(
-            analysis, 1 / self.modulation_hz, 320 * math.sqrt(400 / (window[1] - window[0]))
-        )

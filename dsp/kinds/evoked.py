@@ -48,7 +48,7 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
             "band_hz": list(self.band_hz),
             "window_ms": list(self.window(source)),
             "delay_ms": source.delay_ms,
-            "times_from": "the marker" if source.delay_ms is None else "the sound's arrival at the eardrum",
+            "times_from": times_from(source.delay_ms),
             "period_s": self.period_s,
             "reference": list(self.reference),
             "target_nv": self.rule.target,
@@ -60,9 +60,13 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
         if self.control and response == "present":
             return [
                 f"{self.name} shows a response with no sound in the ear, so the electrodes pick up the "
-                "stimulus. Move the earphone and its cable away from the leads, and doubt the other recordings."
+                "stimulus. Move the earphone's cable away from the leads, and doubt the other recordings."
             ]
         return []
+
+
+def times_from(delay_ms: float | None) -> str:
+    return "the marker" if delay_ms is None else "the sound's arrival at the eardrum"
 
 
 def working_rms(source: Input) -> tuple[float, float]:
@@ -115,8 +119,8 @@ class EvokedStep(Step, frozen=True, kw_only=True):
             assert each.sound is not None
             if each.sound.seconds + each.jitter_s > each.period_s:
                 raise ValueError(
-                    f"the sound ({each.sound.seconds * 1000:g} ms) and its jitter ({each.jitter_s * 1000:g} ms) "
-                    f"do not fit in `period_ms` ({self.period_ms:g}); lengthen the period"
+                    f"the sound ({each.sound.seconds * 1000:g} ms) and its jitter "
+                    f"({each.jitter_s * 1000:g} ms) do not fit in `period_ms`; lengthen the period"
                 )
 
     def rule(self, look: int, absent_below: float) -> StopRule:

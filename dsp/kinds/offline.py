@@ -1,10 +1,12 @@
 """Analyses for recorded files, and stored analyses with some of their settings changed."""
 
+import math
 from typing import Any, Literal
 
 import msgspec
 
 from stillear.dsp.errors import InputError
+from stillear.dsp.estimators import Estimator
 from stillear.dsp.filters import Band
 from stillear.dsp.kinds import abr, efr
 from stillear.dsp.kinds.base import Analysis
@@ -32,7 +34,7 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     target: float | None = None
     """In nV; in dB SPL for emissions."""
     method: Method | None = None
-    estimator: abr.Estimator | None = None
+    estimator: Estimator | None = None
     blank_ms: tuple[float, float] | None = None
     alpha: float | None = None
     primaries_hz: tuple[float, float] | None = None
@@ -41,7 +43,7 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
         try:
             msgspec.convert(self.species, Species | None)
             msgspec.convert(self.method, Method | None)
-            msgspec.convert(self.estimator, abr.Estimator | None)
+            msgspec.convert(self.estimator, Estimator | None)
             rising("band", self.band_hz, 1, 50_000)
             rising("window", self.window_ms, -100, 10_000)
             rising("blank", self.blank_ms, -5, 20)
@@ -62,6 +64,8 @@ def file_analysis(
     name: str, options: FileOptions, *, period_s: float, level_db: float | None = None
 ) -> Analysis:
     """Without a target every epoch counts, and the caller ends the recording with `finish("end")`."""
+    if not 0 < period_s < math.inf:
+        raise InputError(f"The markers of {name} are {period_s:g} s apart. Give each sound its own marker.")
     if options.test == "abr":
         species = options.species or "human"
         window = options.window_ms or abr.WINDOW_MS[species]
@@ -99,7 +103,7 @@ def file_analysis(
 
 
 def revised(analysis: Analysis, options: FileOptions) -> Analysis:
-    """`analysis` with the options that apply to its kind. With `options.test` set, other kinds stay as they are."""
+    """`analysis` with the options that apply to its kind. `options.test` limits them to that kind."""
     if not isinstance(analysis, EvokedAnalysis):
         return analysis
     is_abr = isinstance(analysis, abr.AbrAnalysis)
@@ -117,8 +121,14 @@ def revised(analysis: Analysis, options: FileOptions) -> Analysis:
     if options.method == "published":
         if options.target is not None:
             raise InputError("The published method uses every epoch. Leave out --target, or --method.")
+        if options.estimator not in (None, "weighted"):
+            raise InputError("The published method has its own average. Leave out --estimator, or --method.")
         rule = msgspec.structs.replace(rule, target=None, on_detection=False)
     elif options.target is not None:
+        if changes.get("method", analysis.method) == "published":
+            raise InputError(
+                f"{analysis.name} was a fixed count. To stop it at a target, add --method default."
+            )
         if options.target <= 0:
             raise InputError(f"A noise target of {options.target:g} nV cannot be reached. Give one above 0.")
         rule = msgspec.structs.replace(rule, target=options.target)

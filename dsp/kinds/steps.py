@@ -1,0 +1,7 @@
+"""Every kind of step that a protocol may hold. A new kind adds its step here."""
+
+from stillear.dsp.kinds.abr import AbrStep
+from stillear.dsp.kinds.abr_threshold import AbrThresholdStep
+from stillear.dsp.kinds.efr_step import EfrStep
+
+AnyStep = EfrStep | AbrStep | AbrThresholdStep
