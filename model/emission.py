@@ -34,7 +34,8 @@ def dpoae(
     """The steady distortion product at 2 f1 - f2, in Pa rms, for primaries of these levels (dB SPL).
 
     With primaries sin(2π f t), the product is √2 |phasor| sin(2π (2 f1 - f2) t + its angle). ``coarse``
-    halves the sections and the cost, and ignores the ear's roughness.
+    halves the sections and the cost, and ignores the ear's roughness. Rounding puts a floor near
+    -60 dB SPL, so products under -30 dB SPL are less exact.
     """
     product_hz = 2 * f1_hz - f2_hz
     if not (1.02 * f1_hz <= f2_hz <= 16_000 and product_hz >= 100):
@@ -64,7 +65,7 @@ def dpoae(
 
 def settling_s(frequency_hz: float) -> float:
     """How long the sharpest cochlea takes to answer a tone steadily; high tones need more of their cycles."""
-    return float(0.03 * (1000 / frequency_hz) ** 0.8 + 0.004)
+    return float(0.039 * (1000 / frequency_hz) ** 0.8 + 0.005)
 
 
 def _pressure(cochlea: Cochlea, stimulus_pa: ArrayLike) -> Floats:

@@ -17,6 +17,7 @@ from stillear.model.sound import ramp
 
 AUDIOGRAMS = {"normal": {}, "keen": {1000: -10}, "flat": {1000: 25}, "notched": {3000: 0, 4000: 25, 6000: 0}}
 TRAIN_S = 3
+FAINTEST_DB = -30  # SPL; single precision's rounding is only 30 dB below this
 
 
 def train_error(sound, period_s, ear):
@@ -38,6 +39,8 @@ def dpoae_errors_db(ear, f2, l2):
     tones = amplitude_pa(l1) * np.sin(f1 * phase) + amplitude_pa(l2) * np.sin(f2 * phase)
     shifted = ear_canal_pressure(tones * ramp(len(tones), 500), ear) * np.exp(-1j * (2 * f1 - f2) * phase)
     truth = 2**0.5 * abs(np.average(shifted[settled:], weights=np.hanning(window) ** 2))
+    if truth < amplitude_pa(FAINTEST_DB) / 2**0.5:
+        return [np.nan, np.nan]
     return [20 * np.log10(abs(dpoae(ear, f1, f2, l1, l2, coarse=coarse)) / truth) for coarse in (False, True)]
 
 
@@ -54,6 +57,7 @@ def main():
 
     points = [(f2, l2) for f2 in (500, 1000, 2000, 4000, 6000, 8000) for l2 in (25, 40, 65)]
     errors = np.abs([dpoae_errors_db(ear, f2, l2) for ear in ears.values() for f2, l2 in points])
+    errors = errors[~np.isnan(errors[:, 0])]
     for name, each in zip(("DPOAE", "coarse DPOAE"), errors.T, strict=True):
         print(f"{name} against steady state: median {np.median(each):.2f} dB, worst {each.max():.2f} dB")
 
