@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import msgspec
 
 from stillear.dsp.derived_bands import derived_bands
+from stillear.dsp.emissions.findings import with_emissions
 from stillear.dsp.kinds.abr import AbrRecording
 from stillear.dsp.kinds.base import Recording
 from stillear.dsp.results import Result
@@ -22,4 +23,4 @@ def conclude(recordings: Sequence[Recording], corrections: Sequence[Correction] 
     found = conclude_abrs([each.member() for each in abrs], corrections)
     results.update(zip(abrs, found.recordings, strict=True))
     found.derived.update(derived_bands([(each.analysis, result) for each, result in results.items()]))
-    return msgspec.structs.replace(found, recordings=list(results.values()))
+    return with_emissions(msgspec.structs.replace(found, recordings=list(results.values())))

@@ -58,7 +58,7 @@ class EarCanal:
         return CanalNoise(self._probe, self._rate_hz, rng)
 
     def _distorted(self, sound: Floats) -> Floats:
-        """A soft limit. Its cubic term, -(bend x)³ / 3 bend, makes bend² A³ / 4 of two tones of amplitude A."""
+        """A soft limit. From two tones of amplitude A, its cubic term makes a product of bend² A³ / 4."""
         bend = math.sqrt(4 * amplitude_pa(self._probe.distortion_db_spl) / amplitude_pa(65) ** 3)
         return np.tanh(bend * sound) / bend
 

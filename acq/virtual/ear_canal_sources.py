@@ -9,8 +9,10 @@ from stillear.dsp.arrays import Floats
 from stillear.dsp.emissions.sounds import Primaries, SweptPrimaries, gate
 from stillear.dsp.sound import Sound
 from stillear.model.anatomy import STIMULUS_RATE
+from stillear.model.cache import cached_array
 from stillear.model.ear import Ear
 from stillear.model.emission import dpoae, reflection_emission
+from stillear.model.human_levels import LevelMapping
 
 REFLECTION_DB = -15.0
 """Assumed: it brings the normal model's answer to a click of 70 dB peSPL to about 9 dB SPL."""
@@ -54,12 +56,14 @@ def _distortion_product(sound: Primaries, ear: Ear, rate_hz: float) -> Floats:
 
 
 def _phasor(sound: Primaries, ear: Ear, rise: float) -> complex:
-    return dpoae(ear, sound.f1_hz * rise, sound.f2_hz * rise, sound.l1_db, sound.l2_db) * 10 ** (-30 / 20)
+    f1_hz, f2_hz = sound.f1_hz * rise, sound.f2_hz * rise
+    return LevelMapping().human_phasor(dpoae(ear, f1_hz, f2_hz, sound.l1_db, sound.l2_db), f2_hz)
 
 
 def _echo(sound: Sound, ear: Ear, rate_hz: float) -> Floats:
     from scipy.signal import resample_poly
 
     stimulus = np.pad(sound.waveform(STIMULUS_RATE).sum(axis=1), (0, round(_ECHO_S * STIMULUS_RATE)))
-    echo = resample_poly(reflection_emission(stimulus, ear), round(rate_hz), round(STIMULUS_RATE))
+    echo = cached_array(b"echo" + bytes(ear) + stimulus.tobytes(), lambda: reflection_emission(stimulus, ear))
+    echo = resample_poly(echo, round(rate_hz), round(STIMULUS_RATE))
     return np.asarray(echo * 10 ** (REFLECTION_DB / 20))

@@ -29,6 +29,10 @@ class Primaries(Sound, frozen=True, kw_only=True):
     l2_db: float
     duration_s: float
 
+    def rise(self, times_s: Floats) -> Floats:
+        """Each frequency as a multiple of its first."""
+        return np.ones_like(times_s)
+
     def elapsed(self, times_s: Floats) -> Floats:
         """Cycles so far of a component that started at 1 Hz."""
         return times_s
@@ -58,7 +62,6 @@ class SweptPrimaries(Primaries, frozen=True, kw_only=True):
     correction: ClassVar[Literal["peak", "tone", "equalise"]] = "equalise"
 
     def rise(self, times_s: Floats) -> Floats:
-        """Each frequency as a multiple of its first."""
         return np.asarray(2 ** (times_s / self.seconds_per_octave))
 
     def elapsed(self, times_s: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from stillear.dsp.kinds.abr import AbrStep
 from stillear.dsp.kinds.abr_threshold import AbrThresholdStep
+from stillear.dsp.kinds.dpoae import DpoaeStep, SweptDpoaeStep
 from stillear.dsp.kinds.efr_step import EfrStep
 
-AnyStep = EfrStep | AbrStep | AbrThresholdStep
+AnyStep = EfrStep | AbrStep | AbrThresholdStep | DpoaeStep | SweptDpoaeStep

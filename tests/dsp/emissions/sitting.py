@@ -1,0 +1,66 @@
+"""Plays a step into a virtual ear canal as a session would, but with no processes or streams."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from stillear.acq.rig import Cue
+from stillear.acq.session.schedule import Jittered
+from stillear.acq.virtual.ear_canal import EarCanal
+from stillear.configs.listener import Listener
+from stillear.configs.probe import Probe
+from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.findings import conclude
+from stillear.dsp.kinds.base import Input
+from stillear.dsp.results import Result
+from stillear.dsp.seeds import generator
+from stillear.model.ear import SMOOTH, Ear
+
+NORMAL = Ear.from_audiogram({})
+SMOOTH_NORMAL = Ear.from_audiogram({}, SMOOTH)
+DELAY_MS = 1.0
+
+
+class Sitting(NamedTuple):
+    result: Result
+    seconds: float
+    """Of sound, with the blocks that were already queued at each stop."""
+    trouble: str | None
+    recordings: dict
+
+
+@functools.lru_cache(256)
+def _answer(probe, ear, rate_hz, cue):
+    return EarCanal(Listener(probe=probe), ear, rate_hz).answer(cue)
+
+
+def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **probe):
+    probe = Probe(**probe)
+    canal = EarCanal(Listener(probe=probe), ear, rate_hz)
+    source = Input(rate_hz=rate_hz, delay_ms=DELAY_MS, distortion_db=distortion_db or {})
+    conditions = {each.name: each for each in step.conditions()}
+    recordings = {
+        each.name: each.start(source, generator(seed, each.name))
+        for condition in conditions.values()
+        for each in condition.analyses
+    }
+    schedule, noise = Jittered(rate_hz, generator(seed, "jitter")), canal.noise(generator(seed, "noise"))
+    delay, margin = round(DELAY_MS * rate_hz / 1000), round(0.1 * rate_hz)
+    queued, seconds = [schedule.next_block(step.choose(recordings)) for _ in range(2)], 0.0
+    while step.choose(recordings):
+        block = queued.pop(0)
+        first = block.start - margin
+        heard = np.zeros(block.stop + margin - first)
+        heard[margin:] += noise.next(len(heard) - margin)
+        for each in block.presentations:
+            condition = conditions[each.condition]
+            cue = Cue(condition.sound, condition.period_s, condition.control, ("microphone",))
+            pressure = canal.pressure(_answer(probe, ear, rate_hz, cue), each.polarity, seconds)
+            heard[each.at + delay - first :][: len(pressure)] += pressure
+        for each in block.presentations:
+            read = lambda start, stop, heard=heard: heard[start:stop, None]  # noqa: E731
+            add_epoch(recordings[each.condition], read, Montage(0), each.at - first, each.polarity)
+        seconds += (block.stop - block.start) / rate_hz
+        queued.append(schedule.next_block(step.choose(recordings)))
+    return Sitting(conclude(list(recordings.values())), seconds, step.trouble(recordings), recordings)
