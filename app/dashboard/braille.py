@@ -14,8 +14,9 @@ from stillear.views.axes import Chart, Curve, lay_out
 
 _BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _PENS = {
-    "replicate-b": "gold3", "noise": RULE, "target": GOOD, "model": "medium_purple1", "second": "gold3",
-    "third": "dark_turquoise", "fourth": "orchid", "fifth": "dark_sea_green", "mark": "bold",
+    "replicate-b": "light_goldenrod3", "noise": RULE, "target": GOOD, "model": "medium_purple1",
+    "second": "gold3", "third": "dark_turquoise", "fourth": "orchid", "fifth": "dark_sea_green",
+    "mark": "bold",
 }  # fmt: skip
 
 
@@ -42,9 +43,9 @@ class Canvas:
         i, j = (np.rint(np.interp(at, along, each)).astype(int) for each in (down, across))
         kept = j % every == 0
         i, j = i[kept], j[kept]
-        # Dots of an earlier pen would pass for this one's.
-        foreign = self._pens[i // 4, j // 2] != pen
-        self._dots[i[foreign] // 4, j[foreign] // 2] = 0
+        if pen != "noise":  # In this pen's colour, the noise's dots would pass for a response.
+            noisy = self._pens[i // 4, j // 2] == "noise"
+            self._dots[i[noisy] // 4, j[noisy] // 2] = 0
         np.bitwise_or.at(self._dots, (i // 4, j // 2), _BITS[i % 4, j % 2])
         self._pens[i // 4, j // 2] = pen
 

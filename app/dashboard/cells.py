@@ -11,12 +11,12 @@ Block = list[Text]
 
 DIM = "grey58"
 RULE = "grey42"
-GOOD, WARN, BAD = "green3", "dark_orange", "red1"
+GOOD, WARN, BAD = "sea_green3", "dark_orange", "red3"
 VERDICTS = {"present": f"bold {GOOD}", "absent": f"bold {WARN}", "inconclusive": DIM}
 
 
 def ear_colour(ear: str) -> str:
-    return {"right": "red1", "left": "dodger_blue1"}.get(ear, "dark_cyan")
+    return {"right": "indian_red1", "left": "dodger_blue1"}.get(ear, "dark_cyan")
 
 
 def line(*parts: str | tuple[str, str]) -> Text:

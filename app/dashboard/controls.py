@@ -107,7 +107,7 @@ class Controls:
             )
         if self._quitting:
             question = "The sound is off. End the session? What was recorded is kept."
-            return banner(question, width, "bold black on gold3") + key_help([("y", "end it"), ("n", "stay")])
+            return banner(question, width, "bold grey0 on gold3") + key_help([("y", "end it"), ("n", "stay")])
         if snapshot.state == "asking":
             return key_help([("y", "yes"), ("n", "no"), ("m", "mute"), ("q", "quit")])
         if snapshot.state in ("done", "fault"):

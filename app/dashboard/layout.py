@@ -9,6 +9,7 @@ from stillear.dashboard.cells import DIM, RULE, Block, beside, line, sized, wrap
 from stillear.dsp.plots import Plot
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.profile import read_profile
+from stillear.views.status import shows_profile
 
 # The least that a plot needs to be read, and the size from which a second one is the better use of room.
 _LEAST_ROWS, _ROOMY_ROWS, _ROOMY_COLUMNS = 7, 13, 52
@@ -20,7 +21,9 @@ def frame(snapshot: Snapshot, width: int, height: int, footer: Block) -> Block:
     bottom = panels.notices(snapshot, width, most=max(2, height // 8)) + footer
     rows = max(height - len(top) - len(bottom), 0)
     side = min(max(width // 5, 27), 40)
-    if width < side + 30:
+    if shows_profile(snapshot) and width < side + 80:
+        body = _main(snapshot, width, rows)
+    elif width < side + 30:
         body = panels.sidebar(snapshot, width, rows)
     else:
         main = _main(snapshot, width - side - 3, rows)
@@ -33,7 +36,7 @@ def key_help(keys: Sequence[tuple[str, str]]) -> Block:
 
 
 def _main(snapshot: Snapshot, width: int, height: int) -> Block:
-    if snapshot.profile and snapshot.state in ("profiling", "done"):
+    if snapshot.profile and shows_profile(snapshot):
         view = read_profile(snapshot.profile, snapshot.truth)
         text = [*panels.profile_panel(view, width, snapshot.ear), line()]
         room = height - len(text)

@@ -1,5 +1,7 @@
 """The dashboard's blocks of text: header, readings, steps, notices and profile."""
 
+import re
+
 from rich.text import Text
 
 from stillear.dashboard.cells import (
@@ -26,6 +28,7 @@ from stillear.views.tables import loss_table
 from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
 
 _STATES = {"recording": GOOD, "done": GOOD, "paused": WARN, "asking": WARN, "fault": BAD}
+_EARS = {"right": "red3", "left": "dodger_blue2"}
 _STEPS = {"waiting": DIM, "running": "bold", "done": GOOD, "skipped": DIM, "fault": BAD}
 
 
@@ -33,9 +36,9 @@ def header(snapshot: Snapshot, width: int) -> Text:
     """The ear and the flag come first, so that a long subject code cannot push them out."""
     left = line()
     if ear := ear_name(snapshot.ear):
-        left += line((f" {ear} ", f"bold bright_white on {ear_colour(snapshot.ear)}"), " ")
+        left += line((f" {ear} ", f"bold grey100 on {_EARS[snapshot.ear]}"), " ")
     if snapshot.simulated:
-        left += line((" SIMULATED ", "bold black on gold3"), " ")
+        left += line((" SIMULATED ", "bold grey0 on gold3"), " ")
     left += line((snapshot.subject or "Stillear", "bold"), (f"  {snapshot.protocol}", DIM))
     state = (f" ● {snapshot.state.upper()}", f"bold {_STATES.get(snapshot.state, DIM)}")
     return spread(left, line(state, f"  {clock(snapshot.seconds)}"), width)
@@ -56,7 +59,7 @@ def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
 def notices(snapshot: Snapshot, width: int, most: int) -> Block:
     """The newest warnings, then the message. A question or a fault is never cut short."""
     if snapshot.state in ("asking", "fault"):
-        style = "bold black on gold3" if snapshot.state == "asking" else f"bold bright_white on {BAD}"
+        style = "bold grey0 on gold3" if snapshot.state == "asking" else f"bold grey100 on {BAD}"
         message = banner(snapshot.message, width, style)
     else:
         message = wrapped(snapshot.message, width, most=2)
@@ -79,37 +82,40 @@ def banner(text: str, width: int, style: str) -> Block:
 
 
 def profile_panel(view: ProfileView, width: int, ear: str) -> Block:
-    block = [heading("Profile", width)]
-    block += [line((name.ljust(18), DIM), (text, "bold")) for name, text in view.facts]
-    table = loss_table(view)
-    losses = [line(("Hair-cell loss, 95% interval" + ", truth" * (len(table.header) > 3), DIM))] * bool(
-        table.rows
-    )
-    for name, value, bounds, *truth in table.rows:
-        losses.append(
-            line((f"{name:>8}", DIM), f"{value:>9}", (f"{bounds:>14}", DIM), *(f"{t:>9}" for t in truth))
-        )
-    side_by_side = bool(losses) and width >= 76
-    span = min(width - 44 if side_by_side else width, 50)
-    chances = [
+    """Most important first, as a short terminal cuts it off."""
+    measure = min(width, 110)
+    block = [heading(f"Profile  {RESEARCH_ONLY}", width)]
+    block += [each for sentence in view.summary[:1] for each in wrapped(sentence, measure, "bold")]
+    block += [each for warning in view.warnings for each in wrapped(f"! {warning}", measure, WARN)]
+    span = min(width - 44 if width >= 76 else width, 46)
+    chances, losses = _chances(view, span, ear), _losses(view)
+    if chances and losses and width >= 76:
+        rows = max(len(chances), len(losses))
+        block += [line(), *beside([sized(chances, span, rows), sized(losses, 41, rows)], line("   "))]
+    else:
+        block += [line(), *chances, *losses]
+    block += [line(), *(line((name.ljust(18), DIM), text) for name, text in view.facts), line()]
+    return block + [each for sentence in view.summary[1:] for each in wrapped(sentence, measure)]
+
+
+def _chances(view: ProfileView, width: int, ear: str) -> Block:
+    rows = [
         line((f"{name:<2}", "bold" if name == view.best else DIM))
-        + bar(chance, span - 15, ear_colour(ear))
+        + bar(chance, width - 14, ear_colour(ear))
         + line(f"{percent(chance):>5}", (" ◀ true" * (name == view.truth), f"bold {GOOD}"))
         for name, chance in view.probabilities.items()
     ]
-    if side_by_side and chances:
-        chances.insert(0, line(("Probability of each profile", DIM)))
-        rows = max(len(chances), len(losses))
-        block += [line(), *beside([sized(chances, span, rows), sized(losses, 41, rows)], line("   "))]
-        losses = []
-    elif chances:
-        block += [line(), *chances]
-    block.append(line())
-    for sentence in view.summary:
-        block += wrapped(sentence, min(width, 110))
-    for warning in view.warnings:
-        block += wrapped(f"! {warning}", min(width, 110), WARN)
-    return [*block, *losses, line((RESEARCH_ONLY, DIM))]
+    return [line(("Synapses, from no loss to severe", DIM)), *rows] if rows else []
+
+
+def _losses(view: ProfileView) -> Block:
+    table = loss_table(view)
+    rows = [
+        line((f"{name:>8}", DIM), f"{value:>9}", (f"{bounds:>14}", DIM), (f"{''.join(truth):>9}", GOOD))
+        for name, value, bounds, *truth in table.rows
+    ]
+    title = f"{'Hair-cell loss':<17}{'95%':>14}{'truth' * (len(table.header) > 3):>9}"
+    return [line((title, DIM)), *rows] if rows else []
 
 
 def _pair(name: str, value: str, width: int, style: str = "") -> Text:
@@ -120,7 +126,9 @@ def _current(snapshot: Snapshot, width: int) -> Block:
     current = snapshot.current
     if current is None or snapshot.state == "done":
         return []
-    block = [heading(current.name, width), *wrapped(current.stimulus, width, DIM, most=2)]
+    # The level is what the operator checks, so the line never breaks inside it.
+    stimulus = re.sub(r"(?<=\d) (?=dB)|(?<=dB) (?=[A-Za-z])", "\N{NO-BREAK SPACE}", current.stimulus)
+    block = [heading(current.name, width), *wrapped(stimulus, width, DIM, most=3)]
     for name, value in readings(current):
         block.append(_pair(name, value, width, VERDICTS[current.response] if name == "Response" else ""))
     return [*block, line()]

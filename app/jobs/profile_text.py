@@ -63,7 +63,7 @@ def cohort_text(cohort: "Cohort") -> str:
 
 
 def write_report(path: Path, cohort: "Cohort") -> None:
-    from stillear.report.cohort import write_cohort_report
+    from stillear.reports.cohort import write_cohort_report
 
     ears = len({(each.subject, each.ear) for each in cohort.listeners})
     write_cohort_report(

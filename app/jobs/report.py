@@ -6,7 +6,7 @@ from pathlib import Path
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
-from stillear.report.session import write_report
+from stillear.reports.session import write_report
 
 
 def report(session: Path | str, out: Path | str | None = None) -> Path:

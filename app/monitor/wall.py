@@ -40,7 +40,7 @@ def wall(booths: Sequence[Booth], chosen: int, width: int, height: int) -> Block
 
 def tile(booth: Booth, width: int, height: int) -> Block:
     alarm = booth.stale or booth.problem
-    notice = banner(booth.notice, width, f"bold bright_white on {BAD}" if alarm else "reverse")
+    notice = banner(booth.notice, width, f"bold grey100 on {BAD}" if alarm else "reverse")
     if booth.snapshot is None:
         return sized(notice, width, height)
     picture = frame(booth.snapshot, width, height - len(notice), [])

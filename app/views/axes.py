@@ -88,6 +88,8 @@ def lay_out(plot: Plot, x_ticks: int, y_ticks: int) -> Chart | None:
             pen = next(pens)
         elif pen == "noise" and not signals and not trace.low:
             pen = SERIES[0]  # Here the noise is the subject of the plot.
+        if plot.x_names and trace.style == "points":  # Side by side, or one would hide the next.
+            x = x + min(0.13, 0.6 / len(drawn)) * (len(curves) - (len(drawn) - 1) / 2)
         band = (up.place(low), up.place(high)) if trace.low and trace.high else None
         curves.append(Curve(trace, pen, across.place(x), up.place(y), band))
     stack = [each for each in curves if stacked and each.trace.role == "signal"]

@@ -51,15 +51,14 @@ class ProfileView:
 
 def read_profile(profile: Mapping[str, Any], truth: Mapping[str, Any] | None) -> ProfileView:
     truth = truth or {}
+    chances = _mapping(profile.get("probabilities"))
     true_losses = _mapping(truth.get("ohc_loss_db"))
     return ProfileView(
         best=str(profile.get("best") or ""),
         nearest=str(profile.get("nearest") or ""),
         truth=str(truth.get("profile") or ""),
         probabilities={
-            name: min(max(chance, 0.0), 1.0)
-            for name, chance in _mapping(profile.get("probabilities")).items()
-            if is_number(chance)
+            name: min(max(chance, 0.0), 1.0) for name, chance in chances.items() if is_number(chance)
         },
         survival=metric_from(profile.get("survival")),
         losses=[
@@ -68,7 +67,8 @@ def read_profile(profile: Mapping[str, Any], truth: Mapping[str, Any] | None) ->
         ],
         summary=_sentences(profile.get("summary")),
         warnings=_sentences(profile.get("warnings")),
-        plots=plots_in(profile),
+        # Every screen draws the probabilities itself, beside the truth.
+        plots=[each for each in plots_in(profile) if each.x_names != list(chances) or not chances],
     )
 
 

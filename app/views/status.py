@@ -6,6 +6,11 @@ from stillear.views.words import MISSING, clock, is_number, number, quantity
 STEP_SYMBOLS = {"waiting": "·", "running": "▶", "done": "✓", "skipped": "»", "fault": "✗"}
 
 
+def shows_profile(snapshot: Snapshot) -> bool:
+    """Whether the profile has taken the place of the recording's plots."""
+    return bool(snapshot.profile) and snapshot.state in ("profiling", "done")
+
+
 def readings(current: Progress) -> list[tuple[str, str]]:
     """Of the recording under way."""
     trials = number(current.trials) + (f" of {number(current.cap)}" if current.cap else "")
@@ -34,4 +39,6 @@ def session_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 
 def _dose(share: float) -> str:
+    if 0 < share < 0.05:
+        return "<0.1%"
     return f"{share:.1f}%" if share < 9.95 else f"{share:.0f}%"

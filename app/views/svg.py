@@ -45,7 +45,9 @@ def figure(plot: Plot, ear: str | None = None) -> Markup:
     symbol = ("cross" if ear == "left" else "ring") if plot.downward else "dot"
     parts = _axes(plot, chart, frame)
     parts += [_band(curve, frame) for curve in chart.curves]
-    parts += [_curve(curve, chart.base, frame, symbol) for curve in chart.curves]
+    # A noise floor runs through the middle of its spectrum, and is thin enough to lie on top.
+    ordered = sorted(chart.curves, key=lambda each: each.pen == "noise")
+    parts += [_curve(curve, chart.base, frame, symbol) for curve in ordered]
     for curve in chart.stack:
         parts.append(_text(frame.right + 5, frame.y(curve.y[-1]) + 4, curve.trace.label[:16], "start"))
     for mark, x, y in chart.marks:

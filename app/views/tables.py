@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from stillear.dsp.results import Metric, RecordingResult, Result
 from stillear.views.profile import ProfileView
-from stillear.views.words import MISSING, STOPS, describe, interval, name_and_unit, number, quantity
+from stillear.views.words import MISSING, STOPS, describe, name_and_unit, number, quantity, value_and_interval
 
 
 class Table(NamedTuple):
@@ -41,17 +41,19 @@ def findings(result: Result) -> list[Table]:
 
 
 def metric_rows(metrics: Mapping[str, Metric], remark: str = "") -> list[list[str]]:
-    """Name, value, 95% interval and a remark."""
+    """Name, value, 95% interval and a remark, of each metric that has a value."""
     rows = []
     for key, metric in metrics.items():
+        if metric.value is None:
+            continue
         name, unit = name_and_unit(key)
         undetected = "not detected" if metric.detected is False else ""
-        rows.append([name, quantity(metric.value, unit), interval(metric), remark or undetected])
+        rows.append([name, *value_and_interval(metric, unit), remark or undetected])
     return rows
 
 
 def recording_rows(recording: RecordingResult) -> list[list[str]]:
-    return metric_rows(recording.metrics) + metric_rows(recording.corrected, "corrected by the operator")
+    return metric_rows(recording.metrics) + metric_rows(recording.corrected, "corrected")
 
 
 def loss_table(view: ProfileView) -> Table:

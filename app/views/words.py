@@ -1,6 +1,7 @@
 """Numbers, names and states as people read them. Whatever was not measured is a dash, never 0."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, TypeGuard
 
@@ -26,8 +27,8 @@ _UNITS = {
 }  # fmt: skip
 _TERMS = {
     "abr": "ABR", "dpoae": "DPOAE", "eeg": "EEG", "efr": "EFR", "inex": "INEX", "ohc": "OHC", "ram": "RAM",
-    "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II", "wave3": "wave III",
-    "wave4": "wave IV", "wave5": "wave V",
+    "sd": "SD", "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II",
+    "wave3": "wave III", "wave4": "wave IV", "wave5": "wave V",
 }  # fmt: skip
 
 
@@ -36,14 +37,14 @@ def is_number(value: object) -> TypeGuard[float]:
 
 
 def number(value: object) -> str:
-    """Three significant figures, but whole numbers in full."""
+    """Three significant figures, but whole numbers in full and round ones without padding."""
     if not is_number(value):
         return MISSING
     if abs(value) >= 1e9 or 0 < abs(value) < 1e-4:
         return f"{value:.2e}"
     if abs(value) >= 99.95 or value == round(value):
         return f"{value + 0.0:,.0f}"
-    return f"{value:.{2 - math.floor(math.log10(abs(value)))}f}"
+    return f"{value:#.3g}" if value != float(f"{value:.3g}") else f"{value:g}"
 
 
 def quantity(value: object, unit: str) -> str:
@@ -86,9 +87,11 @@ def ear_name(ear: str | None) -> str:
 def name_and_unit(key: str) -> tuple[str, str]:
     """`("Wave I", "µV")` for `wave1_uv`."""
     suffix = next((each for each in _UNITS if key.endswith(each)), "")
-    name = " ".join(_TERMS.get(word, word) for word in key.removesuffix(suffix).split("_"))
-    if key.startswith("wave") and suffix in ("_uv", "_ms") and key.count("_") == 1:
-        name += " amplitude" if suffix == "_uv" else " latency"
+    stem = key.removesuffix(suffix)
+    name = " ".join(_TERMS.get(word) or re.sub(r"(?<=[a-z]{4})(?=\d)", " ", word) for word in stem.split("_"))
+    if re.search(r"wave\d$", stem) and suffix[:3] in ("_uv", "_ms"):
+        name += " amplitude" if suffix.startswith("_uv") else " latency"
+    name += " slope" * (suffix.endswith("_per_db") and "slope" not in name)
     return name[:1].upper() + name[1:], _UNITS.get(suffix, "")
 
 
@@ -102,14 +105,20 @@ def metric_from(fields: object) -> Metric:
     return Metric(**found, detected=fields.get("detected"))
 
 
-def interval(metric: Metric) -> str:
-    known = is_number(metric.low) and is_number(metric.high)
-    return f"{number(metric.low)} to {number(metric.high)}" if known else ""
+def value_and_interval(metric: Metric, unit: str) -> tuple[str, str]:
+    """All to the precision that the interval supports: two figures of its half-width."""
+    value, low, high = metric.value, metric.low, metric.high
+    if not (is_number(low) and is_number(high)):
+        return quantity(value, unit), ""
+    if not (is_number(value) and 1e-6 < high - low < 1e6):
+        return quantity(value, unit), f"{number(low)} to {number(high)}"
+    places = max(0, 1 - math.floor(math.log10((high - low) / 2)))
+    return f"{value:z,.{places}f} {unit}".rstrip(), f"{low:z,.{places}f} to {high:z,.{places}f}"
 
 
 def estimate(metric: Metric, unit: str) -> str:
-    bounds = interval(metric)
-    return quantity(metric.value, unit) + (f" ({bounds})" if bounds else "")
+    value, bounds = value_and_interval(metric, unit)
+    return f"{value} ({bounds})" if bounds else value
 
 
 def describe(value: object, unit: str = "") -> str:

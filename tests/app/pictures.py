@@ -57,7 +57,7 @@ def recording(**changes):
         "residual_noise_nv": 39.8, "response": "present", "stimulus": "80 µs click, 100 dB peSPL",
         "metrics": {
             "wave5_uv": Metric(0.412, 0.04, 0.331, 0.493, True),
-            "wave5_ms": Metric(5.61, 0.05, 5.52, 5.71, True),
+            "wave5_ms": Metric(5.61, 0.05, 5.51, 5.72, True),
             "wave1_ms": Metric(None, detected=False),
         },
         "details": {"band_hz": [100, 1500], "window_ms": [1, 10], "target_nv": 40},

@@ -59,7 +59,7 @@ def test_a_question_is_shown_whole_above_any_warnings():
 def test_the_profile_stands_beside_the_truth():
     screen = text(snapshot(state="done", profile=PROFILE, truth=TRUTH))
     assert "B (probability 35%)" in screen and "cannot tell N from B" in screen
-    assert any("│ A " in row and "22% ◀ true" in row for row in screen.splitlines())
+    assert any(row.startswith("A ") and "22% ◀ true" in row for row in screen.splitlines())
     assert any("12.0 dB" in row and "20.0 dB" in row for row in screen.splitlines())
 
 
@@ -86,8 +86,9 @@ def test_the_closing_text_gives_each_finding_with_its_doubt():
     for part in (
         "S01, R right ear, standard, SIMULATED",
         "1,234 trials (7 rejected), noise 39.8 nV, reached its target",
-        "0.412 µV 95%: 0.331 to 0.493", "Wave I latency – not detected", "5.90 ms corrected by the operator",
+        "0.412 µV 95%: 0.331 to 0.493", "5.61 ms 95%: 5.51 to 5.72", "5.9 ms corrected",
         "35 dB", "True profile A", "not a diagnosis",
     ):  # fmt: skip
         assert part in closing
+    assert "Wave I latency" not in closing  # It was not detected, and must not read as 0.
     assert result_text(Result()) == "Nothing was recorded."

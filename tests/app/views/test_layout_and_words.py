@@ -6,6 +6,7 @@ import pytest
 
 from stillear.dashboard.braille import draw
 from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.results import Metric
 from stillear.text import one_line
 from stillear.views import words
 from stillear.views.axes import lay_out
@@ -81,6 +82,11 @@ def test_any_numbers_can_be_drawn(seed):
 )
 def test_numbers(value, text):
     assert words.number(value) == text
+
+
+def test_an_estimate_has_the_precision_of_its_interval():
+    assert words.estimate(Metric(-0.0000718, low=-0.0099, high=0.0105), "µV") == "0.000 µV (-0.010 to 0.011)"
+    assert words.estimate(Metric(None), "ms") == "–"
 
 
 def test_a_doubt_is_never_rounded_away():

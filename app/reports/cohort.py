@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stillear.dsp.plots import Plot
-from stillear.report.file import write_page
+from stillear.reports.file import write_page
 from stillear.views.tables import Table
 
 

@@ -15,7 +15,7 @@ _RESPONSES = {
 _REFERENCES = {"same": "ipsilateral", "far": "contralateral"}
 _SETTINGS = (
     "method", "band_hz", "window_ms", "times_from", "period_s", "reference", "target_nv", "target_db_spl",
-    "alpha", "control",
+    "alpha", "control", "methods", "modulation_hz",
 )  # fmt: skip
 
 
@@ -86,7 +86,7 @@ def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
             f"The response is the summed amplitude of the first {count} harmonics of "
             f"{describe(details.get('modulation_hz'), 'Hz')}, corrected for their noise."
         )
-    return sentences
+    return sentences + [str(each) for each in details.get("methods") or []]
 
 
 def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:

@@ -4,10 +4,10 @@ from msgspec.structs import replace
 from stillear.dsp.errors import Fault
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, Result
-from stillear.report.cohort import write_cohort_report
-from stillear.report.figures import recording_plots
-from stillear.report.methods import methods
-from stillear.report.session import write_report
+from stillear.reports.cohort import write_cohort_report
+from stillear.reports.figures import recording_plots
+from stillear.reports.methods import methods
+from stillear.reports.session import write_report
 from stillear.views.tables import Table
 from tests.app.browser import open_browser
 from tests.app.pictures import BARS, HOSTILE, PROFILE, RESPONSE, recording, result

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import Metric, RecordingResult, Result
-from stillear.report.figures import audiogram_plots, overlaid, recording_plots, same_recording
-from stillear.report.file import write_page
-from stillear.report.methods import methods
+from stillear.reports.figures import audiogram_plots, overlaid, recording_plots, same_recording
+from stillear.reports.file import write_page
+from stillear.reports.methods import methods
 from stillear.views.profile import plots_in, read_profile
 from stillear.views.tables import Table, findings, free_tables, recording_rows, records_table
 from stillear.views.words import MISSING, clock, date, estimate, frequency, is_number, name_and_unit, quantity
@@ -44,6 +44,7 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
         records_table("Attempts", result.attempts),
         *(free_tables("Calibration", result.calibration) or [_uncalibrated(result)]),
         *free_tables("Timing", result.timing),
+        *free_tables("The profile's priors", (result.profile or {}).get("priors")),
     ]
     write_page(
         path,
@@ -52,7 +53,6 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
         result=result,
         facts=_facts(result),
         view=read_profile(result.profile, result.truth) if result.profile else None,
-        priors=free_tables("Priors", (result.profile or {}).get("priors")),
         sections=[each for each in sections if each.plots or any(table.rows for table in each.tables)],
         recordings=[
             (each, recording_plots(each, earlier), _metrics_table(each)) for each in result.recordings
@@ -80,9 +80,9 @@ def _metrics_table(recording: RecordingResult) -> Table:
 
 
 def _audiogram_table(result: Result) -> Table:
-    levels = dict(sorted((result.audiogram or {}).items(), key=lambda item: float(item[0])))
-    row = [quantity(level, "") if is_number(level) else "no response" for level in levels.values()]
-    return Table("", ["", *map(frequency, levels)], [["dB HL", *row]] * bool(row))
+    levels = sorted((result.audiogram or {}).items(), key=lambda item: float(item[0]))
+    rows = [[frequency(hz), quantity(db, "dB HL") if is_number(db) else "no response"] for hz, db in levels]
+    return Table("", ["Frequency", "Threshold"], rows)
 
 
 def _notes_table(notes: Sequence[Mapping[str, Any]]) -> Table:
