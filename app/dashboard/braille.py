@@ -72,7 +72,7 @@ def draw(plot: Plot, width: int, height: int, ear: str) -> Block:
     """Exactly `height` lines of `width` cells: the title and legend, the plot, and its x axis."""
     title = line((plot.title, "bold"), (f"  {plot.y_label}", DIM))
     rows = height - 3
-    chart = lay_out(_legible(plot), width // 9, rows // 2 + 1) if rows >= 2 and width >= 20 else None
+    chart = lay_out(_legible(plot), width // 9, min(rows // 2 + 1, 7)) if rows >= 2 and width >= 20 else None
     if chart is None:
         return sized([title, line(("No data yet.", DIM))], width, height)
     styles = _PENS | dict.fromkeys(("signal", "replicate-a"), ear_colour(ear))

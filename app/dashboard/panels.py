@@ -53,7 +53,9 @@ def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
             pairs.append(("Profile so far", f"{view.best} {percent(view.probabilities[view.best])}"))
     bottom = [heading("Session", width), *(_pair(*each, width) for each in pairs)] if pairs else []
     room = height - len(top) - len(bottom)
-    return sized(top + sized(_steps(snapshot, width, room - 1), width, room) + bottom, width, height)
+    steps = _steps(snapshot, width, room - 1)
+    middle = steps + _finished(snapshot, width, room - len(steps) - 1)
+    return sized(top + sized(middle, width, room) + bottom, width, height)
 
 
 def notices(snapshot: Snapshot, width: int, most: int) -> Block:
@@ -156,3 +158,12 @@ def _steps(snapshot: Snapshot, width: int, height: int) -> Block:
         else:
             block += [name, detail] if roomy and step.detail else [name + detail]
     return block
+
+
+def _finished(snapshot: Snapshot, width: int, height: int) -> Block:
+    """The latest verdicts, if there is room."""
+    finished = [each for each in snapshot.recordings if each.stop]
+    if height < 3 or not finished:
+        return []
+    rows = [_pair(each.name, f" {each.response}", width, VERDICTS[each.response]) for each in finished]
+    return [line(), heading("Responses", width), *rows[2 - height :]]

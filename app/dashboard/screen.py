@@ -8,13 +8,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from stillear.acq.commands import Command
-from stillear.dashboard.cells import Block
+from stillear.dashboard.cells import WARN, Block, wrapped
 from stillear.dashboard.controls import Controls, Question
 from stillear.dashboard.keyboard import ReadKeys, open_keyboard
 from stillear.dashboard.layout import frame, key_help
 from stillear.dashboard.plain import Answers, ProgressLines
 from stillear.dashboard.terminal import Paint, can_draw, discard_output, is_terminal, open_terminal
 from stillear.dsp.snapshot import Snapshot
+from stillear.views.status import STALE_S
 
 FRAME_S = 0.15
 _CLOSED = "The terminal was closed."
@@ -31,12 +32,13 @@ class Screen:
         self._controls = Controls(self._question)
         self._latest = self._shown = Snapshot()
         self._changed = True
-        self._painted = 0.0
+        self._painted = self._heard = 0.0
         self._pending: list[Command] = []
         self._ended = False
 
     def show(self, snapshot: Snapshot) -> None:
-        self._changed |= snapshot is not self._latest
+        if snapshot is not self._latest:
+            self._changed, self._heard = True, time.monotonic()
         self._latest = snapshot
         self._refresh(at_once=snapshot.state != self._shown.state)
 
@@ -85,6 +87,8 @@ class Screen:
         footer = (
             self._controls.footer(self._latest, width) if self._read_keys else key_help([("Ctrl-C", "quit")])
         )
+        if self._latest.state == "recording" and (silent_s := time.monotonic() - self._heard) > STALE_S:
+            footer = wrapped(f"! No news from the recorder for {silent_s:.0f} s.", width, WARN) + footer
         return frame(self._latest, width, height, footer)
 
     def _lose_terminal(self) -> None:

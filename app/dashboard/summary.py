@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from itertools import groupby
 
 from stillear.dsp.results import RecordingResult, Result
 from stillear.text import one_line
@@ -12,6 +13,7 @@ from stillear.views.tables import (
     findings,
     loss_table,
     recording_rows,
+    residual_noise,
 )
 from stillear.views.words import RESEARCH_ONLY, ear_name, percent
 
@@ -21,7 +23,10 @@ _WIDTH = 80
 def result_text(result: Result) -> str:
     who = (result.subject, ear_name(result.ear), result.protocol, "SIMULATED" * result.simulated)
     parts = [[one_line(", ".join(filter(None, who)))] * any(who) + _wrap(result.ended or "")]
-    parts += [_recording(each) for each in result.recordings] or [["Nothing was recorded."]]
+    for metric, group in groupby(result.recordings, _only_metric):
+        alike = list(group)
+        parts += [_series(metric, alike)] if metric and len(alike) > 2 else map(_recording, alike)
+    parts.append(["Nothing was recorded."] * (not result.recordings))
     parts += map(table_lines, findings(result))
     if result.profile:
         parts.append(profile_lines(read_profile(result.profile, result.truth)))
@@ -43,6 +48,22 @@ def profile_lines(view: ProfileView) -> list[str]:
 
 def table_lines(table: Table) -> list[str]:
     return [one_line(table.title), *_columns([*[table.header] * bool(table.header), *table.rows])]
+
+
+def _only_metric(recording: RecordingResult) -> str:
+    """The name of its one metric, if one line can say all there is to say of it."""
+    rows = recording_rows(recording)
+    return rows[0][0] if len(rows) == 1 and not (recording.warnings or recording.rejected) else ""
+
+
+def _series(metric: str, recordings: Sequence[RecordingResult]) -> list[str]:
+    rows = [
+        [each.name, each.response, *recording_rows(each)[0][1:3], residual_noise(each), each.stop or ""]
+        for each in recordings
+    ]
+    return table_lines(
+        Table(metric, ["Recording", "Response", "Value", "95% interval", "Noise", "Stop"], rows)
+    )
 
 
 def _recording(recording: RecordingResult) -> list[str]:

@@ -13,9 +13,9 @@ from stillear.acq.keys import monitor_keys
 from stillear.acq.publish import parse_address
 from stillear.dsp.errors import InputError
 from stillear.dsp.snapshot import FORMAT, Snapshot
+from stillear.views.status import STALE_S
 from stillear.views.words import clock
 
-STALE_S = 3.0
 _REDIAL_S = 10.0
 _LARGEST_MESSAGE = 16_000_000
 

@@ -64,26 +64,27 @@ def _group(recordings: Sequence[RecordingResult]) -> str:
 
 def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
     sentences = []
-    sides = [_REFERENCES.get(side, str(side)) for side in details.get("reference") or []]
+    sides = [name for side, name in _REFERENCES.items() if side in (details.get("reference") or ())]
     if sides and own_montage:
         reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
         sentences.append(f"The vertex was referenced to {reference}.")
     published = details.get("method") == "published"
-    if band := _span(details.get("band_hz") or []):
+    if band := _range(details.get("band_hz")):
         shape = "an 800th-order Blackman filter" if published else "a second-order Butterworth filter"
         shape = f", with the gain of {shape} run both ways" * ("reference" in details)
         sentences.append(f"Epochs were band-pass filtered from {band} Hz without phase shift{shape}.")
-    if window := _span(details.get("window_ms") or []):
+    if is_number(length := details.get("window_ms")):
+        sentences.append(f"The analysis window was {number(length)} ms long.")
+    elif window := _range(details.get("window_ms")):
         origin = f" after {details['times_from']}" if details.get("times_from") else ""
         sentences.append(f"The analysis window ran from {window} ms{origin}.")
     if published:
         sentences.append("Epochs were rejected and averaged as in Keshishzadeh (2021).")
     elif details.get("method") == "default":
         sentences.append("Each epoch was weighted by the inverse of its noise power.")
-    if harmonics := details.get("harmonics"):
-        count = len(harmonics) if isinstance(harmonics, list) else harmonics
+    if isinstance(harmonics := details.get("harmonics"), list):
         sentences.append(
-            f"The response is the summed amplitude of the first {count} harmonics of "
+            f"The response is the summed amplitude of the first {len(harmonics)} harmonics of "
             f"{describe(details.get('modulation_hz'), 'Hz')}, corrected for their noise."
         )
     return sentences + [str(each) for each in details.get("methods") or []]
@@ -117,6 +118,10 @@ def _closing(result: Result) -> str:
             "periphery model of Verhulst et al. (2018), after Keshishzadeh (2021)."
         )
     return " ".join(sentences)
+
+
+def _range(setting: object) -> str:
+    return _span(setting) if isinstance(setting, list | tuple) else ""
 
 
 def _span(values: Iterable[object]) -> str:

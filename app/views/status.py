@@ -3,6 +3,9 @@
 from stillear.dsp.snapshot import Progress, Snapshot
 from stillear.views.words import MISSING, clock, is_number, number, quantity
 
+STALE_S = 3.0
+"""A recorder sends several snapshots a second, so after this much silence its picture is old."""
+
 STEP_SYMBOLS = {"waiting": "·", "running": "▶", "done": "✓", "skipped": "»", "fault": "✗"}
 
 

@@ -26,7 +26,8 @@ def effort(recording: RecordingResult) -> str:
     """What went into a recording, and why it stopped."""
     trials = f"{number(recording.trials)} trial{'s' * (recording.trials != 1)}"
     rejected = f" ({number(recording.rejected)} rejected)" * bool(recording.rejected)
-    return f"{trials}{rejected}, noise {residual_noise(recording)}, {STOPS[recording.stop]}"
+    noise = residual_noise(recording)
+    return f"{trials}{rejected}{f', noise {noise}' * (noise != MISSING)}, {STOPS[recording.stop]}"
 
 
 def findings(result: Result) -> list[Table]:
@@ -53,7 +54,9 @@ def metric_rows(metrics: Mapping[str, Metric], remark: str = "") -> list[list[st
 
 
 def recording_rows(recording: RecordingResult) -> list[list[str]]:
-    return metric_rows(recording.metrics) + metric_rows(recording.corrected, "corrected")
+    """But for the noise, which `residual_noise` gives."""
+    found = {key: metric for key, metric in recording.metrics.items() if key != "noise_db_spl"}
+    return metric_rows(found) + metric_rows(recording.corrected, "corrected")
 
 
 def loss_table(view: ProfileView) -> Table:

@@ -92,3 +92,12 @@ def test_the_closing_text_gives_each_finding_with_its_doubt():
         assert part in closing
     assert "Wave I latency" not in closing  # It was not detected, and must not read as 0.
     assert result_text(Result()) == "Nothing was recorded."
+
+
+def test_the_points_of_a_dp_gram_take_a_line_each():
+    metrics = {"dpoae_db_spl": Metric(2.75, low=-1.0, high=5.5), "noise_db_spl": Metric(-20.1)}
+    points = [
+        recording(name=f"dp-{k}", metrics=metrics, residual_noise_nv=None, rejected=0) for k in range(4)
+    ]
+    lines = [" ".join(each.split()) for each in result_text(Result(recordings=points)).splitlines()]
+    assert lines[2:] == [f"dp-{k} present 2.8 dB SPL -1.0 to 5.5 -20.1 dB SPL target" for k in range(4)]

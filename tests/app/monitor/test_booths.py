@@ -8,8 +8,9 @@ import zmq
 
 from stillear.acq.keys import make_keys
 from stillear.dsp.errors import InputError
-from stillear.monitor.booths import STALE_S, Booth, Booths
+from stillear.monitor.booths import Booth, Booths
 from stillear.monitor.wall import wall
+from stillear.views.status import STALE_S
 from tests.app.booth import Publishing, free_address, listen_until
 from tests.app.pictures import snapshot
 from tests.needs import ROOT

@@ -112,7 +112,7 @@ def test_a_session_of_no_sweep_or_one_still_reports(tmp_path):
     )
     empty = [Plot("a", "ms", "µV", []), Plot("Residual noise", "trials", "nV", [Trace("noise", [], [])])]
     write_report(Result(recordings=[RecordingResult(name="a", test="abr", trials=1, plots=empty)]), path)
-    assert "1 trial, noise –" in path.read_text("utf-8")
+    assert "1 trial, still recording" in path.read_text("utf-8")
 
 
 def test_a_folder_that_cannot_be_written_is_named(tmp_path):
@@ -155,3 +155,6 @@ def test_the_methods_say_what_was_done_and_no_more():
     ):
         assert part in clicks
     assert "window" not in clicks
+    assert (
+        "window was 105 ms long" in methods(result(recordings=[recording(details={"window_ms": 105.0})]))[1]
+    )
