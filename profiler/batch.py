@@ -43,7 +43,7 @@ def simulate_all(
     if not left:
         return done
     if progress:
-        progress(f"Simulating {len(left)} responses.")
+        progress(f"Simulations to run: {len(left)}.")
     with closing(_on_cluster(left, scheduler) if scheduler else _on_cores(left, jobs)) as results:
         for index, predictions in results:
             done[left[index]] = predictions

@@ -22,6 +22,7 @@ class Case:
     audiogram: Mapping[int, float] | None = None
     simulated: bool = False
     norms: Path | None = None
+    mapping: Path | None = None
     gain_sd_db: float | None = None
     """The prior that its session ran with."""
     visit: str = ""
@@ -44,6 +45,7 @@ class Case:
             self.audiogram,
             simulated=self.simulated,
             norms=norms or self.norms,
+            mapping=self.mapping,
             priors=priors,
             normal=normal,
         )

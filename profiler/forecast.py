@@ -30,10 +30,11 @@ def chance_of_change(grid: Grid, values_uv: Floats, sds_uv: Floats, final_sds_uv
     truths = drawn.mean_uv + shared + drawn.loose_uv * rng.normal(size=shape)
     spread = drawn.factors_uv @ drawn.factors_uv.transpose(0, 2, 1)
     spread += drawn.loose_uv[:, :, None] ** 2 * np.eye(shape[1])
-    distance = values_uv - truths - sds_uv * rng.normal(size=shape)
+    distance = values_uv - np.hypot(truths, drawn.floor * sds_uv) - sds_uv * rng.normal(size=shape)
     truths += (spread @ np.linalg.solve(spread + np.diag(sds_uv**2), distance[:, :, None]))[:, :, 0]
 
     # The epochs so far stay in the final average, with this share of its weight.
+    truths = np.hypot(truths, drawn.floor * final_sds_uv)
     kept = (final_sds_uv / sds_uv) ** 2
     finals = (
         kept * values_uv + (1 - kept) * truths + final_sds_uv * np.sqrt(1 - kept) * rng.normal(size=shape)

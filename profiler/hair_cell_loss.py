@@ -10,6 +10,8 @@ from stillear.profiler.cochlea.fit import CochleaFit
 from stillear.profiler.simulation import basal_loss_db
 
 _DRAWS = 200
+# Responses rise and then fall with the loss, so a wider error does not move them further.
+_MOST_SD_DB = 4.0
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,13 @@ class HairCellLoss:
             losses = np.array([each.get(int(hz), 0.0) for each in draws])
             if min(losses.std(), basal.std()) > 1e-6:
                 correlations[hz] = float(np.corrcoef(losses, basal)[0, 1])
-        return cls(fit, float(np.sqrt(np.mean((basal - basal_loss_db(fit.loss_db)) ** 2))), correlations)
+        sd_db = float(np.sqrt(np.mean((basal - basal_loss_db(fit.loss_db)) ** 2)))
+        return cls(fit, min(sd_db, _MOST_SD_DB), correlations)
+
+    @property
+    def origin(self) -> dict[str, Any]:
+        """What the cochlea was fitted to."""
+        return {"source": self.fit.source, "cannot_tell": self.fit.cannot_tell, **self.fit.details}
 
     def given(self, mean: float, sd: float) -> dict[str, dict[str, Any]]:
         """The loss at each frequency, once the basal loss's error is ``mean`` ± ``sd`` of its former SDs."""

@@ -11,6 +11,7 @@ from stillear.dsp.kinds.base import Analysis, Condition
 from stillear.dsp.results import RecordingResult
 from stillear.profiler import evidence, forecast, pictures, published, roles, words
 from stillear.profiler.cochlea.fit import fit_cochlea
+from stillear.profiler.cochlea.mapping import load_mapping
 from stillear.profiler.hair_cell_loss import HairCellLoss
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.norms import read_norms
@@ -27,7 +28,7 @@ class Profiler:
     """Call ``update`` as often as is wanted: a profile depends only on the recordings that it is given.
 
     ``audiogram`` is in dB HL by Hz. ``simulated`` says that the listener is a virtual one. ``normal``
-    replaces a healthy ear's fibre counts.
+    replaces a healthy ear's fibre counts. ``norms`` and ``mapping`` are the rig's files.
     """
 
     def __init__(
@@ -37,10 +38,12 @@ class Profiler:
         *,
         simulated: bool,
         norms: Path | None = None,
+        mapping: Path | None = None,
         priors: Priors = DEFAULT_PRIORS,
         normal: Counts | None = None,
     ) -> None:
         self.conditions, self.audiogram, self.normal = tuple(conditions), audiogram, normal
+        self._mapping = load_mapping(mapping)
         self.profiled = evidence.profiled(conditions)
         self.expectations = evidence.Expectations(priors, read_norms(norms) if norms else None, simulated)
         self.done: dict[Run, Predictions] = {}
@@ -73,7 +76,7 @@ class Profiler:
         emissions = self._emissions(recordings)
         key = msgspec.json.encode([each.brief() for each in emissions])
         if self._fitted is None or self._fitted[0] != key:
-            self._fitted = key, HairCellLoss.of(fit_cochlea(emissions, self.audiogram))
+            self._fitted = key, HairCellLoss.of(fit_cochlea(emissions, self.audiogram, self._mapping))
         return self._fitted[1]
 
     def runs(self, recordings: Sequence[RecordingResult]) -> list[Run]:
@@ -109,9 +112,10 @@ class Profiler:
         return {name: each for name, each in readings.items() if each}
 
     def _emissions(self, recordings: Sequence[RecordingResult]) -> list[RecordingResult]:
-        heard = (analysis for each in self.conditions if not each.control for analysis in each.analyses)
-        names = {each.name for each in heard if each.stream == "microphone"}
-        return [each for each in recordings if each.name in names and each.stop != "fault" and each.trials]
+        controls = {analysis.name for each in self.conditions if each.control for analysis in each.analyses}
+        return [
+            each for each in recordings if each.test == "dpoae" and each.trials and each.name not in controls
+        ]
 
     def _awaits_emissions(self, recordings: Sequence[RecordingResult]) -> bool:
         """Whether a DPOAE is running or still to come, which would change the cochlea."""
@@ -150,7 +154,7 @@ class Profiler:
                 "at_survival": posterior.gain_db_at(survival),
             },
             "ohc_loss_db": loss.given(*posterior.cochlea()),
-            "cochlea": loss.fit.source,
+            "cochlea": loss.origin,
             "fit_p": fit_p,
             "settled": (change or 0) < forecast.SETTLED_BELOW,
             "chance_of_change": change,
@@ -162,7 +166,7 @@ class Profiler:
         advice = [words.DOUBTS[profile["verdict"]]] if profile["verdict"] in words.DOUBTS else []
         profile["summary"] = [
             *words.synapses(profile),
-            words.hair_cells(profile["ohc_loss_db"], loss.fit.source),
+            words.hair_cells(profile["ohc_loss_db"], loss.fit),
         ]
         if fuzzy:
             profile["summary"].append(words.fuzzy(fuzzy))
@@ -177,12 +181,12 @@ class Profiler:
             **dict.fromkeys(("nearest", "best", "loss_probability", "verdict", "survival", "gain_db")),
             "probabilities": {},
             "ohc_loss_db": loss.fit.ohc_loss_db,
-            "cochlea": loss.fit.source,
+            "cochlea": loss.origin,
             "settled": not self.profiled,
             "priors": self._priors([]),
             "predicted": {},
             "summary": [
-                words.hair_cells(loss.fit.ohc_loss_db, loss.fit.source),
+                words.hair_cells(loss.fit.ohc_loss_db, loss.fit),
                 "There is no EFR or ABR to tell of the synapses.",
             ],
             "warnings": list(loss.fit.warnings),

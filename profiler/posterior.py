@@ -33,6 +33,8 @@ class Amplitude:
     cochlea_db: float
     """The change for one SD of level error, and for one SD more hair-cell loss."""
     model_db: float
+    floor: float = 0.0
+    """What noise alone reads as, in units of ``sd_uv``. It adds to the response in power."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Grid:
     loose_uv: Floats
     factors_uv: Floats
     """(hypotheses, amplitudes, factors): the change for one SD of each shared error, the cochlea's first."""
+    floor: Floats
 
     @classmethod
     def of(
@@ -74,6 +77,7 @@ class Grid:
             mean,
             mean * NEPER_PER_DB * np.array([each.model_db for each in amplitudes]),
             np.concatenate([factors, shape[:, :, None]], axis=2),
+            np.broadcast_to([each.floor for each in amplitudes], mean.shape),
         )
 
     def take(self, kept: Ints) -> "Grid":
@@ -86,7 +90,7 @@ class Grid:
         # Woodbury's identity keeps the matrices as small as the number of factors.
         precision = np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ self.factors_uv
         covariance = np.linalg.inv(precision)
-        residual = values_uv - self.mean_uv[:, None, :]
+        residual = values_uv - np.hypot(self.mean_uv, self.floor * sds_uv)[:, None, :]
         pull = residual @ scaled
         errors = pull @ covariance
         misfit = (residual**2 / variance[:, None, :]).sum(axis=2) - (pull * errors).sum(axis=2)

@@ -22,6 +22,9 @@ _LABELS = {
     "simulated": [],
 }
 _HEARING = r"hl_?\d+"
+_EMISSION = r"(dpoae|noise)_(\d+)_(\d+)"  # f2 in Hz, then L2 in dB SPL
+_USUAL_FLOOR_DB_SPL = -20.0
+_PRESENT_SNR_DB = 6.0
 _MOST_UV = 10.0
 _MOST_MS = 20.0
 
@@ -36,7 +39,7 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
     if not columns:
         raise InputError(f"The protocol {protocol} has no EFR or ABR to profile. Give another --protocol.")
     spellings = {column: _spellings(column) for pair in columns.values() for column in pair}
-    sheet = read_table(path, _LABELS | spellings, required=["subject"], pattern=_HEARING)
+    sheet = read_table(path, _LABELS | spellings, required=["subject"], pattern=f"{_HEARING}|{_EMISSION}")
     present = {key: pair for key, pair in columns.items() if pair[0] in sheet.columns}
     if not any(metric in evidence.AMPLITUDES for _, metric in present):
         wanted = " or ".join(f"`{pair[0]}`" for key, pair in columns.items() if key[1] in evidence.AMPLITUDES)
@@ -55,20 +58,22 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
                 f"`{column}` is taken to be `{metric}` of {recording} in the protocol {protocol} "
                 f"({sounds[recording]}). If it was recorded otherwise, give --protocol."
             )
+    if any(column.startswith("dpoae") for column in sheet.columns):
+        notes.append("DPOAEs are taken to be in dB SPL, with f2/f1 = 1.2 and L1 = 0.4 L2 + 39 dB.")
     targets = {each.name: getattr(each, "target_nv", None) for one in profiled for each in one.analyses}
     cases = []
     for row in sheet.rows:
         if not row.text("subject"):
             raise row.error("subject", "has no value. Fill it in, or remove the row")
         levels = {hz: row.optional(column, -20, 130, nr=math.inf) for hz, column in hearing.items()}
-        recordings = list(_recordings(row, present, targets))
+        recordings = [*_emissions(row), *_recordings(row, present, targets)]
         cases.append(
             Case(
                 subject=row.text("subject"),
                 ear=row.ear(),
                 conditions=conditions,
                 recordings=recordings,
-                warnings=[warning for each in recordings for warning in each.warnings],
+                warnings=list(dict.fromkeys(text for each in recordings for text in each.warnings)),
                 audiogram={hz: db for hz, db in levels.items() if db is not None} or None,
                 simulated=row.text("simulated").lower() in ("true", "yes", "y", "1"),
                 visit=row.text("visit"),
@@ -120,6 +125,34 @@ def _hearing_columns(path: Path, columns: Sequence[str]) -> dict[int, str]:
             )
         hearing[hz] = column
     return hearing
+
+
+def _emissions(row: Row) -> Iterator[RecordingResult]:
+    for column in row.sheet.columns:
+        match = re.fullmatch(_EMISSION, column)
+        if not match or match[1] != "dpoae" or (level := row.optional(column, -60, 60)) is None:
+            continue
+        f2_hz, l2_db, noise_column = float(match[2]), float(match[3]), column.replace("dpoae", "noise")
+        noise, warnings = row.optional(noise_column, -60, 60), []
+        if noise is None:
+            noise = _USUAL_FLOOR_DB_SPL
+            warnings.append(
+                f"A DPOAE has no noise column, such as `noise_4000_65`: {noise:g} dB SPL is assumed."
+            )
+        yield RecordingResult(
+            name=column,
+            test="dpoae",
+            trials=1,
+            stop="end",
+            level_db=l2_db,
+            frequency_hz=f2_hz,
+            metrics={
+                "dpoae_db_spl": Metric(level, detected=level >= noise + _PRESENT_SNR_DB),
+                "noise_db_spl": Metric(noise),
+            },
+            details={"f1_hz": f2_hz / 1.2, "l1_db": 0.4 * l2_db + 39},
+            warnings=warnings,
+        )
 
 
 def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None]) -> Iterator[RecordingResult]:

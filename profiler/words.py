@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from stillear.profiler.cochlea.fit import CochleaFit
 from stillear.profiler.forecast import LOSS_LIKELY, SETTLED_BELOW
 from stillear.profiler.ladder import NAMES, RUNG_SURVIVAL
 
@@ -58,9 +59,11 @@ def synapses(profile: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
-def hair_cells(ohc_loss_db: Mapping[str, Mapping[str, Any]], source: str) -> str:
+def hair_cells(ohc_loss_db: Mapping[str, Mapping[str, Any]], fit: CochleaFit) -> str:
     measured = {hz: each for hz, each in ohc_loss_db.items() if each.get("measured", True)}
-    if not measured or source == "assumed":
+    if fit.cannot_tell:
+        return "Hair cells: cannot tell; check the probe and the middle ear. A normal cochlea is assumed."
+    if not measured:
         return "The hair cells were not measured: a normal cochlea is assumed."
     hz, worst = max(measured.items(), key=lambda item: item[1]["value"])
     span = f"{worst['low']:.0f}-{worst['high']:.0f} dB"

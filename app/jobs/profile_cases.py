@@ -7,8 +7,10 @@ from pathlib import Path
 
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.loader import load_protocol
+from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
+from stillear.jobs.session import find_sessions, load_result
 from stillear.profiler.batch import simulate_all
 from stillear.profiler.case import Case
 from stillear.profiler.innervation import read_innervation
@@ -58,8 +60,6 @@ def load_cases(paths: Sequence[str | Path], options: ProfileOptions) -> tuple[li
         cases += rows
         notes += more
     if folders:
-        from stillear.jobs.session import find_sessions
-
         sessions = [session_case(path) for path in find_sessions(folders)]
         sessions.sort(
             key=lambda each: datetime.datetime.fromisoformat(each[1].started or "2000-01-01").timestamp()
@@ -69,10 +69,9 @@ def load_cases(paths: Sequence[str | Path], options: ProfileOptions) -> tuple[li
 
 
 def session_case(path: Path) -> tuple[Case, Result]:
-    from stillear.jobs.session import load_result
-
     folder = SessionFolder(path.parent if path.is_file() else path)
     info, conditions, result = folder.info, folder.protocol().conditions(), load_result(folder.path)
+    rig = folder.setting(info.rig, RigConfig)
     case = Case(
         subject=info.subject,
         ear=info.ear,
@@ -80,7 +79,8 @@ def session_case(path: Path) -> tuple[Case, Result]:
         recordings=result.recordings,
         audiogram=info.hearing_levels(),
         simulated=info.simulated,
-        norms=Path(info.rig["norms"]) if info.rig.get("norms") else None,
+        norms=Path(rig.norms) if rig.norms else None,
+        mapping=Path(rig.emission_mapping_file) if rig.emission_mapping_file else None,
         gain_sd_db=info.gain_sd_db,
         visit=info.visit,
         site=Path(info.rig_name).stem,
