@@ -37,9 +37,9 @@ def parse(path: Path) -> tuple[dict[str, Any], dict[Place, int]]:
                 raise InputError(f"{path}, line {index + 1}: {_explain(error, written[index])}") from None
             lines[index] = mended
         else:
-            if not document and any(map(_code, written)):
+            if not document and (any(map(_code, written)) or not "".join(written).strip()):
                 raise InputError(f"{path} has no settings. Write each on its own line as `key = value`.")
-            _refuse_doubtful_lists(path, lines)
+            _refuse_doubtful(path, lines)
             return document, _key_lines(lines)
     raise InputError(
         f"{path} has over {_MOST_REPAIRS} lines that are not TOML. Check that it is the right file."
@@ -75,16 +75,19 @@ def _respell(line: str, first: bool) -> str:
     code = code.rstrip(";, \t")
     if table := re.fullmatch(r"(\[\[?)([^\[\]=]+)(\]\]?)", code):
         return table[1] + ".".join(json.dumps(part.strip()) for part in table[2].split(".")) + table[3]
+    if code.endswith("="):
+        return line
     pair = re.fullmatch(r"([^=]+?)\s*=\s*(.*)", code)
     pair = pair or re.fullmatch(r"(\d[^:;\t]*?|[a-z_]+)\s*[:;\t]\s*(.+)", code)
     if not pair:
-        return "" if first else line
+        # A title has no `=`, but neither has a setting that lost its own.
+        return "" if first and not re.fullmatch(r"[a-z_]+ [-\d\"'\[]\S*", code) else line
     key = pair[1] if _parses(f"{pair[1]} = 0") else json.dumps(pair[1])
     return f"{key} = {_value(pair[2])}"
 
 
 def _value(text: str) -> str:
-    if not text or _parses(f"x = {text}"):
+    if _parses(f"x = {text}") or not text:
         return text
     if text[0] + text[-1] == "[]":
         items = text[1:-1].split(";") if ";" in text else _items(text[1:-1])
@@ -110,9 +113,13 @@ def _parses(text: str) -> bool:
     return True
 
 
-def _refuse_doubtful_lists(path: Path, lines: list[str]) -> None:
-    """``[62,5, 70]`` is valid TOML, but three levels are hardly what was meant."""
+def _refuse_doubtful(path: Path, lines: list[str]) -> None:
+    """``[62,5, 70]`` and ``trials = 2.000`` are valid TOML, but hardly mean what TOML makes of them."""
     for number, line in enumerate(lines, 1):
+        if count := re.fullmatch(r"\w*trials *= *([1-9]\d?)\.000", _code(line)):
+            raise InputError(
+                f"{path}, line {number}: this could be {count[1]} or {count[1]}000. Write it as one of these."
+            )
         for items in re.findall(r"\[([-+\d.,\s]+)\]", re.sub(_STRING, "", _code(line))):
             if re.search(r"\d,\d", items) and re.search(r"\d, +[-+\d]", items) and "." not in items:
                 raise InputError(

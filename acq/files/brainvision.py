@@ -27,7 +27,7 @@ class BrainVision(Source):
         if not data.stat().st_size:
             raise InputError(f"{data} holds no samples. Check that the recording was saved or copied whole.")
         try:
-            self._raw = mne.io.read_raw_brainvision(
+            self.raw = mne.io.read_raw_brainvision(
                 path,
                 eog=(),
                 overrides={"data_fname": data.absolute(), "marker_fname": False},
@@ -38,9 +38,9 @@ class BrainVision(Source):
                 f"{path} is not a whole BrainVision header ({' '.join(str(error).split())[:200]}). "
                 "Copy or export it again."
             ) from error
-        self.rate_hz, self.length = float(self._raw.info["sfreq"]), int(self._raw.n_times)
-        self.channels = tuple(self._raw.ch_names)
-        volts = np.array(self._raw.get_channel_types()) == "eeg"
+        self.rate_hz, self.length = float(self.raw.info["sfreq"]), int(self.raw.n_times)
+        self.channels = tuple(self.raw.ch_names)
+        volts = np.array(self.raw.get_channel_types()) == "eeg"
         self._scales = np.where(volts, 1e6, 1.0)
         self.others = frozenset(
             name
@@ -58,7 +58,7 @@ class BrainVision(Source):
     def _read(self, start: int, stop: int, columns: Sequence[int]) -> Floats:
         wanted, places = np.unique(columns, return_inverse=True)
         try:
-            volts: Floats = self._raw.get_data(wanted, start, stop, verbose="error")
+            volts: Floats = self.raw.get_data(wanted, start, stop, verbose="error")
         except (ValueError, RuntimeError) as error:
             raise InputError(
                 f"The data of {self.path} is damaged near sample {start:,} ({error})."

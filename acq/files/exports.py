@@ -61,6 +61,9 @@ def numbers(path: Path, lines: Sequence[Line], width: int, warnings: list[str]) 
                 f"{path}, line {number}: cell {column + 1} ({cells[column][:40]!r}) is not a number. "
                 "Correct it."
             )
+    if abs(values[-1, -1]) > 1e4 * np.abs(values[:-1, -1]).max() > 0:
+        warnings.append(f"{path.name} was cut short within its last number, whose line is left out.")
+        return values[:-1]
     return values
 
 

@@ -277,7 +277,7 @@ def _away_from_breaks(
         warnings.append(
             f"{np.count_nonzero(~whole):,} epoch(s) span a pause in the recording, and are left out."
         )
-    return onsets[whole]
+    return np.compress(whole, onsets, axis=0)
 
 
 def _locked_to_mains(onsets: Ints, conditions: tuple[Condition, ...], rate_hz: float) -> list[str]:

@@ -114,8 +114,10 @@ def _find_table(path: Path, text: str) -> tuple[list[str], list[Line]] | None:
         top = next(
             (at for at in named if any(_count_numbers(each) > 1 for each in lines[at + 1 : at + 3])), -1
         )
-        first = next((at for at, line in enumerate(lines) if at > top and _count_numbers(line) > 1), None)
-        if first is None or len(lines) - first < LEAST_SAMPLES:
+        first = next(
+            (at for at, line in enumerate(lines) if at > top and _count_numbers(line) > (top < 0)), None
+        )
+        if first is None or sum(_count_numbers(line) > 1 for line in lines[first:][:20]) < LEAST_SAMPLES - 2:
             continue
         above = [line.cells for line in lines[top if top >= 0 else max(first - 1, 0) : first]]
         width = max(len(cells) for cells in (*above[:1], lines[first].cells)) if top < 0 else len(above[0])
@@ -210,7 +212,8 @@ def _group(
             name = path.stem
         else:
             name = (
-                "-".join(filter(None, (role, level is not None and label(level)))) or f"{path.stem}-{place}"
+                "-".join(filter(None, (role, None if level is None else label(level))))
+                or f"{path.stem}-{place}"
             )
         groups[name, level].append((role, wave))
     return groups

@@ -56,7 +56,7 @@ class Xdf(Source):
                 self.warnings.append(STAMPS_WARNING)
 
     def _read(self, start: int, stop: int, columns: Sequence[int]) -> Floats:
-        return self._samples[start:stop, list(columns)] * self._scales[list(columns)]
+        return np.asarray(self._samples[start:stop, list(columns)] * self._scales[list(columns)])
 
     def _load(self) -> list[dict[str, Any]]:
         import pyxdf

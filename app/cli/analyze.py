@@ -18,7 +18,7 @@ def command(
         list[Path],
         typer.Argument(
             metavar="SESSION|FILE...",
-            help="A session's folder; BrainVision, BDF, EDF or XDF recordings; exported averages; or WAV files.",
+            help="A session; BrainVision, BDF, EDF or XDF recordings; exported averages; or WAV files.",
         ),
     ],
     options: "AnalyzeOptions",

@@ -81,7 +81,7 @@ def parse_options(
         harmonics=harmonics,
         blank_ms=_pair("--blank", blank, "ms", "0,1"),
         alpha=_number("--alpha", alpha, ""),
-        picks=tuple(map(_pick, pick or ())),
+        picks=tuple(map(parse_pick, pick or ())),
         seed=seed,
     )
 
@@ -123,7 +123,7 @@ def _pair(option: str, text: str | None, unit: str, example: str) -> tuple[float
     return values[0], values[1]
 
 
-def _pick(text: str) -> "Correction":
+def parse_pick(text: str) -> "Correction":
     from stillear.dsp.findings import Correction
 
     match = re.fullmatch(r"(.+):(?:wave ?)?(\w+)=(.+)", text.strip(), re.I)

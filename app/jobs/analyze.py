@@ -20,7 +20,7 @@ _UNUSED = {
     "session": ("protocol", "markers", "channel", "reference", "levels", "full_scale_pa", "unit"),
     "eeg": ("full_scale_pa", "primaries_hz", "unit"),
     "averages": ("protocol", "markers", "channel", "reference", "full_scale_pa", "primaries_hz", "target"),
-    "microphone": ("protocol", "markers", "reference", "picks", "unit"),
+    "microphone": ("protocol", "markers", "reference", "levels", "picks", "unit"),
 }
 _KINDS = {
     "session": "a session",
@@ -63,9 +63,13 @@ def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]
     Each of `markers` is one recording: a code, or the pair of codes of its polarities. Each of `picks` is a
     recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps its trough. Raises InputError.
     """
+    return analyze_with([Path(each) for each in _several(paths)], options_from(options))
+
+
+def options_from(options: Options) -> AnalyzeOptions:
     if unknown := set(options) - set(Options.__annotations__):
         raise TypeError(
-            f"analyze() has no option {min(unknown)!r}; it has: {', '.join(Options.__annotations__)}"
+            f"There is no option {min(unknown)!r}. There are: {', '.join(Options.__annotations__)}"
         )
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     given |= {key: str(given[key]) for key in ("protocol", "channel") if key in given}
@@ -80,7 +84,7 @@ def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]
     given["reference"] = tuple(map(str, _several(given.get("reference", ()))))
     given["levels"] = tuple(map(float, _several(given.get("levels", ()))))
     given["picks"] = tuple(Correction(*each) for each in given.get("picks", ()))
-    return analyze_with([Path(each) for each in _several(paths)], AnalyzeOptions(**given))
+    return AnalyzeOptions(**given)
 
 
 def analyze_with(paths: Sequence[Path], options: AnalyzeOptions) -> Result:

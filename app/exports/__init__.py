@@ -1,0 +1,1 @@
+"""Results and raw data in forms that other tools open."""

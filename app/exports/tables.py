@@ -1,0 +1,145 @@
+"""Results as long CSV tables, which R, pandas and spreadsheets read as they are."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from stillear.dsp.results import RecordingResult, Result
+from stillear.exports.averages import TRACES, waveforms_of
+from stillear.text import printable
+
+Row = dict[str, Any]
+
+_SESSION = ("subject", "visit", "ear")
+METRIC_COLUMNS = (
+    *_SESSION, "recording", "metric", "value", "unit", "sd", "low", "high", "detected", "corrected", "label",
+    "residual_noise_nv", "stop", "response", "trials", "rejected", "test", "level_db", "frequency_hz",
+    "simulated", "started", "session",
+)  # fmt: skip
+WAVEFORM_COLUMNS = (*_SESSION, "recording", "time_ms", *TRACES, "unit", "simulated", "session")
+NOTE_COLUMNS = (*_SESSION, "time", "text", "session")
+_UNITS = {
+    "uv": "uV", "nv": "nV", "ms": "ms", "hz": "Hz", "db_spl": "dB SPL", "db_hl": "dB HL", "db": "dB",
+    "pa": "Pa", "deg": "degrees", "rad": "radians", "percent": "%",
+}  # fmt: skip
+_UNIT = "|".join(_UNITS)
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+    return path
+
+
+def cell(value: object) -> str:
+    """Text stays text: no spreadsheet takes it for a formula, and no terminal for a command."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return ""
+    if isinstance(value, bool | int | float):
+        return str(value).lower()
+    text = printable(str(value)).replace("\n", "\\n").replace("\t", "\\t")
+    # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
+    return re.sub(r"(^|;)(?=[\s\"]*[-=+@＝＋－＠])", r"\1'", text)
+
+
+def metric_rows(result: Result) -> Iterator[Row]:
+    """A row for each number. Those that belong to no one recording have a part's name as `recording`."""
+    parts = {
+        "derived": _estimates(msgspec.to_builtins(result.derived)),
+        "threshold": _thresholds(result.thresholds),
+        "audiogram": _audiogram(result.audiogram or {}),
+        "profile": _profile(result.profile or {}),
+        "emissions": _estimates(result.emissions or {}),
+        "loudness": _estimates(result.loudness or {}),
+    }
+    for recording in result.recordings:
+        yield from (_about(result) | row for row in _recording(recording))
+    for part, rows in parts.items():
+        yield from (_about(result) | {"recording": part} | row for row in rows)
+
+
+def waveform_rows(result: Result) -> Iterator[Row]:
+    for name, wave in waveforms_of(result).items():
+        about = _about(result) | {"recording": name, "unit": wave.unit.replace("µ", "u")}
+        traces = {key: trace.tolist() for key in TRACES if (trace := getattr(wave, key)) is not None}
+        for index, time_ms in enumerate(wave.time_ms.round(6).tolist()):
+            yield about | {"time_ms": time_ms} | {key: trace[index] for key, trace in traces.items()}
+
+
+def note_rows(result: Result) -> Iterator[Row]:
+    return (_about(result) | note for note in result.notes)
+
+
+def _about(result: Result) -> Row:
+    about = {key: getattr(result, key) for key in (*_SESSION, "simulated", "started")}
+    return about | {"session": result.session or " ".join(result.files)}
+
+
+def _recording(recording: RecordingResult) -> Iterator[Row]:
+    about = {
+        key: getattr(recording, key) for key in METRIC_COLUMNS if key in RecordingResult.__struct_fields__
+    }
+    rows = [
+        row | {"corrected": corrected}
+        for corrected, metrics in ((False, recording.metrics), (True, recording.corrected))
+        for row in _estimates(msgspec.to_builtins(metrics))
+    ]
+    # A recording without a metric still shows, with the reason that it stopped.
+    return (about | {"recording": recording.name, "corrected": False} | row for row in rows or [{}])
+
+
+def _estimates(found: Mapping[str, Any], prefix: str = "") -> Iterator[Row]:
+    """Each table that has a `value`, however deep, named by the keys that lead to it."""
+    for key, each in found.items():
+        if isinstance(each, dict) and "value" in each:
+            estimate = {column: each.get(column) for column in ("value", "sd", "low", "high", "detected")}
+            yield {"metric": prefix + key, "unit": _unit(prefix + key)} | estimate
+        elif isinstance(each, dict):
+            yield from _estimates(each, f"{prefix}{key}.")
+
+
+def _unit(metric: str) -> str:
+    match = re.search(rf"_({_UNIT})(?:_per_({_UNIT}))?(?=$|[.:])", metric)
+    return "/".join(_UNITS[each] for each in match.groups() if each) if match else ""
+
+
+def _thresholds(thresholds: list[dict[str, Any]]) -> Iterator[Row]:
+    for each in thresholds:
+        yield {
+            "metric": "threshold_db",
+            "value": each.get("threshold_db"),
+            "unit": "dB",
+            "label": each.get("name"),
+            "frequency_hz": each.get("frequency_hz"),
+        }
+
+
+def _audiogram(levels: Mapping[str, float | None]) -> Iterator[Row]:
+    for hertz, level in levels.items():
+        label = "no response" if level is None else None
+        yield {
+            "metric": f"hl_{hertz}",
+            "value": level,
+            "unit": "dB HL",
+            "label": label,
+            "frequency_hz": int(hertz),
+        }
+
+
+def _profile(profile: Mapping[str, Any]) -> Iterator[Row]:
+    for key in ("best", "nearest", "verdict"):
+        if profile.get(key):
+            yield {"metric": key, "label": profile[key]}
+    for name, probability in profile.get("probabilities", {}).items():
+        yield {"metric": f"probability.{name}", "value": probability}
+    if profile.get("loss_probability") is not None:
+        yield {"metric": "loss_probability", "value": profile["loss_probability"]}
+    yield from _estimates(profile)

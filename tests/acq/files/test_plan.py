@@ -1,0 +1,85 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.plan import plan_file, plan_files
+from stillear.acq.files.recording import open_recording
+from stillear.dsp.epochs import Montage
+from stillear.dsp.errors import InputError
+from tests.acq.files.writers import RATE, write_brainvision
+
+MARKERS = [(2000 + 701 * index, 1 + index % 2) for index in range(40)]
+
+
+@pytest.fixture
+def source(tmp_path):
+    signals = dict.fromkeys(("A1", "Cz", "A2"), np.zeros(40_000))
+    return open_recording(write_brainvision(tmp_path, signals, RATE, [(5, 99), *MARKERS]))
+
+
+def plan(source, **options):
+    return plan_file(source, pickle.loads(pickle.dumps(AnalyzeOptions(**{"test": "abr", **options}))))
+
+
+def test_by_default_each_common_code_is_a_recording_of_cz(source):
+    found = plan(source)
+    assert [each.name for each in found.conditions] == ["1", "2"]
+    assert found.montage == Montage(1)
+    assert found.conditions[0].period_s == 701 / RATE
+    assert "left out: 99" in found.warnings[0]
+
+
+def test_two_codes_are_the_polarities_of_one_recording(source):
+    found = plan(source, markers=("loud=S  1,2",), channel="cz", reference=("a1", "3"), levels=(80,))
+    assert found.onsets.tolist() == [[sample, 0, 3 - 2 * code] for sample, code in MARKERS]
+    assert found.montage == Montage(1, (0, 2))
+    assert (found.conditions[0].name, found.conditions[0].analyses[0].level_db) == ("loud", 80)
+
+
+def test_a_protocol_gives_the_settings_but_no_target(source):
+    (condition,) = plan(source, test=None, protocol="quick", markers=("1,2",)).conditions
+    analysis = condition.analyses[0]
+    assert (condition.name, analysis.modulation_hz, analysis.rule.target) == ("ram-efr", 120, None)
+
+
+def test_recordings_of_several_files_are_named_apart(source):
+    plans = plan_files([source, source], AnalyzeOptions(test="abr", markers=("1",), levels=(10, 20)))
+    assert [each.conditions[0].name for each in plans] == ["eeg-001:1-1", "eeg-001:1-2"]
+    assert plans[1].conditions[0].analyses[0].level_db == 20
+
+
+def test_no_epoch_spans_a_pause(source):
+    source.breaks = (MARKERS[20][0] + 50,)
+    found = plan(source)
+    assert MARKERS[20][0] not in found.onsets[:, 0]
+    assert len(found.onsets) >= 36
+    assert "span a pause" in found.warnings[-1]
+
+
+def test_markers_in_step_with_the_mains_are_warned_of(tmp_path):
+    markers = [(1000 * index, 1) for index in range(20)]
+    source = open_recording(write_brainvision(tmp_path, {"Cz": np.zeros(30_000)}, 25_000, markers))
+    assert "keep step with 50 Hz" in plan(source).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"test": None}, "--test abr"),
+        ({"test": "efr"}, "--modulation"),
+        ({"test": "dpoae"}, "WAV"),
+        ({"markers": ("7",)}, r"no marker '7'.*1 \(20\), 2 \(20\), 99 \(1\)"),
+        ({"markers": ("1,2,99",)}, "Repeat --markers"),
+        ({"markers": ("1", "S1")}, "twice"),
+        ({"channel": "Czz"}, "Did you mean `Cz`"),
+        ({"channel": "Cz", "reference": ("Cz",)}, "both"),
+        ({"reference": ("Cz",)}, "Choose with --channel"),
+        ({"levels": (80,)}, "1 value.* for 2 recording"),
+        ({"protocol": "quick"}, "do not fit"),
+    ],
+)
+def test_errors_give_the_remedy(source, options, message):
+    with pytest.raises(InputError, match=message):
+        plan(source, **options)
