@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 ReadKeys = Callable[[], list[str]]
 """The keys pressed since the last call, as characters or names. EOFError if the terminal is gone."""
 
-_TOKEN = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1bO[A-Z]|.", re.DOTALL)
+_TOKEN = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]|\x1bO[A-Z]|\x1b[ -~]|.", re.DOTALL)
 _NAMES = {
     "\r": "enter", "\n": "enter", "\t": "tab", "\x1b": "escape", "\x7f": "backspace", "\x08": "backspace",
     "\x15": "clear", "\x17": "word", "\x01": "home", "\x05": "end", "\x1b[C": "right", "\x1b[D": "left",
@@ -21,7 +21,8 @@ _NAMES = {
 
 def decode(typed: str) -> list[str]:
     """One read can hold several keys. A sequence that we do not know is dropped whole."""
-    tokens = _TOKEN.findall(typed)
+    # Esc and a letter at once is Alt with that letter, which must not undo the mute.
+    tokens = [each[0] if len(each) == 2 else each for each in _TOKEN.findall(typed)]
     return [_NAMES.get(each, each) for each in tokens if each in _NAMES or each.isprintable()]
 
 

@@ -13,7 +13,7 @@ from stillear.dashboard.controls import Controls, Question
 from stillear.dashboard.keyboard import ReadKeys, open_keyboard
 from stillear.dashboard.layout import frame, key_help
 from stillear.dashboard.plain import Answers, ProgressLines
-from stillear.dashboard.terminal import Paint, can_draw, discard_output, is_terminal, open_terminal
+from stillear.dashboard.terminal import Paint, can_draw, discard, discard_output, is_terminal, open_terminal
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.status import STALE_S
 
@@ -67,21 +67,26 @@ class Screen:
             self._pending.append(Command("quit", why))
 
     def _refresh(self, at_once: bool) -> None:
-        try:
-            if self._paint is None:
-                if self._changed:
-                    for each in self._lines.update(self._latest):
-                        print(each, file=sys.stderr, flush=True)
-            # An unchanged picture is redrawn now and then, as the terminal may have been resized.
-            elif at_once or time.monotonic() - self._painted >= (FRAME_S if self._changed else 1.0):
+        if self._paint is None:
+            self._print(self._lines.update(self._latest) if self._changed else [])
+        # An unchanged picture is redrawn now and then, as the terminal may have been resized.
+        elif at_once or time.monotonic() - self._painted >= (FRAME_S if self._changed else 1.0):
+            try:
                 self._paint(self._frame)
-                self._painted = time.monotonic()
-            else:
-                return
-        except OSError:
-            self._lose_terminal()
+            except OSError:
+                self._lose_terminal()
+            self._painted = time.monotonic()
+        else:
+            return
         self._shown, self._changed = self._latest, False
         self._question.see(self._shown)
+
+    def _print(self, lines: list[str]) -> None:
+        try:
+            for each in lines:
+                print(each, file=sys.stderr, flush=True)
+        except OSError:
+            discard(sys.stderr)  # A log that nobody reads is no reason to end a session.
 
     def _frame(self, width: int, height: int) -> Block:
         footer = (

@@ -33,15 +33,19 @@ def can_draw() -> bool:
     )
 
 
+def discard(stream: TextIO) -> None:
+    """Let whatever else is printed on it vanish instead of failing."""
+    with suppress(OSError), open(os.devnull, "w") as void:
+        os.dup2(void.fileno(), stream.fileno())
+
+
 def discard_output() -> None:
-    """After the terminal has gone, let whatever else is printed vanish instead of failing."""
-    with open(os.devnull, "w") as void:
-        for stream in (sys.stdout, sys.stderr):
-            try:
-                os.write(stream.fileno(), b"")
-            except OSError:
-                with suppress(OSError):
-                    os.dup2(void.fileno(), stream.fileno())
+    """Of stdout and stderr, discard each that led to a terminal which has gone."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            os.write(stream.fileno(), b"")
+        except OSError:
+            discard(stream)
 
 
 @contextmanager

@@ -48,11 +48,15 @@ def _group(recordings: Sequence[RecordingResult]) -> str:
     kind = _RESPONSES.get(first.test, f"{name_and_unit(first.test)[0]} responses")
     stimuli = "; ".join(dict.fromkeys(each.stimulus for each in recordings if each.stimulus))
     names = ", ".join(each.name for each in recordings)
-    opening = f"{kind} were recorded to: {stimuli}" if stimuli else f"{kind} ({names}) were averaged"
+    opening = (
+        f"{kind} were recorded with these stimuli: {stimuli}"
+        if stimuli
+        else f"{kind} ({names}) were averaged"
+    )
     if is_number(period := details.get("period_s")) and period > 0:
-        opening += f", at {number(1 / period)} presentations a second"
+        opening += f". The rate was {number(1 / period)} presentations a second"
     if details.get("control"):
-        opening += ", with the sound kept from the ear as a control"
+        opening += ". As a control, the sound was kept from the ear"
     trials = _span(each.trials for each in recordings)
     rejected = sum(each.rejected for each in recordings)
     outcome = f"{'Each' if len(recordings) > 1 else 'The'} average holds {trials} presentations"

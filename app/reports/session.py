@@ -11,7 +11,17 @@ from stillear.reports.file import write_page
 from stillear.reports.methods import methods
 from stillear.views.profile import plots_in, read_profile
 from stillear.views.tables import Table, findings, free_tables, recording_rows, records_table
-from stillear.views.words import MISSING, clock, date, estimate, frequency, is_number, name_and_unit, quantity
+from stillear.views.words import (
+    MISSING,
+    clock,
+    date,
+    dose,
+    estimate,
+    frequency,
+    is_number,
+    name_and_unit,
+    quantity,
+)
 
 _VISITS_IN_TABLE = 4
 
@@ -68,7 +78,7 @@ def _facts(result: Result) -> list[tuple[str, str]]:
         "Visit": result.visit,
         "Protocol": result.protocol,
         "Sound": clock(sum(each.seconds for each in result.recordings)),
-        "Dose": is_number(result.dose_percent) and f"{result.dose_percent:.1f}% of a day's limit",
+        "Dose": is_number(result.dose_percent) and f"{dose(result.dose_percent)} of a day's limit",
         "Seed": result.seed is not None and str(result.seed),
         "Files": ", ".join(Path(each).name for each in result.files),
     }

@@ -1,7 +1,7 @@
 """A snapshot's readings, worded once for the terminal, the progress lines and the live page."""
 
 from stillear.dsp.snapshot import Progress, Snapshot
-from stillear.views.words import MISSING, clock, is_number, number, quantity
+from stillear.views.words import MISSING, clock, dose, is_number, number, quantity
 
 STALE_S = 3.0
 """A recorder sends several snapshots a second, so after this much silence its picture is old."""
@@ -36,12 +36,6 @@ def session_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
     if snapshot.dose_percent is not None:
         forecast = snapshot.dose_forecast_percent
         pairs.append(
-            ("Dose", _dose(snapshot.dose_percent) + (f", forecast {_dose(forecast)}" if forecast else ""))
+            ("Dose", dose(snapshot.dose_percent) + (f", forecast {dose(forecast)}" if forecast else ""))
         )
     return pairs
-
-
-def _dose(share: float) -> str:
-    if 0 < share < 0.05:
-        return "<0.1%"
-    return f"{share:.1f}%" if share < 9.95 else f"{share:.0f}%"

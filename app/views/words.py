@@ -58,6 +58,13 @@ def percent(fraction: object) -> str:
     return "<1%" if fraction < 0.005 else ">99%" if fraction > 0.995 else f"{fraction:.0%}"
 
 
+def dose(share: float) -> str:
+    """`share` is in percent already."""
+    if 0 < share < 0.05:
+        return "<0.1%"
+    return f"{share:.1f}%" if share < 9.95 else f"{share:.0f}%"
+
+
 def clock(seconds: float | None) -> str:
     if not is_number(seconds):
         return MISSING

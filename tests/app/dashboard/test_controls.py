@@ -24,6 +24,7 @@ class Operator:
     [
         (" pmsreM", ["pause", "pause", "mute", "skip", "redo", "extend", "mute"]),
         ("yx\x1b[A\x1bOP\x1b[15~", []),
+        ("\x1bp", ["mute"]),
         ("q", ["mute"]),
         ("qsmy", ["mute", "mute", "quit"]),
         ("qny", ["mute"]),

@@ -106,3 +106,12 @@ def test_without_a_terminal_answers_come_from_stdin_and_its_end_is_no():
     )
     assert done.stdout.split() == ["yes", "no", "no"]
     assert "Second? [y/n]" in done.stderr and "\x1b" not in done.stderr
+
+
+def test_a_log_that_nobody_reads_does_not_end_the_session():
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", SESSION, "First?"], cwd=ROOT, **pipes) as process:
+        process.stderr.close()
+        process.stdin.write(b"y\n")
+        process.stdin.flush()
+        assert (process.stdout.read().split(), process.wait()) == ([b"yes"], 0)
