@@ -1,22 +1,25 @@
-"""`profile`, `cohort` and `norms` on tables."""
+"""`profile`, `cohort` and `norms`."""
 
 import json
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 
+import stillear
 from stillear.dsp.errors import InputError
 from stillear.jobs.cohort import cohort
 from stillear.jobs.norms import norms
-from stillear.jobs.profile import profile_table
-from stillear.jobs.profile_cases import ProfileOptions
+from stillear.jobs.profile import profile_session, profile_table
+from stillear.jobs.profile_cases import ProfileOptions, load_cases
 from stillear.jobs.profile_text import cohort_text, norms_text, profiles_text
 from stillear.model.ear import load_ear
 from stillear.model.fibres import fibre_counts
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.priors import Priors
+from tests import sessions
 from tests.profiler.readings import predicted
 
 SERIAL = ProfileOptions(jobs=1)
@@ -171,3 +174,32 @@ def test_a_dask_cluster_gives_the_same_cohort(tmp_path):
         found = cohort([path], tmp_path / "a", ProfileOptions(scheduler=cluster.scheduler_address))
         assert cluster.scheduler.n_tasks == 3
     assert found == cohort([path], tmp_path / "b", SERIAL)
+
+
+def test_a_table_may_hold_a_dp_gram(tmp_path):
+    points = [(f2, l2) for f2 in (1000, 2000, 4000) for l2 in (40, 65)]
+    head = HEAD + "".join(f",DPOAE {f2} {l2} (dB SPL),noise_{f2}_{l2}" for f2, l2 in points)
+    strong = "".join(f",{2 if l2 == 40 else 12},-25" for _, l2 in points)
+    weak = "".join(f",{-26 if l2 == 40 else 0},-25" for _, l2 in points)
+    path = table(tmp_path, head, f"a,left,0.1,0.01{strong}", f"b,left,0.1,0.01{weak}")
+    fits = [
+        case.profiler(Priors()).hair_cell_loss(case.recordings).fit for case in load_cases([path], SERIAL)[0]
+    ]
+    assert [each.source for each in fits] == ["emissions"] * 2
+    assert fits[0].loss_db[4000] < 8 < 15 < fits[1].loss_db[4000]
+
+
+def test_stored_sessions_give_their_live_profile_and_a_cohort(tmp_path):
+    arguments = sessions.setup(tmp_path, sessions.efr(), {"noise_uv": 0.3, "profile": "D"})
+    live = stillear.run(**arguments, audiogram="none", gain_sd_db=0)
+    live.profile.pop("wait_s")
+    again = profile_session(live.session, save_ear=tmp_path / "ear.npz")
+    assert json.loads(json.dumps(again.profile)) == json.loads(json.dumps(live.profile))
+    assert load_ear(tmp_path / "ear.npz")[1] == pytest.approx(fibre_counts("D"), abs=2)
+    wider = profile_session(live.session, ProfileOptions(priors=Priors(gain_sd_db=3))).profile
+    assert wider["probabilities"]["D"] < live.profile["probabilities"]["D"]
+
+    shutil.copytree(live.session, live.session + "-again")
+    found = cohort([arguments["out"]], tmp_path / "cohort", SERIAL)
+    assert found.simulated and found.forward_backward is None
+    assert found.visits["ears"][0]["change"] == 0
