@@ -14,8 +14,8 @@ from stillear.model.ear import Ear
 from stillear.model.emission import dpoae, reflection_emission
 from stillear.model.human_levels import LevelMapping
 
-REFLECTION_DB = -15.0
-"""Assumed: it brings the normal model's answer to a click of 70 dB peSPL to about 9 dB SPL."""
+REFLECTION_DB = -10.0
+"""Assumed: it brings the normal model's answer to a click of 70 dB peSPL to about 12 dB SPL."""
 HAIR_CELL_LOSS_DB = 35.0
 """The model has no loss beyond this. Any more takes from the emission decibel for decibel."""
 _ECHO_S = 0.035

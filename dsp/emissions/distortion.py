@@ -21,6 +21,11 @@ class Bound(NamedTuple):
     measured: bool
 
     @property
+    def sentence(self) -> str:
+        source = "measured in a coupler" if self.measured else "assumed"
+        return f"An emission had to exceed the rig's own distortion, which was {source}."
+
+    @property
     def details(self) -> dict[str, object]:
         return {"distortion_db_spl": self.level_db, "distortion": "measured" if self.measured else "assumed"}
 

@@ -26,13 +26,15 @@ def pairs(values: Floats) -> Floats:
 
 
 class Lines(NamedTuple):
-    """Independent components, scaled so that their powers add up to the emission's."""
+    """Components, scaled so that their powers add up to the emission's."""
 
     powers: Floats
     variances: Floats
     """Of each complex component."""
     freedom: float
     """How many independent values stand behind each variance."""
+    redundancy: float = 1.0
+    """How many neighbouring components are worth one that is independent."""
 
     @property
     def power(self) -> float:
@@ -46,7 +48,8 @@ class Lines(NamedTuple):
     @property
     def count(self) -> float:
         """The number of equally noisy components that they are worth (Satterthwaite 1946)."""
-        return max(float(self.variances.sum() ** 2 / max(self.variances @ self.variances, 1e-300)), 1.0)
+        equal = float(self.variances.sum() ** 2 / max(self.variances @ self.variances, 1e-300))
+        return max(equal / self.redundancy, 1.0)
 
     @property
     def snr_db(self) -> float:
@@ -67,10 +70,11 @@ class Lines(NamedTuple):
         return float(ratio <= 1 + expected) if math.isnan(chance) else max(chance, 0.0)
 
     def level(self, detected: bool | None) -> Metric:
-        """In dB SPL. One component's noise stays in, as in every instrument; that of the others is removed."""
+        """In dB SPL. One component's noise stays in, as in any instrument; that of the rest is removed."""
         surplus = self.noise * (1 - 1 / self.count)
         size = math.sqrt(self.power)
-        spread = float(self.powers @ self.variances) + surplus**2 / (2 * self.count * self.freedom)
+        spread = self.redundancy * float(self.powers @ self.variances)
+        spread += surplus**2 / (2 * self.count * self.freedom)
         error = math.sqrt(spread / (2 * self.power)) if self.power else math.sqrt(self.noise / 2)
         value = db_spl(max(self.power - surplus, surplus / (4 * self.count)))
         low, high = (db_spl(max(size + side * 1.96 * error, 0) ** 2 - surplus) for side in (-1, 1))
@@ -82,14 +86,22 @@ class LineAverager(Averager):
     """Averages vectors that start with `count` components, as pairs of reals, and tests their power."""
 
     def __init__(
-        self, size: int, count: int, drawn: int, distortion_db: float, rng: np.random.Generator
+        self,
+        size: int,
+        count: int,
+        distortion_db: float,
+        rng: np.random.Generator,
+        *,
+        drawn: int = 0,
+        redundancy: float = 1.0,
     ) -> None:
         super().__init__(size, drawn, np.zeros((0, size)), rng)
-        self._width, self._distortion_db = 2 * count, distortion_db
+        self._width, self._distortion_db, self._redundancy = 2 * count, distortion_db, redundancy
 
     def lines(self) -> Lines:
         freedom = sum(sums.freedom for sums in self._groups)
-        return Lines(pairs(self.mean()[: self._width] ** 2), pairs(self.variance()[: self._width]), freedom)
+        powers, variances = pairs(self.mean()[: self._width] ** 2), pairs(self.variance()[: self._width])
+        return Lines(powers, variances, freedom, self._redundancy)
 
     def noise_of(self, variance: Floats) -> float:
         return math.sqrt(variance[: self._width].sum())

@@ -58,7 +58,12 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
                 "f1_hz": self.f2_hz * sound.f1_hz / sound.f2_hz,
                 "l1_db": sound.l1_db,
                 "swept": isinstance(sound, SweptPrimaries),
-                "window_ms": 1000 * self.window_s,
+                "window_ms": [1000 * self.starts_s[0], 1000 * (self.starts_s[-1] + self.window_s)],
+                "methods": [
+                    "The emission at 2f1 - f2 was fitted by least squares, with the two tones, in windows of "
+                    f"{1000 * self.window_s:.0f} ms.",
+                    bound.sentence,
+                ],
                 **self.details(),
                 **bound.details,
             },
@@ -70,7 +75,8 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     ) -> RecordingResult:
         """`primaries` are the rms pressures of the two tones at the microphone."""
         heard = [db_spl(float(each) ** 2) for each in primaries]
-        warnings = self.distortion_warnings(lines, bound, blank.response)
+        blank = self.against_rig(blank, lines, bound)
+        warnings = list(blank.warnings)
         for name, level, wanted in zip(
             ("f1", "f2"), heard, (self.sound.l1_db, self.sound.l2_db), strict=True
         ):
@@ -124,7 +130,7 @@ class DpoaeRecording(MicrophoneRecording):
         self._shown_hz = np.fft.rfftfreq(self._count, 1 / rate)[self._bins]
         self._bound, self._width = analysis.bound(source), 2 * len(starts)
         size = self._width + 2 + 2 * len(self._shown_hz)
-        self._averager = LineAverager(size, len(starts), 0, self._bound.level_db, rng)
+        self._averager = LineAverager(size, len(starts), self._bound.level_db, rng)
         running = RunningAverage(self._averager, analysis.rule, self._averager.noise_of)
         super().__init__(analysis, running, source)
 

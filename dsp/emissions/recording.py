@@ -3,11 +3,14 @@
 import math
 from typing import ClassVar
 
+import msgspec
+
 from stillear.dsp.emissions.distortion import Bound
 from stillear.dsp.emissions.lines import Lines, db_spl
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Analysis, Input, Stream
 from stillear.dsp.recording import AveragingRecording
+from stillear.dsp.results import RecordingResult, Verdict
 from stillear.dsp.stopping import RunningAverage, StopRule
 
 WORKING_RMS = (1e-3, 1e5)
@@ -40,25 +43,55 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
     def details(self) -> dict[str, object]:
         target = self.rule.target
         return {
+            "period_s": self.period_s,
             "target_db_spl": None if target is None else round(db_spl(target**2), 6),
             "alpha": self.rule.alpha,
             "control": self.control,
         }
 
-    def distortion_warnings(self, lines: Lines, bound: Bound, response: str) -> list[str]:
-        level = db_spl(lines.power)
+    def against_rig(self, result: RecordingResult, lines: Lines, bound: Bound) -> RecordingResult:
+        """Says so if what stands above the noise may be the rig's own."""
+        level, response = db_spl(lines.power), result.response
         if self.control and response == "present":
-            return [
-                f"The rig alone gives {level:.0f} dB SPL in {self.name}, more than a good rig does. That is no "
-                "emission. Check the probe's tubes, and that each earphone has its own amplifier."
-            ]
-        if not self.control and response == "absent" and lines.p_value() < self.rule.alpha / 10:
+            warning = (
+                f"The rig alone gives {level:.0f} dB SPL in {self.name}, more than a good rig does. That is "
+                "no emission. Check the probe's tubes, and that each earphone has its own amplifier."
+            )
+        elif not self.control and response == "absent" and lines.p_value() < self.rule.alpha / 10:
             source = "measured in a coupler" if bound.measured else "assumed; run `coupler` to measure it"
-            return [
+            warning = (
                 f"{self.name} stands above the noise at {level:.0f} dB SPL, but not clear of the rig's own "
                 f"distortion ({bound.level_db:.0f} dB SPL, {source}), so it is not called an emission."
-            ]
-        return []
+            )
+            response = "absent" if bound.measured else "inconclusive"
+        else:
+            return result
+        return msgspec.structs.replace(result, response=response, warnings=[*result.warnings, warning])
+
+
+def file_input(rate_hz: float) -> Input:
+    """A file may be an average already, or made without noise, so nothing in it is too quiet."""
+    return Input(rate_hz=rate_hz, least_rms=0.0)
+
+
+def judged(analysis: MicrophoneAnalysis, lines: Lines | None, bound: Bound) -> RecordingResult:
+    """The verdict on a file that is one average, and so is tested once."""
+    rule = analysis.rule
+    response: Verdict = "inconclusive"
+    p_value = None if lines is None else lines.p_value(bound.level_db)
+    if lines is not None and p_value is not None:
+        quiet = math.sqrt(lines.noise) <= (rule.target or rule.absent_below)
+        response = "present" if p_value < rule.alpha else "absent" if quiet else "inconclusive"
+    return RecordingResult(
+        name=analysis.name,
+        test="",
+        trials=1,
+        seconds=round(analysis.period_s, 4),
+        stop="end",
+        stop_detail="the file is one buffer",
+        response=response,
+        p_value=p_value,
+    )
 
 
 class MicrophoneRecording(AveragingRecording):

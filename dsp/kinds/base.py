@@ -30,7 +30,7 @@ class Input(msgspec.Struct, frozen=True, kw_only=True):
     least_rms: float | None = None
     """No working channel is quieter than this in one sweep's band. None: the kind's own figure."""
     distortion_db: dict[str, float] = {}
-    """By recording name, what the rig alone produced in a coupler, in dB SPL."""
+    """By stimulus, what the rig alone produced in a coupler, in dB SPL: `distortion_levels` gives it."""
 
 
 class Recording(ABC):

@@ -86,7 +86,7 @@ class TwoToneStep(EmissionStep, frozen=True, kw_only=True):
             jitter_s=JITTER_S,
             analyses=(analysis,),
             alternate=False,
-            likely=likely_trials(rule, trial_noise),
+            likely=likely_trials(rule, float(trial_noise)),
             most=rule.cap or 0,
             control=self.control,
         )

@@ -3,6 +3,10 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stillear.dsp.arrays import Floats
 from stillear.dsp.emissions.probe import ProbeAnalysis, faults
 from stillear.dsp.emissions.sounds import ProbeChirp
 from stillear.dsp.kinds.base import Condition, Recording, Step
@@ -117,6 +121,6 @@ def likely_trials(rule: StopRule, trial_noise: float) -> int:
     return min(max(needed, rule.least), rule.cap or needed)
 
 
-def typical_noise(frequency_hz: float) -> float:
+def typical_noise(frequency_hz: ArrayLike) -> Floats:
     """The assumed noise power in 1 Hz of an adult's ear canal, in (20 µPa)²."""
-    return math.pow(10, -2.4) * (1 + (1100 / frequency_hz) ** 2) ** 2
+    return np.asarray(10**-2.3 * (1 + (1100 / np.asarray(frequency_hz)) ** 2) ** 2)

@@ -4,5 +4,6 @@ from stillear.dsp.kinds.abr import AbrStep
 from stillear.dsp.kinds.abr_threshold import AbrThresholdStep
 from stillear.dsp.kinds.dpoae import DpoaeStep, SweptDpoaeStep
 from stillear.dsp.kinds.efr_step import EfrStep
+from stillear.dsp.kinds.teoae import TeoaeStep
 
-AnyStep = EfrStep | AbrStep | AbrThresholdStep | DpoaeStep | SweptDpoaeStep
+AnyStep = EfrStep | AbrStep | AbrThresholdStep | DpoaeStep | SweptDpoaeStep | TeoaeStep
