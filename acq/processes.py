@@ -95,7 +95,7 @@ def explain(error: BaseException) -> InputError | Fault:
 
 
 class Sender:
-    """Sends from a thread. Of the messages marked `latest`, one that is still waiting gives way to the next."""
+    """Sends from a thread. A message marked `latest` that is still waiting gives way to the next."""
 
     def __init__(self, connection: Pipe) -> None:
         self._connection = connection

@@ -1,1 +1,55 @@
-"""Stillear: a real-time recorder for hearing research."""
+"""Stillear: a real-time recorder for hearing research. It is not a medical device.
+
+What is listed here is the public API. Each name is imported when it is first used, so that the command line
+starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from stillear.dsp.errors import Fault, InputError
+
+if TYPE_CHECKING:
+    from stillear.acq.commands import Command
+    from stillear.dsp.results import Result
+    from stillear.dsp.snapshot import Snapshot
+    from stillear.jobs.analyze import analyze
+    from stillear.jobs.cohort import cohort
+    from stillear.jobs.correct import correct
+    from stillear.jobs.export import export, to_evoked, to_raw, waveforms
+    from stillear.jobs.profile import profile_session, profile_table
+    from stillear.jobs.replay import replay
+    from stillear.jobs.report import report
+    from stillear.jobs.run import resume, run
+    from stillear.jobs.session import load_result
+    from stillear.jobs.simulate import simulate
+    from stillear.live.front import Unfinished
+
+__all__ = [
+    "Command", "Fault", "InputError", "Result", "Snapshot", "Unfinished", "analyze", "cohort", "correct",
+    "export", "load_result", "profile_session", "profile_table", "replay", "report", "resume", "run",
+    "simulate", "to_evoked", "to_raw", "waveforms",
+]  # fmt: skip
+
+_HOMES = {
+    "acq.commands": ("Command",),
+    "dsp.results": ("Result",),
+    "dsp.snapshot": ("Snapshot",),
+    "jobs.export": ("export", "to_evoked", "to_raw", "waveforms"),
+    "jobs.profile": ("profile_session", "profile_table"),
+    "jobs.run": ("resume", "run"),
+    "jobs.session": ("load_result",),
+    "live.front": ("Unfinished",),
+}
+"""Any other name is in the job of that name."""
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'stillear' has no attribute {name!r}")
+    home = next((module for module, names in _HOMES.items() if name in names), f"jobs.{name}")
+    return getattr(import_module(f"stillear.{home}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,7 +7,7 @@ import msgspec
 Role = Literal["signal", "replicate-a", "replicate-b", "noise", "target", "model", "earlier"]
 
 
-class Trace(msgspec.Struct, frozen=True, omit_defaults=True):
+class Trace(msgspec.Struct, frozen=True):
     """A line or a set of points, all finite. `low` and `high`, if given, bound a band about it."""
 
     label: str
@@ -19,7 +19,7 @@ class Trace(msgspec.Struct, frozen=True, omit_defaults=True):
     high: list[float] | None = None
 
 
-class Mark(msgspec.Struct, frozen=True, omit_defaults=True):
+class Mark(msgspec.Struct, frozen=True):
     """A labelled point, such as a picked wave."""
 
     label: str
@@ -29,7 +29,7 @@ class Mark(msgspec.Struct, frozen=True, omit_defaults=True):
     """Whether an operator put it there."""
 
 
-class Plot(msgspec.Struct, frozen=True, omit_defaults=True):
+class Plot(msgspec.Struct, frozen=True):
     title: str
     x_label: str
     y_label: str

@@ -30,7 +30,7 @@ NO_TRIGGERS_S = 3.0
 
 
 class Trouble(Exception):
-    """The take cannot go on. A new take mends a `glitch`; an `outage` must end first; a `fault` needs hands."""
+    """The take is over. A new one mends a `glitch`; an `outage` must end first; a `fault` needs hands."""
 
     def __init__(self, kind: Literal["glitch", "outage", "fault"], message: str) -> None:
         super().__init__(message)
@@ -118,7 +118,7 @@ class Playing:
     def __init__(
         self, station: Station, take: Take, blocks: tuple[Block, ...], reach_s: Mapping[str, float]
     ) -> None:
-        """Starts the take. `reach_s` names the streams to follow, with how far an epoch runs past its onset."""
+        """Starts the take. `reach_s` names the streams to follow, and how far past an onset epochs run."""
         self._station = station
         self._rate_hz = station.opened.audio_rate_hz
         self.tracks = {name: Track(station.taps[name], station, reach) for name, reach in reach_s.items()}

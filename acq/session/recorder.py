@@ -4,6 +4,7 @@ import contextlib
 import shutil
 import time
 from collections.abc import Iterator
+from importlib import import_module
 from importlib.metadata import version
 
 import msgspec
@@ -63,6 +64,8 @@ class Recorder:
         desk, state, station = self._desk, self._state, self._station
         desk.publish()
         desk.profiler.keep_up(lambda: state.findings().recordings)
+        # The engine imports it at its first look, which would stall the recorder while sound plays.
+        import_module("scipy.special")
         station.open(desk.attend)
         layouts = {name: tap.layout for name, tap in station.taps.items()}
         for name, before in state.layouts.items():

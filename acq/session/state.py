@@ -99,7 +99,7 @@ class SessionState:
         self.current.hear(event, readers, self.layouts)
         for reader in readers.values():
             if reader.fell_short:
-                damage = f"raw/{reader.path.name} is cut short or missing, so some epochs could not be read."
+                damage = f"raw/{reader.path.name} is cut short or missing, so some epochs are left out."
                 self.warnings[damage] = None
 
     def _reader(self, stream: str, origin: tuple[int, int]) -> SegmentReader:
@@ -126,7 +126,7 @@ class SessionState:
         return sorted(due, key=lambda step: self.current is None or step is not self.current.step)
 
     def chosen(self, name: str) -> Attempt | None:
-        """The attempt that counts: the operator's choice, else the last that ran to its end, else the last."""
+        """The attempt that counts: the operator's choice, else the last to run to its end, else the last."""
         attempts = self.attempts[name]
         if name in self._choices:
             return attempts[self._choices[name] - 1]

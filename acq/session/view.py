@@ -89,8 +89,9 @@ class View:
             return StepStatus(name, "waiting")
         outcome: Literal["done", "skipped"] = "done" if attempt.outcome == "done" else "skipped"
         stops = [each.stop for each in attempt.recordings.values() if each.stop]
-        said = [
-            f"{stops.count(stop)} {_SAID[stop]}" if len(stops) > 1 else _SAID[stop]
-            for stop in dict.fromkeys(stops)
-        ]
-        return StepStatus(name, outcome, ", ".join(said))
+        short = [stop for stop in stops if stop != "target"]
+        if not short or len(set(stops)) == 1:
+            return StepStatus(name, outcome, _SAID[stops[0]] if stops else "")
+        return StepStatus(
+            name, outcome, ", ".join(f"{short.count(s)} {_SAID[s]}" for s in dict.fromkeys(short))
+        )

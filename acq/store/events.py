@@ -127,7 +127,7 @@ class Warned(Entry, tag="warning"):
 
 class Corrected(Entry, tag="correction"):
     recording: str
-    wave: str
+    wave: int
     latency_ms: float
     trough_ms: float | None = None
 

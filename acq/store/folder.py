@@ -160,30 +160,6 @@ class SessionFolder:
             yield
 
 
-def sibling_sessions(out: Path, subject: str) -> Iterator[SessionFolder]:
-    """The subject's readable sessions under `out`."""
-    for path in sorted((out / folder_name(subject)).glob("*/session.json")):
-        with contextlib.suppress(InputError):
-            folder = SessionFolder(path.parent)
-            if folder.info.subject.casefold() == subject.casefold():
-                yield folder
-
-
-def dose_today(out: Path, subject: str, ear: str | None, simulated: bool) -> float:
-    """The percent of a day's allowed noise dose that this ear has had since midnight."""
-    midnight = datetime.datetime.combine(datetime.date.today(), datetime.time()).timestamp()
-    total = 0.0
-    for folder in sibling_sessions(out, subject):
-        if (folder.info.ear, folder.info.simulated) != (ear, simulated):
-            continue
-        if folder.log.exists() and folder.log.stat().st_mtime >= midnight:
-            with contextlib.suppress(events.Damaged):
-                for event in folder.events():
-                    if isinstance(event, events.Scheduled) and event.time >= midnight:
-                        total += event.dose_percent
-    return total
-
-
 def marker_codes(conditions: Iterable[Condition]) -> dict[int, tuple[str, int]]:
     """Odd codes are positive polarity, and the next code the same condition's negative."""
     return dict(enumerate(((each.name, polarity) for each in conditions for polarity in (1, -1)), 1))

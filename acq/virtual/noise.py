@@ -25,7 +25,7 @@ class ColouredNoise:
 
     def _frame(self) -> Floats:
         parts = self._rng.standard_normal((self._channels, 2 * len(self._shape)), np.float32)
-        return np.fft.irfft(parts.view(np.complex64) * self._shape) * self._window
+        return np.asarray(np.fft.irfft(parts.view(np.complex64) * self._shape) * self._window)
 
     def next(self, count: int) -> Floats:
         """The next samples × channels; the same however they are asked for."""

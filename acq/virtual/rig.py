@@ -69,7 +69,7 @@ class VirtualRig(PacedRig):
             electrodes=ELECTRODES,
             counter="Counter",
             delay_ms=self._config.virtual.delay_ms,
-            # A listener may be made far quieter than any real amplifier, and is then not taken for a dead one.
+            # A listener may be made far quieter than any real amplifier, without seeming a dead lead.
             least_rms=quiet_uv(self._listener) / 40 if self._listener.noise_uv < 2 else None,
         )
 

@@ -11,8 +11,8 @@ from stillear.cli.output import fail
 from stillear.dsp.errors import Fault, InputError
 
 COMMANDS = (
-    "run", "replay", "analyze", "correct", "profile", "cohort", "norms", "mapping", "simulate", "monitor", "keys",
-    "report", "export", "judge", "calibrate", "doctor", "protocols",
+    "run", "replay", "analyze", "correct", "profile", "cohort", "norms", "mapping", "simulate",
+    "monitor", "keys", "report", "export", "judge", "calibrate", "doctor", "protocols",
 )  # fmt: skip
 """Each is the function `command` in the module of its name."""
 

@@ -30,5 +30,6 @@ def command(
         if not (step and number.strip().isdecimal()):
             raise InputError(f"--attempt {text} is unclear. Give a step and a number, such as ram-efr=1.")
         attempts[step.strip()] = int(number)
-    result = correct(session, picks=[parse_pick(text) for text in pick or ()], attempts=attempts, note=note)
+    picks = [(p.recording, p.wave, p.latency_ms, p.trough_ms) for p in map(parse_pick, pick or ())]
+    result = correct(session, picks=picks, attempts=attempts, note=note)
     emit(result, as_json, lambda: result_text(result))

@@ -23,9 +23,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Play a recorded file through LSL and the dashboard, as if it were live."""
-    from stillear.jobs.replay import replay
+    from stillear.jobs.replay import replay_with
+    from stillear.live.front import Operator
 
-    session = partial(
-        replay, file, options, speed=speed, out=out or "sessions", publish=publish, keys=keys, dashboard=True
-    )
-    conduct_all([session], as_json)
+    where, operator = out or Path("sessions"), Operator(dashboard=True)
+    conduct_all([partial(replay_with, file, options, speed, where, publish, keys, operator)], as_json)

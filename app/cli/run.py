@@ -58,7 +58,7 @@ def command(
             for each in (protocol, rig, listener, subject, ear, visit, audiogram, out, seed, gain_sd_db)
         ):
             raise InputError(
-                "A resumed session keeps its settings. Give only --speed, --redo, --publish, --keys, --yes or --json."
+                "A resumed session keeps its settings. Give only --speed, --redo, --publish, --keys or --yes."
             )
         again = partial(
             job.resume,

@@ -14,11 +14,14 @@ from stillear.jobs.session import analyze_session, recorded_state, store
 def correct(
     session: str | Path,
     *,
-    picks: Sequence[Correction] = (),
+    picks: Sequence[tuple[str, int, float] | tuple[str, int, float, float | None]] = (),
     attempts: Mapping[str, int] | None = None,
     note: str | None = None,
 ) -> Result:
-    """Correct picked waves, choose which attempt of a step counts (from 1), or add a note."""
+    """Correct picked waves, choose which attempt of a step counts (from 1), or add a note.
+
+    A pick is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps its trough.
+    """
     folder = SessionFolder(session)
     with folder.locked():
         state = recorded_state(folder)
@@ -28,7 +31,7 @@ def correct(
                 held = ", ".join(f"{name} ({len(each)})" for name, each in state.attempts.items())
                 raise InputError(f"There is no attempt {number} of {step!r}. The steps' attempts: {held}.")
             additions.append(events.Chosen(step=step, attempt=number))
-        for pick in picks:
+        for pick in (Correction(*each) for each in picks):
             additions.append(
                 events.Corrected(
                     recording=pick.recording,

@@ -4,6 +4,7 @@ import datetime
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Unpack
 
 import msgspec
 
@@ -18,6 +19,7 @@ from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
 from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
+from stillear.jobs.analyze import Options, options_from
 from stillear.jobs.session import steps_of
 from stillear.jobs.settings import checked_code, checked_speed
 from stillear.live.front import Operator, Watch, conduct
@@ -25,7 +27,6 @@ from stillear.live.front import Operator, Watch, conduct
 
 def replay(
     file: str | Path,
-    options: AnalyzeOptions,
     *,
     speed: float | str | None = None,
     out: str | Path = "sessions",
@@ -33,9 +34,23 @@ def replay(
     keys: str | Path | None = None,
     dashboard: bool = False,
     watch: Watch | None = None,
+    **options: Unpack[Options],
 ) -> Result:
-    """Each recording stops where a live one would have, and the replay then moves on to the next."""
-    path, pace = Path(file), checked_speed(speed)
+    """Run a file as a session, with `analyze`'s options. A recording stops where a live one would have."""
+    operator = Operator(dashboard=dashboard, watch=watch)
+    return replay_with(Path(file), options_from(options), speed, Path(out), publish, keys, operator)
+
+
+def replay_with(
+    path: Path,
+    options: AnalyzeOptions,
+    speed: float | str | None,
+    out: Path,
+    publish: str | None,
+    keys: str | Path | None,
+    operator: Operator,
+) -> Result:
+    pace = checked_speed(speed)
     if options.picks:
         raise InputError("A pick is corrected afterwards. Leave out --pick, and then use `stillear correct`.")
     if publish:
@@ -60,7 +75,7 @@ def replay(
         replay=replayed.describe(path, file_plan),
         codes=marker_codes(file_plan.conditions),
     )
-    folder = SessionFolder.create(Path(out), info)
+    folder = SessionFolder.create(out, info)
     plan = Plan(
         folder=folder.path,
         steps=steps_of(folder),
@@ -71,4 +86,4 @@ def replay(
         publish=publish,
         keys=Path(keys) if keys else None,
     )
-    return conduct(plan, Operator(dashboard=dashboard, watch=watch))
+    return conduct(plan, operator)

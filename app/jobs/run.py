@@ -14,7 +14,8 @@ from stillear.acq.publish import check_address
 from stillear.acq.rigs import rig_maker
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.plan import Plan
-from stillear.acq.store.folder import SessionFolder, SessionInfo, dose_today, marker_codes
+from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
+from stillear.acq.store.history import dose_today, rig_distortion
 from stillear.acq.virtual.audiometer import measured_audiogram
 from stillear.acq.virtual.scalp import true_profile
 from stillear.configs.audiogram import load_audiogram
@@ -86,7 +87,10 @@ def run(
     plan, calibration = _plan(
         info, config, steps.steps, Path(out), (subject, ear), speed, publish, keys, operator
     )
-    folder = SessionFolder.create(Path(out), msgspec.structs.replace(info, calibration=calibration))
+    info = msgspec.structs.replace(
+        info, calibration=calibration, distortion_db=rig_distortion(Path(out), info)
+    )
+    folder = SessionFolder.create(Path(out), info)
     try:
         profiler_for(folder)
     except InputError:

@@ -50,12 +50,13 @@ def profiler_for(folder: SessionFolder) -> "Profiler":
     from stillear.profiler.priors import Priors
 
     info = folder.info
-    norms = folder.setting(info.rig, RigConfig).norms
+    rig = folder.setting(info.rig, RigConfig)
     return Profiler(
         folder.protocol().conditions(),
         info.hearing_levels(),
         simulated=info.simulated,
-        norms=Path(norms) if norms else None,
+        norms=Path(rig.norms) if rig.norms else None,
+        mapping=Path(rig.emission_mapping_file) if rig.emission_mapping_file else None,
         priors=Priors(gain_sd_db=info.gain_sd_db),
     )
 
@@ -129,7 +130,7 @@ def load_result(path: Path | str) -> Result:
 def store(folder: SessionFolder, result: Result) -> None:
     """Write `result.json` and `report.html`."""
     from stillear.jobs.report import earlier_results
-    from stillear.report.session import write_report
+    from stillear.reports.session import write_report
 
     folder.write_result(result)
     write_report(result, folder.report_path, earlier_results(folder))

@@ -15,7 +15,7 @@ from stillear.acq.session.recorder import record
 from stillear.acq.store.folder import SessionFolder
 from stillear.dashboard.screen import Screen, open_screen
 from stillear.dashboard.terminal import can_draw, is_terminal
-from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.errors import Fault
 from stillear.dsp.results import Result
 from stillear.dsp.snapshot import Snapshot
 from stillear.live import profiling
@@ -42,7 +42,7 @@ class Operator(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def conduct(plan: Plan, operator: Operator) -> Result:
-    """Run a planned session to its end. Raises InputError if it cannot begin, and Unfinished after a fault."""
+    """Run a session to its end. Raises InputError if it cannot begin, and Unfinished after a fault."""
     folder = SessionFolder(plan.folder)
     with open_screen() if operator.dashboard else contextlib.nullcontext() as screen:
         attended = operator.watch is not None or (
@@ -120,7 +120,7 @@ def _leave_report(folder: SessionFolder, result: Result) -> Result:
     try:
         result = completed(folder, result)
         store(folder, result)
-    except (OSError, InputError, Fault) as error:
+    except Exception as error:
         warning = f"The report was not written: {processes.explain(error)} `stillear report` tries again."
         result = msgspec.structs.replace(result, warnings=[*result.warnings, warning])
     return result

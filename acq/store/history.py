@@ -1,0 +1,59 @@
+"""What earlier sessions in the same output folder mean for a new one."""
+
+import contextlib
+import datetime
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from stillear.acq.store import events
+from stillear.acq.store.folder import SessionFolder, SessionInfo, folder_name
+from stillear.dsp.emissions.distortion import distortion_levels
+from stillear.dsp.errors import InputError
+
+
+def _readable(out: Path, pattern: str) -> Iterator[SessionFolder]:
+    for path in out.glob(f"{pattern}/session.json"):
+        try:
+            folder = SessionFolder(path.parent)
+        except (InputError, OSError):
+            continue
+        yield folder
+
+
+def dose_today(out: Path, subject: str, ear: str | None, simulated: bool) -> float:
+    """The percent of a day's allowed noise dose that this ear has had since midnight."""
+    midnight = datetime.datetime.combine(datetime.date.today(), datetime.time()).timestamp()
+    # "s01" and "S01" are one person, whose folders differ on some systems.
+    homes = [each for each in out.glob("*") if each.name.casefold() == folder_name(subject).casefold()]
+    total = 0.0
+    for folder in (folder for home in homes for folder in _readable(home, "*")):
+        info = folder.info
+        if (info.subject.casefold(), info.ear, info.simulated) != (subject.casefold(), ear, simulated):
+            continue
+        if folder.log.exists() and folder.log.stat().st_mtime >= midnight:
+            with contextlib.suppress(events.Damaged):
+                for event in folder.events():
+                    if isinstance(event, events.Scheduled) and event.time >= midnight:
+                        total += event.dose_percent
+    return total
+
+
+def rig_distortion(out: Path, info: SessionInfo) -> dict[str, float]:
+    """What this rig's sound card and probe gave in a coupler, in dB SPL. A later run overrules an earlier."""
+
+    def setup(session: SessionInfo) -> bytes:
+        return msgspec.json.encode([session.rig_name, session.simulated, session.rig.get("audio")])
+
+    def has_control(session: SessionInfo) -> bool:
+        return any(step.get("control") for step in (session.protocol or {}).get("steps", ()))
+
+    runs = [
+        each for each in _readable(out, "*/*") if has_control(each.info) and setup(each.info) == setup(info)
+    ]
+    levels: dict[str, float] = {}
+    for folder in sorted(runs, key=lambda each: each.info.started):
+        with contextlib.suppress(InputError, OSError):
+            levels |= distortion_levels(folder.read_result())
+    return levels

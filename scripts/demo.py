@@ -1,0 +1,17 @@
+"""Set up, then run a sped-up session on a virtual listener. Arguments go to `stillear run`."""
+
+import signal
+import subprocess
+import sys
+
+from environment import BIN, ROOT, install
+
+# The audiogram is withheld, so the hair cells are read from the emissions alone.
+SESSION = ["--listener", "demo", "--subject", "demo", "--audiogram", "none", "--speed", "16", "--seed", "1"]
+
+if __name__ == "__main__":
+    install()
+    session = subprocess.Popen([str(BIN / "stillear"), "run", *SESSION, *sys.argv[1:]], cwd=ROOT)
+    # Ctrl-C is the session's to answer.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.exit(session.wait())
