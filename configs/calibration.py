@@ -18,7 +18,7 @@ FORMAT = 1
 Coupler = Literal["ear-simulator", "2cc"]
 
 
-class Earphone(Table, kw_only=True):
+class Earphone(Table, frozen=True, kw_only=True):
     output: int
     date: datetime.date
     coupler: Coupler
@@ -46,7 +46,7 @@ class Earphone(Table, kw_only=True):
         within("delay_ms", self.delay_ms or 0, 0, 20)
 
 
-class Microphone(Table, kw_only=True):
+class Microphone(Table, frozen=True, kw_only=True):
     input: int
     date: datetime.date
     full_scale_pa: float
@@ -56,7 +56,7 @@ class Microphone(Table, kw_only=True):
         within("full_scale_pa", self.full_scale_pa, 1e-3, 1e4)
 
 
-class Calibration(Table, kw_only=True):
+class Calibration(Table, frozen=True, kw_only=True):
     format: int = FORMAT
     device: str
     host_api: str

@@ -6,7 +6,7 @@ from stillear.configs.table import Table, within
 from stillear.configs.virtual import Virtual
 
 
-class Onsets(Table):
+class Onsets(Table, frozen=True):
     """Where a stream shows the start of each presentation."""
 
     source: Literal["trigger", "copy", "clock", "timestamps"] = "trigger"
@@ -20,7 +20,7 @@ class Onsets(Table):
         within("mask", self.mask, 1, 2**32 - 1)
 
 
-class Board(Table):
+class Board(Table, frozen=True):
     """How BrainFlow reaches an amplifier."""
 
     id: int | str
@@ -33,7 +33,7 @@ class Board(Table):
     """The row of BrainFlow's data that holds the onsets. None: the first of its other channels."""
 
 
-class Eeg(Table):
+class Eeg(Table, frozen=True):
     source: Literal["virtual", "lsl", "brainflow", "sound-card"] = "virtual"
     rate_hz: float | None = None
     vertex: str = "Cz"
@@ -83,7 +83,7 @@ class Eeg(Table):
         return {role: name for role, name in roles.items() if name}
 
 
-class Audio(Table):
+class Audio(Table, frozen=True):
     """The sound card. Channels count from 1, as on its case."""
 
     device: str
@@ -108,7 +108,8 @@ class Audio(Table):
 
     def __post_init__(self) -> None:
         within("rate_hz", self.rate_hz, 32000, 192000)
-        within("block", self.block, 256, 8192)
+        # Longer buffers would keep sounding for too long after a stop.
+        within("block", self.block, 256, self.rate_hz // 15)
         within("trigger_level", self.trigger_level, 0.01, 1)
         for channel in (*self.sounding, self.trigger, self.microphone, self.loopback):
             within("a channel", 1 if channel is None else channel, 1, 64)
@@ -136,14 +137,14 @@ class Audio(Table):
         return None if channel in self.earphones(ear) else channel
 
 
-class Lsl(Table):
+class Lsl(Table, frozen=True):
     session: str = "stillear"
     """Streams see each other only within one session id. Vendor apps use "default"."""
     peers: tuple[str, ...] = ()
     """Other computers to look for streams on. Without any, nothing leaves this one."""
 
 
-class RigConfig(Table):
+class RigConfig(Table, frozen=True):
     description: str = ""
     kind: Literal["virtual", "real"] = "virtual"
     mains_hz: Literal[50, 60] | None = None
@@ -157,6 +158,8 @@ class RigConfig(Table):
     """The file that `stillear calibrate` writes."""
     norms: str | None = None
     """A file of this rig's gains, fitted to the lab's own normal listeners."""
+    emission_mapping_file: str | None = None
+    """This rig's DPOAE levels against the model's, as `stillear mapping` writes them."""
     lsl: Lsl = Lsl()
     audio: Audio | None = None
     eeg: Eeg | None = None

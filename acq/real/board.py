@@ -99,8 +99,8 @@ class Bridge:
 
     @staticmethod
     def _channels(layout: dict[str, Any], board: Board) -> tuple[list[int], list[str]]:
-        """The rows of the EEG and then the trigger, and the EEG's names."""
-        rows = layout.get("eeg_channels", [])
+        """The rows of the electrodes (bipolar inputs too) and then the trigger, and the former's names."""
+        rows = sorted({*layout.get("eeg_channels", []), *layout.get("emg_channels", [])})
         names = layout["eeg_names"].split(",") if "eeg_names" in layout else []
         trigger = (
             next(iter(layout.get("other_channels", [])), None)

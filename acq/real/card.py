@@ -19,7 +19,7 @@ STALL_S = 3.0
 _KEPT_S = 30
 
 Source = Callable[[Floats, int, bool], None]
-"""Adds sound to a zeroed block (frames × outputs), given its first frame and whether a dropout came before."""
+"""Adds sound to zeroed frames × outputs, given their first frame and whether a dropout came before."""
 
 
 class Device(msgspec.Struct, frozen=True):
@@ -50,16 +50,26 @@ def _portaudio() -> Any:
     return sounddevice
 
 
+def release_driver() -> None:
+    """Let go of the sound system for good. Our child processes skip the exit handler that would do so."""
+    if portaudio := sys.modules.get("sounddevice"):
+        portaudio._terminate()
+
+
 def devices() -> list[Device]:
     portaudio = _portaudio()
     apis = [api["name"] for api in portaudio.query_hostapis()]
     return [
         Device(
-            index, each["name"], apis[each["hostapi"]], each["max_input_channels"], each["max_output_channels"],
+            index,
+            each["name"],
+            apis[each["hostapi"]],
+            each["max_input_channels"],
+            each["max_output_channels"],
             each["default_samplerate"],
         )
         for index, each in enumerate(portaudio.query_devices())
-    ]  # fmt: skip
+    ]
 
 
 def find_device(known: Sequence[Device], name: str, host_api: str | None, side: str, channels: int) -> Device:
@@ -168,24 +178,29 @@ class Card:
                 " calibrate`."
             )
 
+    def play(self, samples: Floats) -> int:
+        """Play frames × outputs to their end, and return the frame at which they began."""
+        start = (self.frame // self.audio.block + 3) * self.audio.block
+
+        def source(out: Floats, frame: int, _dropout: bool) -> None:
+            if frame >= start:
+                part = samples[frame - start : frame - start + len(out)]
+                out[: len(part)] = part
+
+        self.source = source
+        try:
+            while self.frame < start + len(samples):
+                self.check()
+                time.sleep(0.01)
+        finally:
+            self.source = None
+        return start
+
     def exchange(self, samples: Floats) -> Floats:
-        """Play frames × outputs, and return the inputs of the same frames. A dropout makes it start again."""
+        """Play, and return the inputs of the same frames. A dropout makes it start again."""
         for _ in range(5):
             self.chunks.clear()
-            start = (self.frame // self.audio.block + 3) * self.audio.block
-
-            def play(out: Floats, frame: int, _dropout: bool, start: int = start) -> None:
-                if frame >= start:
-                    part = samples[frame - start : frame - start + len(out)]
-                    out[: len(part)] = part
-
-            self.source = play
-            try:
-                while self.frame < start + len(samples):
-                    self.check()
-                    time.sleep(0.01)
-            finally:
-                self.source = None
+            start = self.play(samples)
             chunks = [chunk for chunk in self.chunks.copy() if chunk.frame >= start]
             if not any(chunk.after_dropout for chunk in chunks):
                 return np.concatenate([chunk.samples for chunk in chunks])[: len(samples)].astype(np.float64)

@@ -7,7 +7,7 @@ import time
 import msgspec
 
 from stillear.acq.real.board import Bridge
-from stillear.acq.real.card import Card
+from stillear.acq.real.card import Card, release_driver
 from stillear.acq.real.drive import drive, masker
 from stillear.acq.real.inputs import Inputs
 from stillear.acq.real.loop import check_gain, measure_loop
@@ -138,5 +138,7 @@ class RealRig:
                 time.sleep(_POLL_S)
             time.sleep(min(0.1, 4 * self._audio.block / self._audio.rate_hz))
             self._card.close()
+            if not self._card.stalled:
+                release_driver()
         if self._bridge:
             self._bridge.close()

@@ -10,6 +10,7 @@ import numpy as np
 
 from stillear.configs.rig import RigConfig
 from stillear.dsp.arrays import Floats
+from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Condition
 from stillear.dsp.sound import REFERENCE_PA, Sound
 
@@ -56,3 +57,17 @@ def forecast(conditions: Iterable[Condition], rig: RigConfig) -> tuple[float, fl
         (each, presentation_percent(each.sound, rig, each.period_s)) for each in conditions if each.sound
     ]
     return sum(each.likely * dose for each, dose in doses), sum(each.most * dose for each, dose in doses)
+
+
+def check_dose(
+    conditions: Iterable[Condition], rig: RigConfig, earlier_percent: float
+) -> tuple[float, float]:
+    """The `forecast`, unless its worst case would take the ear over the day's limit."""
+    likely, most = forecast(conditions, rig)
+    if not earlier_percent + most <= LIMIT_PERCENT:
+        raise InputError(
+            f"This protocol could give {most:.1f}% of a day's noise dose, and the ear has had"
+            f" {earlier_percent:.1f}% today. The limit is {LIMIT_PERCENT:g}%. Lower the levels or the trials,"
+            " or test on another day."
+        )
+    return likely, most

@@ -54,10 +54,12 @@ def check_caps(sound: Sound, period_s: float, rig: RigConfig) -> None:
             )
 
 
-def check_ascending(conditions: Sequence[Condition]) -> None:
-    """Refuse a protocol that meets a sound's loud levels from the top."""
+def check_levels(conditions: Sequence[Condition], rig: RigConfig) -> None:
+    """Refuse a protocol that passes a cap, or meets a sound's loud levels from the top."""
     heard: dict[Sound, list[float]] = {}
     for each in conditions:
+        if each.sound:
+            check_caps(each.sound, each.period_s, rig)
         if each.sound and each.sound.level_db > LOUD_DB and not each.control:
             level = each.sound.level_db
             levels = heard.setdefault(msgspec.structs.replace(each.sound, level_db=LOUD_DB), [])
@@ -72,7 +74,7 @@ def check_ascending(conditions: Sequence[Condition]) -> None:
 
 def _at(table: Mapping[int, float], frequency_hz: float) -> float:
     known = sorted(table)
-    return float(np.interp(math.log(frequency_hz), np.log(known), [table[each] for each in known]))
+    return float(np.interp(math.log(frequency_hz), np.log(known), [min(table[each], 130) for each in known]))
 
 
 def masking_advice(

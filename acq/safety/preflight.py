@@ -8,7 +8,7 @@ import msgspec
 
 from stillear.acq.real.drive import drive, masker, unknown_share
 from stillear.acq.safety import dose, levels
-from stillear.configs.calibration import Calibration, load_calibration
+from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Condition
@@ -42,17 +42,8 @@ def preflight(
     `audiogram` is dB HL by frequency in Hz, and `earlier_percent` the dose that this ear has had today.
     """
     sounds = list(dict.fromkeys(each.sound for each in conditions if each.sound))
-    for each in conditions:
-        if each.sound:
-            levels.check_caps(each.sound, each.period_s, rig)
-    levels.check_ascending(conditions)
-    likely, most = dose.forecast(conditions, rig)
-    if not earlier_percent + most <= dose.LIMIT_PERCENT:
-        raise InputError(
-            f"This protocol could give {most:.1f}% of a day's noise dose, and the ear has had"
-            f" {earlier_percent:.1f}% today. The limit is {dose.LIMIT_PERCENT:g}%. Lower the levels or the"
-            " trials, or test on another day."
-        )
+    levels.check_levels(conditions, rig)
+    likely, most = dose.check_dose(conditions, rig, earlier_percent)
     if rig.eeg and rig.eeg.onsets.source == "timestamps":
         raise InputError(STAMPS_REFUSED)
     warnings = levels.masking_advice(conditions, rig, audiogram)
@@ -99,13 +90,19 @@ def _check_streams(
         calibration.microphone(audio.microphone)
 
 
+def age_warning(earphones: Sequence[Earphone]) -> str | None:
+    age = (datetime.date.today() - min(each.date for each in earphones)).days
+    if age > CALIBRATION_DAYS:
+        return f"The earphone was calibrated {age} days ago. Run `stillear calibrate` once a year."
+    return None
+
+
 def _doubts(sounds: Sequence[Sound], audio: Audio, ear: str, calibration: Calibration) -> list[str]:
     doubts = []
     earphones = [calibration.earphone(output) for output in audio.earphones(ear)[:1]]
     earphones += [each for each in calibration.earphones if each.output in audio.earphones(ear)[1:]]
-    age = (datetime.date.today() - min(each.date for each in earphones)).days
-    if age > CALIBRATION_DAYS:
-        doubts.append(f"The earphone was calibrated {age} days ago. Run `stillear calibrate` once a year.")
+    if old := age_warning(earphones):
+        doubts.append(old)
     if earphones[0].delay_ms is None:
         doubts.append(
             "The earphone's delay is unknown, so latencies count from the trigger. Run `stillear calibrate"

@@ -1,0 +1,144 @@
+"""`stillear calibrate`."""
+
+import math
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stillear.cli.output import Json, emit, say
+from stillear.dsp.errors import InputError
+
+if TYPE_CHECKING:
+    from stillear.jobs.calibrate import Status
+
+
+class Part(StrEnum):
+    show = "show"
+    microphone = "microphone"
+    earphone = "earphone"
+    delay = "delay"
+    tone = "tone"
+
+
+class Coupler(StrEnum):
+    simulator = "ear-simulator"
+    two_cc = "2cc"
+
+
+def command(
+    part: Annotated[
+        Part, typer.Argument(help="What to calibrate. `tone` plays one for a meter.")
+    ] = Part.show,
+    rig: Annotated[str | None, typer.Option(help="The rig file.")] = None,
+    output: Annotated[int | None, typer.Option(help="The earphone's output.")] = None,
+    channel: Annotated[
+        int | None,
+        typer.Option("--input", min=1, max=64, help="The microphone's input, if not the rig's own."),
+    ] = None,
+    coupler: Annotated[Coupler | None, typer.Option(help="What the earphone plays into.")] = None,
+    level: Annotated[float, typer.Option(min=60, max=140, help="The calibrator's level in dB SPL.")] = 94.0,
+    drive_db: Annotated[
+        float, typer.Option(min=-80, max=0, help="Test sounds, in dB from full scale.")
+    ] = -30.0,
+    meter: Annotated[
+        bool, typer.Option("--meter", help="Play tones, and ask for a meter's readings.")
+    ] = False,
+    readings: Annotated[
+        Path | None, typer.Option(help="A table of a meter's readings: frequency, level.")
+    ] = None,
+    frequency: Annotated[float, typer.Option(help="The tone's frequency in Hz.")] = 1000.0,
+    seconds: Annotated[float, typer.Option(min=0.1, max=60, help="How long each tone plays.")] = 5.0,
+    delay_ms: Annotated[
+        float | None, typer.Option(min=0, max=20, help="The maker's delay, instead of a measured one.")
+    ] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="All is in place, and no earphone is in an ear.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Calibrate a rig's microphone, earphones and delay, or show what is left to do."""
+    from stillear.jobs.calibrate import METER_HZ, Calibrator, read_meter
+
+    if rig is None:
+        raise InputError("A calibration belongs to a rig. Give its file with --rig.")
+    if math.isnan(level + drive_db + seconds + (delay_ms or 0)):
+        raise InputError("An option is not a number. Correct --level, --drive-db, --seconds or --delay-ms.")
+    job = Calibrator(rig, say if yes else confirm, say)
+    if output is None:
+        if len(job.audio.sounding) > 1 and part in (Part.earphone, Part.delay, Part.tone):
+            raise InputError(
+                f"Say which earphone: give --output as one of {', '.join(map(str, job.audio.sounding))}."
+            )
+        output = job.audio.sounding[0]
+    if part is Part.microphone:
+        job.microphone(channel, level)
+    elif part is Part.delay:
+        job.delay(output, delay_ms, channel, drive_db)
+    elif part is Part.tone:
+        list(job.tones(output, (frequency,), drive_db, seconds))
+    elif part is Part.earphone:
+        if coupler is None:
+            raise InputError(
+                "Couplers differ by up to 15.5 dB. Give --coupler ear-simulator or --coupler 2cc."
+            )
+        if readings:
+            job.earphone_by_meter(output, coupler.value, read_meter(readings), drive_db)
+        elif meter:
+            if not sys.stdin.isatty():
+                raise InputError(
+                    "There is no terminal to type the readings in. Give them with --readings FILE."
+                )
+            typed = {each: _reading(each) for each in job.tones(output, METER_HZ, drive_db, seconds)}
+            job.earphone_by_meter(output, coupler.value, typed, drive_db)
+        else:
+            job.earphone_by_sweep(output, coupler.value, channel, drive_db)
+        if delay_ms is not None:
+            job.delay(output, delay_ms, None, drive_db)
+    status = job.status()
+    emit(status, as_json, lambda: _text(status, rig))
+
+
+def confirm(statement: str) -> None:
+    if not sys.stdin.isatty():
+        raise InputError(f"This must be confirmed, and there is no terminal: {statement} If so, add --yes.")
+    if not typer.confirm(f"{statement} Is that so?", err=True):
+        raise InputError("That was not confirmed, so nothing was played. Set it up, and try again.")
+
+
+def _reading(frequency_hz: float) -> float:
+    from stillear.configs.typed import number
+
+    while True:
+        text = typer.prompt(f"Unweighted dB SPL at {frequency_hz:g} Hz", err=True)
+        try:
+            return number(text, "db", low=20, high=140)
+        except ValueError as error:
+            say(f"{text!r} {error}.")
+
+
+def _text(status: "Status", rig: str) -> str:
+    lines = [f"{status.file} does not exist yet."]
+    if stored := status.calibration:
+        lines = [f"{status.file}: {stored.device} ({stored.host_api}) at {stored.rate_hz} Hz"]
+        if stored.round_trip_ms is not None:
+            lines.append(f"Loop-back: {stored.loop_gain_db} dB, round trip {stored.round_trip_ms:g} ms")
+        lines += [
+            f"Microphone on input {each.input}, {each.date}: full scale is {each.full_scale_pa:g} Pa"
+            for each in stored.microphones
+        ]
+        for each in stored.earphones:
+            delay = "unknown" if each.delay_ms is None else f"{each.delay_ms:g} ms"
+            levels = status.eardrum_db_spl[each.output]
+            lines += [
+                f"Earphone on output {each.output}, {each.date}: {each.method}, {each.coupler}, delay"
+                f" {delay}",
+                "  Hz                        " + "".join(f"{frequency:6d}" for frequency in levels),
+                "  most dB SPL (rms, eardrum)" + "".join(f"{level:6.1f}" for level in levels.values()),
+            ]
+    lines += [f"To do: stillear calibrate {step} --rig {rig}" for step in status.to_do] or [
+        "The rig is calibrated."
+    ]
+    return "\n".join(lines)

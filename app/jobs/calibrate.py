@@ -1,0 +1,243 @@
+"""Calibrates a rig, one part at a time. Each part is saved as soon as it is measured."""
+
+import datetime
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from stillear.acq.real import measure
+from stillear.acq.real.card import Card
+from stillear.acq.real.drive import covered_hz, eardrum_db
+from stillear.acq.real.loop import GAIN_TOLERANCE_DB, measure_loop
+from stillear.configs.calibration import (
+    Calibration,
+    Coupler,
+    Earphone,
+    Microphone,
+    calibration_path,
+    calibration_text,
+)
+from stillear.configs.loader import load_rig, shipped
+from stillear.configs.settings import read_settings
+from stillear.configs.tables import read_table
+from stillear.dsp.errors import InputError
+
+METER_HZ = (250, 500, 1000, 2000, 3000, 4000, 6000, 8000)
+
+
+class Status(msgspec.Struct, frozen=True, kw_only=True):
+    format: int = 1
+    file: str
+    calibration: Calibration | None
+    eardrum_db_spl: dict[int, dict[int, float]]
+    """By output and frequency, the rms level of a full-scale sine at the eardrum."""
+    to_do: list[str]
+
+
+def read_meter(path: Path) -> dict[float, float]:
+    """A table of a sound level meter's unweighted readings, as dB SPL by frequency in Hz."""
+    columns = {
+        "frequency": ["frequency_hz", "freq", "hz", "f"],
+        "level_db": ["level", "level_db_spl", "db_spl", "spl", "db", "reading"],
+    }
+    readings: dict[float, float] = {}
+    for row in read_table(path, columns, required=list(columns)).rows:
+        if (frequency := row.frequency("frequency")) in readings:
+            raise row.error("frequency", "is there twice. Keep one reading")
+        readings[frequency] = row.number("level_db", 20, 140)
+    return readings
+
+
+class Calibrator:
+    """`confirm` gets what the operator must have done, and raises unless they have. `say` shows a notice."""
+
+    def __init__(self, rig: str | Path, confirm: Callable[[str], None], say: Callable[[str], None]) -> None:
+        config = load_rig(rig)
+        if config.audio is None:
+            raise InputError("A virtual rig needs no calibration. Give --rig with the file of a real one.")
+        self.audio, self._path = config.audio, calibration_path(config)
+        if self._path.parent in {path.resolve().parent for path in shipped("rig").values()}:
+            raise InputError(
+                f"{rig} is an example. Copy it with `stillear protocols {rig} --copy my-rig.toml`, edit the"
+                " copy, and calibrate that."
+            )
+        self._confirm, self._say = confirm, say
+
+    def microphone(self, channel: int | None, level_db: float) -> None:
+        channel = self._input(channel)
+        self._confirm(
+            f"The microphone on input {channel} is in a calibrator that sounds at {level_db:g} dB SPL."
+        )
+        with self._bench(channel) as (card, old, _):
+            pascals = measure.full_scale_pa(measure.listen(card, channel, 1.0), self.audio.rate_hz, level_db)
+            new = Microphone(input=channel, date=datetime.date.today(), full_scale_pa=float(f"{pascals:.5g}"))
+            self._save(replace(old, microphones=(*(m for m in old.microphones if m.input != channel), new)))
+
+    def earphone_by_sweep(self, output: int, coupler: Coupler, channel: int | None, drive_db: float) -> None:
+        channel = self._input(channel)
+        self._in_coupler(output)
+        with self._bench(channel) as (card, old, trip):
+            pascals = old.microphone(channel).full_scale_pa
+            found = measure.sweep_earphone(card, output, channel, pascals, drive_db)
+            earphone = Earphone(
+                output=output,
+                date=datetime.date.today(),
+                coupler=coupler,
+                method="sweep",
+                frequencies_hz=tuple(found.frequencies_hz.round(1).tolist()),
+                levels_db_spl=tuple(found.levels_db_spl.round(2).tolist()),
+                phases_rad=tuple(found.phases_rad.round(3).tolist()),
+                delay_ms=self._known_delay(old, output) if trip is None else self._delay(found, trip),
+            )
+            self._save_earphone(old, earphone)
+
+    def earphone_by_meter(
+        self, output: int, coupler: Coupler, readings: Mapping[float, float], drive_db: float
+    ) -> None:
+        """`readings` is dB SPL by frequency in Hz, of tones that were played at `drive_db`."""
+        self._check_output(output)
+        with self._bench(0) as (_, old, _):
+            earphone = Earphone(
+                output=output,
+                date=datetime.date.today(),
+                coupler=coupler,
+                method="meter",
+                frequencies_hz=tuple(sorted(readings)),
+                levels_db_spl=tuple(round(readings[each] - drive_db, 2) for each in sorted(readings)),
+                delay_ms=self._known_delay(old, output),
+            )
+            self._save_earphone(old, earphone)
+
+    def tones(
+        self, output: int, frequencies_hz: tuple[float, ...], drive_db: float, seconds: float
+    ) -> Iterator[float]:
+        """Play each tone for a meter, and yield its frequency."""
+        self._in_coupler(output)
+        with closing(Card(self.audio, 0)) as card:
+            for frequency in frequencies_hz:
+                if not 20 <= frequency < self.audio.rate_hz / 2:
+                    raise InputError(
+                        f"The card cannot play {frequency:g} Hz. Give a frequency under half its rate."
+                    )
+                self._say(f"Playing {frequency:g} Hz at {drive_db:g} dB from full scale for {seconds:g} s.")
+                measure.play_tone(card, output, frequency, drive_db, seconds)
+                yield frequency
+
+    def delay(self, output: int, typed_ms: float | None, channel: int | None, drive_db: float) -> None:
+        """Measure the time from the trigger to the eardrum, or take the maker's figure."""
+        self._check_output(output)
+        if typed_ms is None:
+            if self.audio.loopback is None:
+                raise InputError(
+                    "The delay cannot be measured without a loop-back. Wire one, or give --delay-ms."
+                )
+            channel = self._input(channel)
+            self._in_coupler(output)
+        with self._bench(channel or 0) as (card, old, trip):
+            earphone = old.earphone(output)
+            if typed_ms is None and channel and trip is not None:
+                typed_ms = self._delay(measure.sweep_earphone(card, output, channel, 1.0, drive_db), trip)
+            self._save_earphone(old, replace(earphone, delay_ms=typed_ms))
+
+    def status(self) -> Status:
+        stored = self._stored()
+        earphones = {each.output: each for each in (stored.earphones if stored else ())}
+        microphones = [each.input for each in (stored.microphones if stored else ())]
+        to_do = ["microphone"] if self.audio.microphone and self.audio.microphone not in microphones else []
+        for output in self.audio.sounding:
+            if output not in earphones:
+                to_do.append(f"earphone --output {output} --coupler COUPLER")
+            elif earphones[output].delay_ms is None:
+                to_do.append(f"delay --output {output}")
+        levels = {
+            output: {
+                frequency: round(float(eardrum_db(each, np.array(float(frequency)))), 1)
+                for frequency in METER_HZ
+                if covered_hz(each)[0] <= frequency <= covered_hz(each)[1]
+            }
+            for output, each in earphones.items()
+        }
+        return Status(file=str(self._path), calibration=stored, eardrum_db_spl=levels, to_do=to_do)
+
+    def _stored(self) -> Calibration | None:
+        return read_settings(self._path, Calibration) if self._path.is_file() else None
+
+    def _input(self, channel: int | None) -> int:
+        channel = channel or self.audio.microphone
+        if channel is None:
+            raise InputError(
+                "The rig has no microphone. Give --input, or use a meter's readings (--readings)."
+            )
+        return channel
+
+    def _check_output(self, output: int) -> None:
+        if output not in self.audio.sounding:
+            outputs = ", ".join(map(str, self.audio.sounding))
+            raise InputError(
+                f"Output {output} is no earphone of this rig. Give --output as one of: {outputs}."
+            )
+
+    def _in_coupler(self, output: int) -> None:
+        self._check_output(output)
+        self._confirm(
+            f"The earphone on output {output} is in the coupler, and in nobody's ear: its level is not yet"
+            " known."
+        )
+
+    def _delay(self, found: measure.Response, trip: float) -> float:
+        return round(max(0.0, 1000 * (found.lag - trip) / self.audio.rate_hz), 3)
+
+    @staticmethod
+    def _known_delay(old: Calibration, output: int) -> float | None:
+        return next((each.delay_ms for each in old.earphones if each.output == output), None)
+
+    @contextmanager
+    def _bench(self, channel: int) -> Iterator[tuple[Card, Calibration, float | None]]:
+        """The open card, what is still valid of the stored calibration, and the round trip in frames."""
+        audio, stored = self.audio, self._stored()
+        with closing(Card(audio, max(channel, audio.loopback or 0))) as card:
+            loop = None if audio.loopback is None else measure_loop(card)
+            valid = Calibration(device=card.device.name, host_api=card.device.host_api, rate_hz=audio.rate_hz)
+            if loop:
+                trip_ms = round(1000 * loop.round_trip / audio.rate_hz, 3)
+                valid = replace(valid, loop_gain_db=round(loop.gain_db, 2), round_trip_ms=trip_ms)
+            if stored:
+                gain_db = valid.loop_gain_db if stored.loop_gain_db is None else stored.loop_gain_db
+                moved = loop and gain_db is not None and abs(loop.gain_db - gain_db) > GAIN_TOLERANCE_DB
+                same = (stored.device, stored.host_api, stored.rate_hz) == (
+                    valid.device,
+                    valid.host_api,
+                    valid.rate_hz,
+                )
+                if same and not moved:
+                    valid = replace(stored, loop_gain_db=gain_db, round_trip_ms=valid.round_trip_ms)
+                else:
+                    self._say(
+                        "The card, its rate or its volume has changed, so every part must be calibrated"
+                        " again."
+                    )
+            try:
+                yield card, valid, loop.round_trip if loop else None
+            except InputError:
+                raise
+            except ValueError as error:
+                raise InputError(f"That calibration is not plausible: {error}.") from error
+
+    def _save_earphone(self, old: Calibration, new: Earphone) -> None:
+        earphones = {each.output: each for each in (*old.earphones, new)}
+        self._save(replace(old, earphones=tuple(earphones[output] for output in sorted(earphones))))
+
+    def _save(self, calibration: Calibration) -> None:
+        """The last file of each earlier day stays beside the new one."""
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self._path.with_suffix(".new")
+        draft.write_text(calibration_text(calibration), "utf-8")
+        if self._path.is_file():
+            written = datetime.date.fromtimestamp(self._path.stat().st_mtime)
+            if written != datetime.date.today():
+                self._path.with_stem(f"{self._path.stem}-{written}").write_bytes(self._path.read_bytes())
+        draft.replace(self._path)

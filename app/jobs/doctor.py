@@ -1,0 +1,201 @@
+"""Lists devices and streams, and checks a rig by the code that a session runs before its first sweep."""
+
+import math
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from stillear.acq import lsl, processes
+from stillear.acq.real.card import Device, devices, release_driver
+from stillear.acq.real.checkup import Check, check_card
+from stillear.acq.rigs import rig_maker
+from stillear.acq.session.check import Checked, silent_check
+from stillear.acq.session.playing import Trouble
+from stillear.acq.session.station import Station
+from stillear.acq.tap import Tap
+from stillear.configs.listener import Listener
+from stillear.configs.loader import load_listener, load_protocol, load_rig
+from stillear.configs.rig import Lsl, RigConfig
+from stillear.dsp.electrodes import Electrode
+from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.kinds.base import Analysis, Input
+
+PATIENCE_S = 120.0
+RATE_TOLERANCE = 0.2
+"""Wide, as it is judged on a few seconds by the wall clock. Rates that can be mixed up differ by more."""
+UNSEEN = (
+    'If its program runs, check that `session` in the rig\'s [lsl] is its session id (vendors use "default"),'
+    " that `peers` names its computer, and that the firewall lets Python use UDP 16571 and TCP and UDP"
+    " 16572-16604."
+)
+
+
+class Diagnosis(msgspec.Struct, kw_only=True):
+    format: int = 1
+    ok: bool = True
+    """Whether no check failed."""
+    rig: str | None
+    lsl_session: str
+    devices: list[Device] = []
+    streams: list[lsl.Found] = []
+    checks: list[Check] = []
+    electrodes: list[Electrode] = []
+
+
+def doctor(
+    rig: str | Path | None = None,
+    *,
+    protocol: str | Path = "standard",
+    listener: str | Path | None = None,
+    in_coupler: int | None = None,
+) -> Diagnosis:
+    """Plays nothing but trigger pulses, unless `in_coupler` is the output of an earphone in its coupler."""
+    config = None if rig is None else load_rig(rig)
+    if in_coupler is not None and not (config and config.audio and in_coupler in config.audio.sounding):
+        raise InputError(f"Output {in_coupler} is no earphone of a real rig. Check --rig and --coupler.")
+    analyses = [each for condition in load_protocol(protocol).conditions() for each in condition.analyses]
+    person = Listener() if listener is None else load_listener(listener)
+    settings = config.lsl if config else Lsl(session="default")
+    found = Diagnosis(rig=None if rig is None else str(rig), lsl_session=settings.session)
+    # LSL can be set up only once in a process, and a sound driver can hang.
+    ours, theirs = processes.pipe()
+    with tempfile.TemporaryDirectory() as raw, ours:
+        examination = _Examination(found, settings, config, analyses, person, in_coupler, Path(raw))
+        process = processes.spawn("doctor", examination.report, theirs)
+        try:
+            outcome = ours.recv() if ours.poll(PATIENCE_S) else None
+        except EOFError:
+            outcome = None
+        finally:
+            processes.end(process, 1.0)
+    if isinstance(outcome, Diagnosis):
+        return outcome
+    raise outcome or Fault(
+        "A driver hung or crashed during the checks. Reconnect the devices, and try again."
+    )
+
+
+class _Examination(msgspec.Struct):
+    found: Diagnosis
+    settings: Lsl
+    rig: RigConfig | None
+    analyses: list[Analysis]
+    listener: Listener
+    in_coupler: int | None
+    raw: Path
+
+    def report(self, connection: processes.Pipe) -> None:
+        try:
+            self._run()
+            connection.send(self.found)
+        except Exception as error:
+            connection.send(processes.explain(error))
+
+    def _run(self) -> None:
+        found, rig = self.found, self.rig
+        lsl.configure(self.settings)
+        found.streams = lsl.visible(0.5)
+        try:
+            found.devices = devices()
+        except Fault as error:
+            if not (rig and rig.audio):
+                found.checks.append(Check("sound card", "warning", str(error)))
+        card_works = not (rig and rig.audio) or self._collect("sound card", check_card(rig, self.in_coupler))
+        release_driver()
+        if rig:
+            if rig.audio and rig.mains_hz is None:
+                found.checks.append(Check("mains", "failed", "Set `mains_hz` to 50 or 60 in the rig file."))
+            if card_works:
+                self._collect("streams", self._check_streams(rig))
+            found.checks += self._check_protocol(rig)
+        found.ok = all(check.state != "failed" for check in found.checks)
+
+    def _collect(self, name: str, checks: Iterator[Check]) -> bool:
+        """Keep these checks, and what cut them short under this name. Returns whether all of them ran."""
+        try:
+            for check in checks:
+                self.found.checks.append(check)
+        except (InputError, Fault, Trouble) as error:
+            hint = f" {UNSEEN}" if isinstance(error, lsl.Lost) else ""
+            text = str(error).replace(", or run `stillear doctor`", "")
+            self.found.checks.append(Check(name, "failed", text + hint))
+            return False
+        return True
+
+    def _check_protocol(self, rig: RigConfig) -> list[Check]:
+        texts = [text for each in self.analyses for text in each.cautions(rig.mains_hz)]
+        has = {"eeg": rig.eeg, "microphone": rig.audio.microphone if rig.audio else rig.virtual.microphone}
+        for stream in sorted({each.stream for each in self.analyses if rig.audio and not has[each.stream]}):
+            texts.append(
+                f"The protocol needs a stream that this rig lacks ({stream}). Use another --protocol."
+            )
+        return [Check("protocol", "warning", text) for text in dict.fromkeys(texts)]
+
+    def _check_streams(self, rig: RigConfig) -> Iterator[Check]:
+        if rig.audio and not rig.eeg:
+            return
+        ear = "right" if rig.audio and rig.audio.right else "left"
+        with closing(
+            Station(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, {}, self.raw)
+        ) as station:
+            station.open()
+            counts: list[tuple[float, int]] = []
+            eeg = station.taps["eeg"]
+            try:
+                checked = silent_check(
+                    station,
+                    station.taps,
+                    rig.mains_hz,
+                    waiting=lambda: counts.append((time.monotonic(), eeg.stored)),
+                )
+            finally:
+                # A wrong rate is the likeliest reason for trouble with the triggers.
+                self.found.checks.append(self._check_rate(eeg, counts if station.opened.live else []))
+        self.found.electrodes = checked.electrodes
+        yield from _verdicts(checked)
+
+    def _check_rate(self, eeg: Tap, counts: list[tuple[float, int]]) -> Check:
+        rate_hz = eeg.layout.rate_hz
+        if len(counts) > 10 and counts[-1][1] > counts[0][1]:
+            seconds, samples = np.array(counts).T
+            counted = np.polyfit(seconds - seconds[0], samples, 1)[0]
+            if abs(counted / rate_hz - 1) > RATE_TOLERANCE:
+                detail = (
+                    f"The EEG should run at {rate_hz:g} Hz, but about {counted:.0f} samples come a second."
+                )
+                return Check(
+                    "rate", "failed", f"{detail} Set the amplifier's rate, and `rate_hz` in [eeg], alike."
+                )
+        source = Input(rate_hz=rate_hz, delay_ms=eeg.layout.delay_ms)
+        try:
+            for analysis in self.analyses:
+                if analysis.stream == "eeg":
+                    analysis.start(source, np.random.default_rng(0))
+        except InputError as error:
+            return Check("rate", "failed", str(error))
+        return Check("rate", "ok", f"The EEG runs at {rate_hz:g} Hz, which carries the protocol.")
+
+
+def _verdicts(checked: Checked) -> Iterator[Check]:
+    advice = {each.advice for each in checked.electrodes}
+    triggers = " ".join(problem for problem in checked.problems if problem not in advice)
+    yield (
+        Check("triggers", "failed", triggers)
+        if triggers
+        else Check("triggers", "ok", "The test pulses came on time.")
+    )
+    scaled = [each for each in checked.electrodes if each.problem in ("volts", "scale")]
+    if scaled:
+        yield Check("units", "failed", scaled[0].advice)
+    elif any(not each.fatal for each in checked.electrodes):
+        yield Check("units", "ok", "The EEG is of a plausible size.")
+    for each in checked.electrodes:
+        if each.problem is None:
+            yield Check("electrode", "ok", f"{each.name} is quiet.")
+        elif each not in scaled:
+            yield Check("electrode", "failed" if each.fatal else "warning", each.advice)

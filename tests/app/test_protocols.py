@@ -1,0 +1,33 @@
+import pytest
+
+from stillear.configs.loader import load_protocol, load_rig, shipped
+from stillear.dsp.errors import InputError
+from stillear.jobs.protocols import catalogue, copy_out
+
+
+def test_every_shipped_protocol_may_play_and_every_rig_loads():
+    found = catalogue()
+    assert list(found.rigs) == list(shipped("rig"))
+    for protocol in found.protocols:
+        assert 0 < protocol.likely_s <= protocol.most_s
+        assert not [text for text in protocol.warnings if "refused" in text]
+
+
+def test_the_forecast_follows_the_counts_and_names_a_refusal(tmp_path):
+    path = tmp_path / "loud.toml"
+    path.write_text(
+        '[[steps]]\nname = "a"\ntest = "efr"\nlevel_db = 90\nperiod_ms = 500\ncap_trials = 1200\n'
+    )
+    (protocol,) = catalogue(str(path)).protocols
+    assert protocol.most_s == pytest.approx(600, rel=0.01)
+    # 480 s of 91 dBA, of which two hours are allowed.
+    assert protocol.most_dose_percent == pytest.approx(100 * 480 / 7200, rel=0.05)
+    assert "above the rig's cap" in protocol.warnings[-1]
+
+
+def test_a_copy_is_usable_and_never_overwrites(tmp_path):
+    assert load_protocol(copy_out("standard", tmp_path)) == load_protocol("standard")
+    with pytest.raises(InputError, match="exists already"):
+        copy_out("standard", tmp_path)
+    rig = load_rig(copy_out("biosemi", tmp_path / "mine.toml"))
+    assert rig.calibration == str(tmp_path / "calibration.toml")
