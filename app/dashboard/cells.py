@@ -16,7 +16,7 @@ VERDICTS = {"present": f"bold {GOOD}", "absent": f"bold {WARN}", "inconclusive":
 
 
 def ear_colour(ear: str) -> str:
-    return {"right": "indian_red1", "left": "dodger_blue1"}.get(ear, "dark_cyan")
+    return {"right": "indian_red1", "left": "dodger_blue1"}.get(ear, "default")
 
 
 def line(*parts: str | tuple[str, str]) -> Text:

@@ -24,7 +24,7 @@ from stillear.dashboard.cells import (
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.profile import ProfileView, read_profile
 from stillear.views.status import STEP_SYMBOLS, readings, session_readings
-from stillear.views.tables import loss_table
+from stillear.views.tables import loss_cells
 from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
 
 _STATES = {"recording": GOOD, "done": GOOD, "paused": WARN, "asking": WARN, "fault": BAD}
@@ -96,8 +96,8 @@ def profile_panel(view: ProfileView, width: int, ear: str) -> Block:
         block += [line(), *beside([sized(chances, span, rows), sized(losses, 41, rows)], line("   "))]
     else:
         block += [line(), *chances, *losses]
-    block += [line(), *(line((name.ljust(18), DIM), text) for name, text in view.facts), line()]
-    return block + [each for sentence in view.summary[1:] for each in wrapped(sentence, measure)]
+    sentences = [each for sentence in view.summary[1:] for each in wrapped(sentence, measure)]
+    return [*block, line(), *(sentences or (line((name.ljust(18), DIM), text) for name, text in view.facts))]
 
 
 def _chances(view: ProfileView, width: int, ear: str) -> Block:
@@ -111,12 +111,12 @@ def _chances(view: ProfileView, width: int, ear: str) -> Block:
 
 
 def _losses(view: ProfileView) -> Block:
-    table = loss_table(view)
+    known = any(each.truth is not None for each in view.losses)
     rows = [
-        line((f"{name:>8}", DIM), f"{value:>9}", (f"{bounds:>14}", DIM), (f"{''.join(truth):>9}", GOOD))
-        for name, value, bounds, *truth in table.rows
+        line((f"{name:>7}", DIM), f"{value:>10}", (f"{bounds:>14}", DIM), (f"{truth * known:>9}", GOOD))
+        for name, value, bounds, truth in (loss_cells(each) for each in view.losses if each.measured)
     ]
-    title = f"{'Hair-cell loss':<17}{'95%':>14}{'truth' * (len(table.header) > 3):>9}"
+    title = f"{'Hair-cell loss':<17}{'95%':>14}{'truth' * known:>9}"
     return [line((title, DIM)), *rows] if rows else []
 
 

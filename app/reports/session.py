@@ -91,7 +91,9 @@ def _metrics_table(recording: RecordingResult) -> Table:
 
 def _audiogram_table(result: Result) -> Table:
     levels = sorted((result.audiogram or {}).items(), key=lambda item: float(item[0]))
-    rows = [[frequency(hz), quantity(db, "dB HL") if is_number(db) else "no response"] for hz, db in levels]
+    rows = [
+        [frequency(float(hz)), quantity(db, "dB HL") if is_number(db) else "no response"] for hz, db in levels
+    ]
     return Table("", ["Frequency", "Threshold"], rows)
 
 

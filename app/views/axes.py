@@ -79,7 +79,7 @@ def lay_out(plot: Plot, x_ticks: int, y_ticks: int) -> Chart | None:
     stacked = len(signals) > len(SERIES)
     pens = iter(SERIES)
     visits = list(dict.fromkeys(trace.label for trace, _ in drawn if trace.role == "earlier"))
-    curves = []
+    curves: list[Curve] = []
     for trace, (x, y, low, high) in drawn:
         pen: str = trace.role
         if pen == "earlier":
@@ -96,7 +96,7 @@ def lay_out(plot: Plot, x_ticks: int, y_ticks: int) -> Chart | None:
     named = {each.trace.label: each for each in curves if not (stacked and each.trace.role == "signal")}
     marks = [(mark, float(across.place(mark.x)), float(up.place(mark.y))) for mark in plot.marks]
     return Chart(
-        curves=sorted(curves, key=lambda each: _ROLE_ORDER.index(each.trace.role)),
+        curves=sorted(curves, key=lambda each: (each.pen in SERIES, _ROLE_ORDER.index(each.trace.role))),
         marks=[(mark, x, y) for mark, x, y in marks if 0 <= x <= 1 and 0 <= y <= 1],
         x_ticks=(
             [(float(across.place(index)), name) for index, name in x_values]

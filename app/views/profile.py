@@ -6,18 +6,22 @@ from typing import Any
 
 import msgspec
 
-from stillear.dsp.plots import Plot
+from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Metric
-from stillear.views.words import MISSING, frequency, is_number, metric_from, percent
+from stillear.views.words import MISSING, is_number, metric_from, percent
 
 
 @dataclass(frozen=True)
 class Loss:
     """Hair-cell loss at one frequency, in dB."""
 
-    frequency: str
+    hz: float
     estimate: Metric
     truth: float | None
+    measured: bool
+    """If not, it is inferred from its neighbours."""
+    beyond_model: bool
+    """Whether it may be larger than the model can represent."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,19 @@ def read_profile(profile: Mapping[str, Any], truth: Mapping[str, Any] | None) ->
     truth = truth or {}
     chances = _mapping(profile.get("probabilities"))
     true_losses = _mapping(truth.get("ohc_loss_db"))
+    losses = [
+        Loss(
+            float(hz),
+            metric_from(fields),
+            metric_from(true_losses.get(hz)).value,
+            bool(_mapping(fields).get("measured", True)),
+            bool(_mapping(fields).get("beyond_model")),
+        )
+        for hz, fields in _mapping(profile.get("ohc_loss_db")).items()
+        if hz.replace(".", "", 1).isdecimal()
+    ]
+    # Every screen draws the probabilities itself, beside the truth.
+    plots = [each for each in plots_in(profile) if each.x_names != list(chances) or not chances]
     return ProfileView(
         best=str(profile.get("best") or ""),
         nearest=str(profile.get("nearest") or ""),
@@ -61,14 +78,10 @@ def read_profile(profile: Mapping[str, Any], truth: Mapping[str, Any] | None) ->
             name: min(max(chance, 0.0), 1.0) for name, chance in chances.items() if is_number(chance)
         },
         survival=metric_from(profile.get("survival")),
-        losses=[
-            Loss(frequency(hz), metric_from(fields), metric_from(true_losses.get(hz)).value)
-            for hz, fields in _mapping(profile.get("ohc_loss_db")).items()
-        ],
+        losses=losses,
         summary=_sentences(profile.get("summary")),
         warnings=_sentences(profile.get("warnings")),
-        # Every screen draws the probabilities itself, beside the truth.
-        plots=[each for each in plots_in(profile) if each.x_names != list(chances) or not chances],
+        plots=plots if any(each.downward for each in plots) else plots + _loss_plots(losses),
     )
 
 
@@ -78,6 +91,25 @@ def plots_in(part: Mapping[str, Any] | None) -> list[Plot]:
         return msgspec.convert((part or {}).get("plots") or [], list[Plot], from_attributes=True)
     except msgspec.ValidationError:
         return []
+
+
+def _loss_plots(losses: list[Loss]) -> list[Plot]:
+    """None or one: where the loss was measured, drawn as an audiogram is."""
+    rows = [
+        (each.hz, value, value if low is None else low, value if high is None else high)
+        for each in losses
+        for value, low, high in [(each.estimate.value, each.estimate.low, each.estimate.high)]
+        if each.measured and value is not None
+    ]
+    if len(rows) < 2:
+        return []
+    hz, values, lows, highs = map(list, zip(*sorted(rows), strict=True))
+    truth = sorted((each.hz, each.truth) for each in losses if each.truth is not None)
+    traces = [
+        Trace("estimate (95%)", hz, values, style="line-points", low=lows, high=highs),
+        Trace("truth", [x for x, _ in truth], [y for _, y in truth], "target"),
+    ]
+    return [Plot("Outer-hair-cell loss", "Hz", "dB", traces, log_x=True, downward=True, y_span=(0.0, 35.0))]
 
 
 def _survival(metric: Metric) -> str:

@@ -4,8 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from stillear.dsp.results import Metric, RecordingResult, Result
-from stillear.views.profile import ProfileView
-from stillear.views.words import MISSING, STOPS, describe, name_and_unit, number, quantity, value_and_interval
+from stillear.views.profile import Loss, ProfileView
+from stillear.views.words import (
+    MISSING,
+    STOPS,
+    describe,
+    frequency,
+    name_and_unit,
+    number,
+    quantity,
+    value_and_interval,
+)
 
 
 class Table(NamedTuple):
@@ -62,11 +71,23 @@ def recording_rows(recording: RecordingResult) -> list[list[str]]:
 def loss_table(view: ProfileView) -> Table:
     known = any(loss.truth is not None for loss in view.losses)
     rows = [
-        [loss.frequency, _decibels(loss.estimate.value), _decibel_range(loss.estimate), _decibels(loss.truth)]
+        [
+            *cells,
+            *[truth] * known,
+            "beyond the model" if loss.beyond_model else "not measured" * (not loss.measured),
+        ]
         for loss in view.losses
+        for *cells, truth in [loss_cells(loss)]
     ]
-    header = ["Frequency", "Estimate", "95% interval", "Truth"]
-    return Table("Outer-hair-cell loss", header[: 3 + known], [row[: 3 + known] for row in rows])
+    return Table(
+        "Outer-hair-cell loss", ["Frequency", "Estimate", "95% interval", *["Truth"] * known, ""], rows
+    )
+
+
+def loss_cells(loss: Loss) -> list[str]:
+    """The frequency, the estimate, its interval and the truth."""
+    value = ">=" * loss.beyond_model + _decibels(loss.estimate.value)
+    return [frequency(loss.hz), value, _decibel_range(loss.estimate), _decibels(loss.truth)]
 
 
 def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:

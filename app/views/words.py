@@ -77,13 +77,8 @@ def date(started: str | None) -> str:
     return (started or "")[:16].replace("T", " ")
 
 
-def frequency(hz: object) -> str:
-    """`4 kHz` for 4000, which may be the key of a JSON object."""
-    try:
-        value = float(str(hz))
-    except ValueError:
-        return str(hz)
-    return f"{value / 1000:.3g} kHz" if value >= 1000 else f"{value:.3g} Hz"
+def frequency(hz: float) -> str:
+    return f"{hz / 1000:.3g} kHz" if hz >= 1000 else f"{hz:.3g} Hz"
 
 
 def ear_name(ear: str | None) -> str:

@@ -101,3 +101,11 @@ def test_the_points_of_a_dp_gram_take_a_line_each():
     ]
     lines = [" ".join(each.split()) for each in result_text(Result(recordings=points)).splitlines()]
     assert lines[2:] == [f"dp-{k} present 2.8 dB SPL -1.0 to 5.5 -20.1 dB SPL target" for k in range(4)]
+
+
+def test_a_loss_that_is_inferred_or_beyond_the_model_is_marked():
+    losses = {"500": {"value": 1.0, "measured": False}, "4000": {"value": 35.0, "beyond_model": True}}
+    closing = " ".join(result_text(result(profile={"ohc_loss_db": losses}, truth=None)).split())
+    assert "500 Hz 1.0 dB not measured 4 kHz >=35.0 dB beyond the model" in closing
+    screen = text(snapshot(state="done", profile={"ohc_loss_db": losses}))
+    assert ">=35.0 dB" in screen and "500 Hz" not in screen
