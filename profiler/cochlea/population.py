@@ -5,7 +5,7 @@ import numpy as np
 from stillear.dsp.arrays import Floats
 
 KNOTS_HZ = np.array([250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000])
-SHARES = {"normal": 0.2, "flat": 0.17, "sloping": 0.27, "notched": 0.22, "rising": 0.04, "irregular": 0.1}
+SHARES = {"normal": 0.12, "flat": 0.29, "sloping": 0.27, "notched": 0.23, "rising": 0.03, "irregular": 0.06}
 
 
 def random_audiograms(rng: np.random.Generator, n: int) -> Floats:
@@ -19,8 +19,8 @@ def random_audiograms(rng: np.random.Generator, n: int) -> Floats:
         kernel = np.exp(-(((octave[:, None] - octave) / width_octaves) ** 2))
         return np.asarray(rng.normal(size=(n, len(octave))) @ (kernel / np.linalg.norm(kernel, axis=0)))
 
-    depth = np.where(uniform(0, 1) < 0.85, uniform(0, 35), uniform(35, 70))
-    base = depth * np.maximum(uniform(-0.6, 0.5), 0)
+    depth = np.where(uniform(0, 1) < 0.88, uniform(0, 35), uniform(35, 70))
+    base = depth * np.maximum(uniform(-0.9, 0.5), 0)
     corner = uniform(-1.5, 2.3)
     top = np.minimum(corner + uniform(0.7, 4.5), 3)
     notch = np.exp(-0.5 * ((octave - uniform(0.9, 2.7)) / uniform(0.25, 0.9)) ** 2)
@@ -34,4 +34,4 @@ def random_audiograms(rng: np.random.Generator, n: int) -> Floats:
     }
     kind = rng.choice(len(SHARES), (n, 1), p=list(SHARES.values()))
     loss = np.select([kind == index for index in range(len(SHARES))], [shapes[name] for name in SHARES])
-    return np.asarray(np.maximum(loss + uniform(0, 3) * ripple(0.7), 0))
+    return np.asarray(np.maximum(loss + 3 * uniform(0, 1) ** 2 * ripple(0.7), 0))
