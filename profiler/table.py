@@ -21,6 +21,7 @@ _LABELS = {
     "group": [],
     "simulated": [],
 }
+_SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "std")
 _HEARING = r"hl_?\d+"
 _EMISSION = r"(dpoae|noise)_(\d+)_(\d+)"  # f2 in Hz, then L2 in dB SPL
 _USUAL_FLOOR_DB_SPL = -20.0
@@ -63,6 +64,11 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
     targets = {each.name: getattr(each, "target_nv", None) for one in profiled for each in one.analyses}
     cases = []
     for row in sheet.rows:
+        if all(typed.not_measured(row.text(column)) for column in sheet.columns):
+            continue
+        if typed.name(row.text("subject")) in _SUMMARIES and not row.text("ear"):
+            notes.append(f"Line {row.line} ({row.text('subject')}) is left out, as a summary of the others.")
+            continue
         if not row.text("subject"):
             raise row.error("subject", "has no value. Fill it in, or remove the row")
         levels = {hz: row.optional(column, -20, 130, nr=math.inf) for hz, column in hearing.items()}
@@ -81,6 +87,8 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
                 group=row.text("group"),
             )
         )
+    if not cases:
+        raise InputError(f"{path} has no ears. Add a row for each.")
     return cases, notes
 
 

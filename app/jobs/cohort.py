@@ -22,7 +22,7 @@ from stillear.profiler.case import Case
 from stillear.profiler.cohort.consistency import search
 from stillear.profiler.cohort.metrics import RAM_EFR, Member
 from stillear.profiler.cohort.sites import across_sites
-from stillear.profiler.cohort.visits import changes
+from stillear.profiler.cohort.visits import by_ear, changes
 
 
 class Cohort(msgspec.Struct, frozen=True, kw_only=True):
@@ -72,9 +72,7 @@ def cohort(
     pairs = list(zip(cases, simulated_profilers(cases, options, progress, checkpoint), strict=True))
     listeners = [listener_profile(*each) for each in pairs]
     members = _by_visit([Member.of(*each) for each in pairs])
-    firsts = list({(each.case.subject, each.case.ear): None for each in members})
-    by_ear = {(each.case.subject, each.case.ear): each for each in reversed(members) if each.measured}
-    first_visits = [by_ear[key] for key in firsts if key in by_ear]
+    first_visits = [visits[0] for visits in by_ear(members)]
 
     sites, compared = None, first_visits
     sizes = Counter(each.case.site for each in first_visits if RAM_EFR in each.measured)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from stillear.jobs.cohort import Cohort
 
 _WIDTH = 80
+_HEADINGS = {"sd": "Error SD", "measurement_sd": "Error SD", "scaled_efr": "Scaled EFR", "p_value": "p"}
 
 
 def _profile_text(who: str, profile: Mapping[str, Any], truth: Mapping[str, Any] | None = None) -> str:
@@ -180,9 +181,7 @@ def _tables(cohort: "Cohort") -> list[Table]:
 
 
 def _records(title: str, records: Sequence[Mapping[str, Any]]) -> Table:
-    header = [
-        key.replace("_", " ").capitalize().replace("efr", "EFR").replace("sd", "SD") for key in records[0]
-    ]
+    header = [_HEADINGS.get(key, key.replace("_", " ").capitalize()) for key in records[0]]
     rows = [
         [number(each) if isinstance(each, float) else describe(each) for each in row.values()]
         for row in records

@@ -10,24 +10,30 @@ import numpy as np
 from stillear.profiler.cohort.metrics import Member
 
 
+def by_ear(members: Sequence[Member]) -> list[list[Member]]:
+    """Each ear's visits at which something was measured."""
+    visits = defaultdict(list)
+    for member in members:
+        if member.measured:
+            visits[member.case.subject, member.case.ear].append(member)
+    return list(visits.values())
+
+
 def changes(members: Sequence[Member]) -> dict[str, Any] | None:
     """Each ear's change from its first visit, and each visit's across the ears. None without second visits.
 
     ``members`` are in the order of their visits.
     """
-    visits = defaultdict(list)
-    for member in members:
-        visits[member.case.subject, member.case.ear].append(member)
     rows, paired = [], defaultdict(list)
-    for (subject, ear), (first, *later) in visits.items():
+    for first, *later in by_ear(members):
         for number, member in enumerate(later, 2):
             for metric in [name for name in first.measured if name in member.measured]:
                 (before, before_sd), (after, after_sd) = first.measured[metric], member.measured[metric]
                 change, sd = after - before, math.hypot(before_sd, after_sd)
                 rows.append(
                     {
-                        "subject": subject,
-                        "ear": ear,
+                        "subject": first.case.subject,
+                        "ear": first.case.ear,
                         "visit": member.case.visit or str(number),
                         "metric": metric,
                         "change": change,

@@ -59,7 +59,9 @@ def test_the_command_prints_the_documented_json(tmp_path):
 
 def test_a_table_from_a_spreadsheet_with_gaps(tmp_path):
     value = f"{1000 * efr('C'):.1f}".replace(".", ",")
-    path = table(tmp_path, "ID;Side;RAM-EFR (nV);HL 4 kHz;age", f"a;R;{value};0;30", "b;L;;0;40")
+    path = table(
+        tmp_path, "ID;Side;RAM-EFR (nV);HL 4 kHz;age", f"a;R;{value};0;30", "b;L;;0;40", "Mean;;93;0;35"
+    )
     found = profile_table(path, KNOWN)
     first, second = found.listeners
     assert (first.ear, first.profile["nearest"], second.profile) == ("right", "C", None)
