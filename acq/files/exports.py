@@ -97,13 +97,9 @@ def _smart_ep(path: Path, text: str) -> Export:
     export = Export(defaultdict(list))
     separator = _found(r'^"?Data Pnt[^,;\t]*([,;\t])', text) or ","
     lines = list(split_lines(path, text, separator))
-    top = (
-        [typed.name(line.cells[0]) for line in lines[:200]].index("data_pnt")
-        if "data pnt" in text.lower()
-        else -1
-    )
+    top = next((at for at, line in enumerate(lines[:200]) if typed.name(line.cells[0]) == "data_pnt"), -1)
     if top < 0:
-        raise InputError(f"{path} was cut short before its data. Copy or export it again.")
+        raise InputError(f"{path} has no line that starts with `Data Pnt`. Copy or export it again.")
     header = {typed.name(line.cells[0]): line.cells for line in lines[:top]}
     headings = [typed.name(cell) for cell in lines[top].cells]
     while not headings[-1]:
@@ -164,7 +160,7 @@ def _epl(path: Path, text: str) -> Export:
     export = Export({}, animal=True)
     head, data = (*re.split(r"(?im)^:DATA", text, maxsplit=1), "")[:2]
     levels = _levels(path, _found(r"^:LEVELS:(.*)", head))
-    period_us = _setting(path, "SAMPLE", _found(r"SAMPLE \(.{0,3}sec\): *([\d.,]+)", head), 1, 1000)
+    period_us = _setting(path, "SAMPLE", _found(r"SAMPLE\s\(.{0,3}sec\): *([\d.,]+)", head), 1, 1000)
     values = numbers(path, _spaced(path, head, data, len(levels)), len(levels), export.warnings).T
     half = values.shape[1] // 2
     paired = 8.3 < half * period_us / 1000 < 8.7

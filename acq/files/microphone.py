@@ -16,6 +16,7 @@ MOST_BYTES = 1_000_000_000
 
 class Pressure(NamedTuple):
     pascals: Floats
+    """Samples; or 2 × samples, where two channels hold a TEOAE's independent averages."""
     rate_hz: float
     warnings: list[str]
 
@@ -48,7 +49,7 @@ def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
         else [f"{path.name} was cut short; its first {len(samples) / rate:.3g} s are used."]
     )
     samples = samples.reshape(len(samples), -1)
-    trace = samples[:, _column(path, samples.shape[1], options.channel)].astype(np.float64)
+    trace = samples[:, _columns(path, samples.shape[1], options)].astype(np.float64)
     if samples.dtype.kind != "f":
         half = 2.0 ** (8 * samples.dtype.itemsize - 1)
         trace = trace / half - (samples.dtype.kind == "u")
@@ -56,7 +57,7 @@ def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
             notes.append(
                 f"{path.name} clips in {clipped:,} samples, and that distortion can pass for an emission."
             )
-    return Pressure(trace * options.full_scale_pa, float(rate), notes)
+    return Pressure(trace.T * options.full_scale_pa, float(rate), notes)
 
 
 def _whole_frames(raw: bytes) -> bytes:
@@ -74,12 +75,14 @@ def _whole_frames(raw: bytes) -> bytes:
     return raw
 
 
-def _column(path: Path, count: int, channel: str | None) -> int:
+def _columns(path: Path, count: int, options: AnalyzeOptions) -> int | list[int]:
     choices = {"left": 0, "right": 1} if count == 2 else {}
     choices |= {str(index + 1): index for index in range(count)}
-    word = "1" if channel is None and count == 1 else str(channel).strip().lower()
-    if word not in choices:
+    words = (options.channel or ("1" if count == 1 else "")).lower().replace(" ", "").split(",")
+    pair = options.test == "teoae" and count > 1
+    if not all(word in choices for word in words) or len(words) > 1 + pair:
+        halves = " If two hold independent averages, give both: --channel 1,2." if pair else ""
         raise InputError(
-            f"{path.name} has {count} channel(s). Name the microphone's with --channel, from 1 to {count}."
+            f"{path.name} has {count} channel(s). Give the microphone's number with --channel.{halves}"
         )
-    return choices[word]
+    return [choices[word] for word in words] if len(words) > 1 else choices[words[0]]

@@ -130,7 +130,7 @@ def _every_code(sources: Sequence[Source], warnings: list[list[str]]) -> list[_G
         codes = [code for code, samples in source.markers.items() if len(samples) >= HANDFUL] or [
             *source.markers
         ]
-        if rare := [code[:30] for code in source.markers if code not in codes]:
+        if rare := [code[:30] for code in sorted(source.markers.keys() - codes)]:
             warnings[index].append(
                 f"Codes with under {HANDFUL} markers are left out: {', '.join(rare[:20])}. "
                 "--markers adds one."

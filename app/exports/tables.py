@@ -57,7 +57,7 @@ def metric_rows(result: Result) -> Iterator[Row]:
         "threshold": _thresholds(result.thresholds),
         "audiogram": _audiogram(result.audiogram or {}),
         "profile": _profile(result.profile or {}),
-        "emissions": _estimates(result.emissions or {}),
+        "emissions": _emissions(result.emissions or {}),
         "loudness": _estimates(result.loudness or {}),
     }
     for recording in result.recordings:
@@ -120,6 +120,12 @@ def _thresholds(thresholds: list[dict[str, Any]]) -> Iterator[Row]:
             "label": each.get("name"),
             "frequency_hz": each.get("frequency_hz"),
         }
+
+
+def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
+    for each in emissions.get("thresholds", ()):
+        about = {"frequency_hz": each["f2_hz"], "label": each["tones"]}
+        yield from (row | about for row in _estimates(each, "threshold."))
 
 
 def _audiogram(levels: Mapping[str, float | None]) -> Iterator[Row]:

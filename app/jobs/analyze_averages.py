@@ -41,10 +41,10 @@ def analyze_exports(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
             raise InputError(
                 f"There is no recording {pick.recording!r} to pick in. There are: {', '.join(known)}."
             )
-    return joined(results, warnings)
+    return _joined(results, warnings)
 
 
-def joined(results: dict[str, Result], warnings: list[str]) -> Result:
+def _joined(results: dict[str, Result], warnings: list[str]) -> Result:
     """One result from several, each under its label."""
     first = next(iter(results.values()))
     warnings = list(

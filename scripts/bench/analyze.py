@@ -21,6 +21,8 @@ TESTS = {"abr": (0.05, {}), "efr": (0.5, {"modulation_hz": 120})}
 
 # Each run has a process of its own, so that its peak memory is its own. Imports are not timed.
 RUN = """
+import os
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")  # As the command does.
 import json, sys, time, psutil, mne.io.brainvision, scipy.signal, stillear.jobs.analyze_eeg
 from stillear.jobs.analyze import analyze
 start = time.process_time()

@@ -31,6 +31,8 @@ def test_a_stereo_file_needs_its_channel_and_may_be_cut(tmp_path):
         read_pressure(path, OPTIONS)
     with pytest.raises(InputError, match="--full-scale-pa"):
         read_pressure(path, AnalyzeOptions())
+    halves = read_pressure(path, AnalyzeOptions(test="teoae", full_scale_pa=1.0, channel="2,1")).pascals
+    np.testing.assert_allclose(halves, [TONE, 0 * TONE], atol=1e-6)
     os.truncate(path, path.stat().st_size - 13)
     pressure = read_pressure(path, AnalyzeOptions(full_scale_pa=2.0, channel="2"))
     np.testing.assert_allclose(pressure.pascals, 2 * TONE[:-2], atol=1e-6)
