@@ -138,13 +138,14 @@ class Profiler:
         survival, low, high = posterior.survival(INTERVAL_MASS)
         gain, gain_sd = posterior.gain_db()
         fit_p = posterior.fit_p(self.expectations.gain_sd_db)
+        verdict = self._verdict(recordings, fit_p, float(probabilities[1:].sum()))
         change = self._chance_of_change(recordings, amplitudes)
         profile: dict[str, Any] = {
             "nearest": published.nearest(self.profiled, amplitudes),
             "best": NAMES[int(probabilities.argmax())],
             "probabilities": dict(zip(NAMES, probabilities.tolist(), strict=True)),
             "loss_probability": float(probabilities[1:].sum()),
-            "verdict": self._verdict(recordings, fit_p, float(probabilities[1:].sum())),
+            "verdict": verdict,
             "survival": {"value": survival, "low": low, "high": high, "mass": INTERVAL_MASS},
             "gain_db": {
                 "value": gain,
@@ -156,21 +157,21 @@ class Profiler:
             "ohc_loss_db": loss.given(*posterior.cochlea()),
             "cochlea": loss.origin,
             "fit_p": fit_p,
-            "settled": (change or 0) < forecast.SETTLED_BELOW,
+            "settled": change is None or (change < forecast.SETTLED_BELOW and verdict not in words.DOUBTS),
             "chance_of_change": change,
             "priors": self._priors(amplitudes),
             "predicted": self.predicted(recordings),
         }
         if fuzzy := published.fuzzy(self.profiled, profile["predicted"], amplitudes):
             profile["fuzzy"] = fuzzy
-        advice = [words.DOUBTS[profile["verdict"]]] if profile["verdict"] in words.DOUBTS else []
+        advice = [words.DOUBTS[verdict]] if verdict in words.DOUBTS else []
         profile["summary"] = [
             *words.synapses(profile),
             words.hair_cells(profile["ohc_loss_db"], loss.fit),
         ]
         if fuzzy:
             profile["summary"].append(words.fuzzy(fuzzy))
-        if change is not None:
+        if change is not None and not advice:
             profile["summary"].append(words.outlook(change))
         profile["warnings"] = [*advice, *self._norm_warnings(recordings, amplitudes), *loss.fit.warnings]
         profile["plots"] = msgspec.to_builtins(pictures.plots(posterior, amplitudes))

@@ -19,6 +19,9 @@ def command(
     save_ear: Annotated[
         Path | None, typer.Option(help="Save the fitted ear for `simulate --ear`: an .npz file, or a folder.")
     ] = None,
+    audiogram: Annotated[
+        bool, typer.Option("--simulated-audiogram", help="Add the audiogram that the fitted ear would give.")
+    ] = False,
     jobs: shared.Jobs = None,
     no_loss: shared.NoLoss = None,
     gain_sd_db: shared.GainSd = None,
@@ -43,8 +46,8 @@ def command(
     )
     options = ProfileOptions(protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs)
     if is_table(source):
-        found = profile_table(source, options, save_ear=save_ear, progress=say)
+        found = profile_table(source, options, save_ear=save_ear, audiogram=audiogram, progress=say)
         emit(found, as_json, lambda: profiles_text(found))
     else:
-        result = profile_session(source, options, save_ear=save_ear, progress=say)
+        result = profile_session(source, options, save_ear=save_ear, audiogram=audiogram, progress=say)
         emit(result, as_json, lambda: session_text(result))

@@ -1,6 +1,6 @@
 """The profile of a stored session, or of each ear in a table."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,9 @@ from stillear.jobs.profile_cases import (
     session_case,
     simulated_profilers,
 )
-from stillear.model.ear import Ear
+from stillear.model.audiogram import simulated_audiogram
 from stillear.profiler.case import Case
-from stillear.profiler.ladder import counts_at
+from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
 from stillear.profiler.listener import Profiler
 
 FORMAT = 1
@@ -45,11 +45,13 @@ def profile_session(
     options: ProfileOptions = DEFAULT_OPTIONS,
     *,
     save_ear: Path | None = None,
+    audiogram: bool = False,
     progress: Progress = None,
 ) -> Result:
     """The session's result with its profile made anew. The session's folder stays as it is.
 
-    ``save_ear`` is an .npz file for the fitted ear, which ``simulate`` takes.
+    ``save_ear`` is an .npz file for the fitted ear, which ``simulate`` takes. ``audiogram`` adds that
+    ear's simulated one.
     """
     if options.protocol:
         raise InputError("--protocol is for tables: a session holds its own. Leave it out.")
@@ -62,7 +64,9 @@ def profile_session(
             "or DPOAEs that ended without a fault."
         )
     if save_ear:
-        _save_ear(save_ear, case, profiler, profile)
+        save_fitted_ear(save_ear, profiler, case.recordings, profile)
+    if audiogram:
+        _add_audiogram(case, profiler, profile)
     return msgspec.structs.replace(result, profile=profile)
 
 
@@ -71,16 +75,19 @@ def profile_table(
     options: ProfileOptions = DEFAULT_OPTIONS,
     *,
     save_ear: Path | None = None,
+    audiogram: bool = False,
     progress: Progress = None,
 ) -> Profiles:
     """The profile of each row. With several rows, ``save_ear`` is a folder that gets a file for each."""
     cases, notes = load_cases([table], options)
-    paths = _ear_paths(save_ear, cases) if save_ear else []
+    paths: Sequence[Path | None] = _ear_paths(save_ear, cases) if save_ear else [None] * len(cases)
     profilers = simulated_profilers(cases, options, progress)
     listeners = [listener_profile(*each) for each in zip(cases, profilers, strict=True)]
-    for path, case, profiler, listener in zip(paths, cases, profilers, listeners, strict=False):
-        if listener.profile:
-            _save_ear(path, case, profiler, listener.profile)
+    for path, case, profiler, listener in zip(paths, cases, profilers, listeners, strict=True):
+        if listener.profile and path:
+            save_fitted_ear(path, profiler, case.recordings, listener.profile)
+        if listener.profile and audiogram:
+            _add_audiogram(case, profiler, listener.profile)
     return Profiles(listeners=listeners, notes=notes)
 
 
@@ -107,9 +114,8 @@ def _ear_paths(place: Path, cases: list[Case]) -> list[Path]:
     ]
 
 
-def _save_ear(path: Path, case: Case, profiler: Profiler, profile: Mapping[str, Any]) -> None:
-    """The fitted cochlea, with the median survival and the head gain that goes with it."""
-    ear = Ear.from_audiogram(profiler.hair_cell_loss(case.recordings).fit.loss_db)
-    survival = profile["survival"]["value"] if profile["survival"] else 1.0
-    gain_db = profile["gain_db"]["at_survival"] if profile["gain_db"] else 0.0
-    ear.save(path, counts_at(survival, profiler.normal), 10 ** (gain_db / 20))
+def _add_audiogram(case: Case, profiler: Profiler, profile: dict[str, Any]) -> None:
+    levels = simulated_audiogram(fitted_ear(profiler, case.recordings))
+    profile["simulated_audiogram_db_hl"] = {f"{hz:g}": round(db, 1) for hz, db in levels.items()}
+    heard = ", ".join(f"{round(db)} at {hz:g}" for hz, db in levels.items())
+    profile["summary"].append(f"The fitted cochlea's simulated audiogram, in dB HL: {heard} Hz.")

@@ -51,7 +51,14 @@ def profiles_text(found: Profiles) -> str:
     if len(found.listeners) == 1 and first.profile:
         return _text(found.notes, []) + "\n\n" + _profile_text(_who(first), first.profile)
     paragraphs = [*found.notes, *_shared_paragraphs(found.listeners)]
-    return _text(paragraphs, [_listener_table(found.listeners)]) + "\n\n" + RESEARCH_ONLY
+    tables = [_listener_table(found.listeners)]
+    if audiograms := [
+        {"ear": _who(each), **each.profile["simulated_audiogram_db_hl"]}
+        for each in found.listeners
+        if each.profile and "simulated_audiogram_db_hl" in each.profile
+    ]:
+        tables.append(_records("Simulated audiograms, in dB HL", audiograms))
+    return _text(paragraphs, tables) + "\n\n" + RESEARCH_ONLY
 
 
 def cohort_text(cohort: "Cohort") -> str:

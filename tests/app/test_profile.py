@@ -102,6 +102,13 @@ def test_the_fitted_ear_is_saved_inside_its_folder(tmp_path):
     assert gain == 1
 
 
+def test_the_fitted_ear_gives_back_its_audiogram(tmp_path):
+    path = table(tmp_path, HEAD + ",hl_4000", "a,left,0.1,0.01,10")
+    found = profile_table(path, SERIAL, audiogram=True)
+    assert found.listeners[0].profile["simulated_audiogram_db_hl"]["4000"] == pytest.approx(10, abs=1.5)
+    assert "simulated audiogram" in profiles_text(found)
+
+
 def test_a_fibre_table_changes_what_is_normal(tmp_path):
     fibres = table(tmp_path, "frequency,fibres", "250,9.5", "8000,9.5", name="fibres.csv")
     options = ProfileOptions(jobs=1, fibres=fibres)

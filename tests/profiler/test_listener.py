@@ -6,8 +6,11 @@ from stillear.configs.loader import load_protocol
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.efr_step import EfrStep
 from stillear.dsp.plots import Plot
-from stillear.dsp.results import Metric, RecordingResult
+from stillear.dsp.results import Metric, RecordingResult, Waveform
+from stillear.model.ear import Ear
+from stillear.model.roughness import roughness_from_emission
 from stillear.profiler import ladder
+from stillear.profiler.fitted_ear import fitted_ear
 from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors
 from stillear.profiler.published import memberships
@@ -148,6 +151,13 @@ def test_the_profile_is_json_with_plots():
 def test_impossible_priors_are_refused(bad):
     with pytest.raises(InputError, match="Give a value from"):
         Priors(**bad)
+
+
+def test_a_click_evoked_emission_gives_the_fitted_ear_its_roughness():
+    echo = Waveform(0, 48000, "mPa", np.random.default_rng(0).normal(size=960).tolist())
+    found = RecordingResult(name="ceoae", test="teoae", trials=9, response="present", waveform=echo)
+    assert (fitted_ear(profiler(), [found]).roughness == roughness_from_emission(echo.average, 48000)).all()
+    assert fitted_ear(profiler(), [replace(found, response="absent")]) == Ear.from_audiogram({})
 
 
 def test_fuzzy_membership_follows_the_published_formula():
