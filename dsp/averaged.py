@@ -84,14 +84,15 @@ def _member(source: Averaged, options: FileOptions, rng: np.random.Generator) ->
 
     warnings = [] if len(rows) > 1 else [f"{source.name} has no replicate: {_ALONE[noise is not None]}."]
     verdict: Verdict = "inconclusive"
-    if not np.ptp(mean[inside]) or (noise and noise.rms_uv < _LEAST_NOISE_UV):
+    if noise.rms_uv < _LEAST_NOISE_UV if noise else len(rows) > 1 or not np.ptp(mean[inside]):
         warnings.append(
             f"{source.name} is flat, duplicated or mis-scaled. Check the file's columns and unit."
         )
         noise = None
     if noise and noise.p_value < (options.alpha or 0.01):
         verdict = "present"
-    elif noise and 1000 * noise.rms_uv <= ABSENT_BELOW_NV[species]:
+    # A few replicates make a weak test, so a near miss is not taken for absence.
+    elif noise and noise.p_value >= 0.05 and 1000 * noise.rms_uv <= ABSENT_BELOW_NV[species]:
         verdict = "absent"
     average = AbrAverage(
         time_ms=time[kept],

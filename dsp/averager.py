@@ -17,7 +17,7 @@ DRAWS = 256
 class _Sums:
     """The running sums of one polarity."""
 
-    LINEAR = ("weight", "halves", "half_weights", "signed", "signed_weights")
+    LINEAR = ("weight", "halves", "half_weights", "signed_weights")
     SQUARED = ("weight2", "first", "second", "products")
     """The sums that hold each epoch's weight once, and those that hold its square."""
 
@@ -27,7 +27,23 @@ class _Sums:
         self.halves, self.half_weights = np.zeros((2, size)), np.zeros(2)
         self.first, self.second = np.zeros(size), np.zeros(size)
         self.products = np.zeros((tested, tested))
-        self.signed, self.signed_weights = np.zeros((DRAWS, drawn)), np.zeros(DRAWS)
+        self.signed: Floats = np.zeros((DRAWS, drawn))
+        self.signed_weights = np.zeros(DRAWS)
+        self._unsigned: list[tuple[Floats, Floats]] = []
+
+    def draw(self, signs: Floats, weighted: Floats, weights: Floats) -> None:
+        """Gives each epoch its DRAWS signs. One large matrix product is cheaper than many small ones."""
+        self.signed_weights += weights @ signs
+        self._unsigned.append((signs, weighted))
+        if sum(len(each) for each, _ in self._unsigned) >= 100:
+            self.signed, self._unsigned = self.drawn(), []
+
+    def drawn(self) -> Floats:
+        """The signed sums with every epoch in them."""
+        if not self._unsigned:
+            return self.signed
+        signs, weighted = (np.concatenate(each) for each in zip(*self._unsigned, strict=True))
+        return self.signed + signs.T @ weighted
 
     @property
     def mean(self) -> Floats:
@@ -74,9 +90,8 @@ class Averager:
             projected = weighted @ self._features.T
             sums.products += projected.T @ projected
             if self._drawn:
-                signs = np.copysign(1.0, self._rng.random((weight.size, DRAWS)) - 0.5).T
-                sums.signed += signs @ weighted[:, : self._drawn]
-                sums.signed_weights += signs @ weight
+                signs = np.copysign(1.0, self._rng.random((weight.size, DRAWS)) - 0.5)
+                sums.draw(signs, weighted[:, : self._drawn], weight)
 
     def emptied(self) -> "Averager":
         return Averager(self._features.shape[1], self._drawn, self._features, self._rng)
@@ -87,6 +102,7 @@ class Averager:
         both._sums = copy.deepcopy(self._sums)
         for sums, more in zip(both._sums, other._sums, strict=True):
             sums.count += more.count
+            sums.signed = sums.signed + more.drawn() * factor
             for power, names in enumerate((_Sums.LINEAR, _Sums.SQUARED), 1):
                 for name in names:
                     setattr(sums, name, getattr(sums, name) + getattr(more, name) * factor**power)
@@ -140,7 +156,7 @@ class Averager:
         """
         return _mean(
             [
-                (sums.signed - np.outer(sums.signed_weights, sums.mean[: self._drawn])) * sums.scale**0.5
+                (sums.drawn() - np.outer(sums.signed_weights, sums.mean[: self._drawn])) * sums.scale**0.5
                 for sums in self._groups
             ]
         )

@@ -86,7 +86,8 @@ class EpochFilter:
         cycles = np.fft.rfftfreq(self._length)
         gain = blackman_gain if published else butterworth_gain
         self._gain = gain(cycles * rate_hz, band_hz) * self._factor
-        self._turn = 2j * np.pi * cycles
+        self._turn = 2j * np.pi / self._length
+        self._coarse, self._fine = np.arange(0, cycles.size, 64)[:, None], np.arange(64)
         self._blank = None if blank_ms is None else [edge * per_ms - self.span[0] for edge in blank_ms]
 
     def between(self, from_ms: float, to_ms: float) -> slice:
@@ -105,5 +106,7 @@ class EpochFilter:
                 trace[start:stop] = trace[start] + slope * np.arange(stop - start)
         spectrum = np.fft.rfft(trace, self._length) * self._gain
         if shift := fraction + self._late:
-            spectrum *= np.exp(self._turn * shift)
+            # A phase ramp as the product of two short ones, as exponentials cost more than the FFT.
+            turn = self._turn * shift
+            spectrum *= (np.exp(turn * self._coarse) * np.exp(turn * self._fine)).ravel()[: spectrum.size]
         return np.fft.irfft(spectrum, self._length * self._factor)[self._keep]

@@ -104,7 +104,10 @@ def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Searc
     half = deviations[: max(len(deviations) // 2, 1)]
     sizes = falls(smooth + np.concatenate([half, -half]), time_ms, search, noise)[0]
     bias, spread = float(sizes.mean()) - smooth_size, float(sizes.std())
-    detected = bool(present and smooth_size > np.quantile(falls(quiet, time_ms, search, less)[0], 0.95))
+    by_chance = falls(
+        quiet, time_ms, search._replace(reach_ms=min(search.reach_ms, trough - peak + 0.5)), less
+    )[0]
+    detected = bool(present and smooth_size > np.quantile(by_chance, 0.95))
     # The correction is itself uncertain, by about two thirds of its size in simulation.
     amplitude = estimate(size - bias, math.hypot(spread, 0.65 * min(abs(bias), 1.3 * spread)), detected)
     if not detected:

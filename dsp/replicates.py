@@ -30,18 +30,20 @@ def noise_of_averages(
         residuals = (rows - mean) * np.sqrt(weights * len(rows) / (len(rows) - 1))[:, None]
         rms = math.sqrt(np.mean(residuals[:, inside] ** 2))
         samples = residuals[:, time_ms >= window_ms[0]]
-        windows = len(rows) - 1.0
     else:
         samples = max(rows[:, time_ms >= window_ms[1]], rows[:, time_ms < -0.5], key=np.size)
         if samples.size * (time_ms[1] - time_ms[0]) < 3:
             return None
-        rms, windows = math.sqrt(np.mean(samples**2)), samples.size / inside.sum()
+        rms = math.sqrt(np.mean(samples**2))
     if not rms or not np.ptp(samples):
         return None
     deviations = rms * _like(samples, rows.shape[1], rng)
     if len(rows) >= _ENOUGH_TO_FLIP:
         return Noise(rms, deviations, _flip_test(rows[:, inside], rng))
-    return Noise(rms, deviations, _ratio_test(mean[inside], deviations[:, inside], windows))
+    # The whole trace gives the noise more surely than the window does, unless it was padded or faded out.
+    surer = max(math.sqrt(np.mean(samples**2)) / rms, 0.7)
+    windows = max(len(rows) - 1, 1) * samples.shape[1] / inside.sum()
+    return Noise(rms, deviations, _ratio_test(mean[inside], surer * deviations[:, inside], windows))
 
 
 def _like(samples: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -7,19 +7,18 @@ from stillear.dsp.results import Verdict
 
 
 def threshold(verdicts: Mapping[float, Verdict]) -> dict[str, Any]:
-    """The lowest level with a response, going down until two levels running have none.
+    """The lowest level with a response. Below two misses running, it takes two responses running.
 
     So one noisy level does not end the series, and one false response far below does not extend it. The
     threshold is bracketed if the next lower level's response is absent, and not merely inconclusive.
     """
-    lowest, misses = None, 0
+    lowest, misses, last = None, 0, ""
     for level in sorted(verdicts, reverse=True):
-        if verdicts[level] == "present":
+        if verdicts[level] != "present":
+            misses += lowest is not None or verdicts[level] == "absent"
+        elif misses < 2 or last == "present":
             lowest, misses = level, 0
-        elif lowest is not None or verdicts[level] == "absent":
-            misses += 1
-            if misses == 2:
-                break
+        last = verdicts[level]
     below = [level for level in verdicts if lowest is None or level < lowest]
     return {
         "threshold_db": lowest,

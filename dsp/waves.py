@@ -19,7 +19,7 @@ NUMERALS = {1: "I", 3: "III", 5: "V"}
 
 SEARCHES: dict[Species, dict[int, Search]] = {
     # The wave that is surest comes first, and the others are placed from it.
-    "human": {5: Search(4.9, 9.0, 4.0, rough=0.2), 1: Search(1.1, 2.3, 1.1), 3: Search(3.2, 4.6, 1.1)},
+    "human": {5: Search(4.9, 9.0, 4.0, rough=0.18), 1: Search(1.1, 2.3, 1.1), 3: Search(3.2, 4.6, 1.1)},
     # In a mouse, wave II is often taller than wave I.
     "mouse": {1: Search(1.1, 2.6, 0.8, share=0.2), 3: Search(2.6, 3.9, 0.7), 5: Search(4.4, 6.0, 1.0)},
 }
@@ -110,7 +110,8 @@ def with_waveform(
 ) -> RecordingResult:
     """Adds the waveform, its plot and the SNR. `halves` is two independent replicates."""
     time, mean = average.time_ms, average.mean
-    shown = slice(None, None, math.ceil(mean.size / 420))
+    start, stop = np.searchsorted(time, (min(average.window_ms[0], 0) - 1, average.window_ms[1] + 1))
+    shown = slice(start, stop, math.ceil((stop - start) / 400))
     traces = [Trace("average", listed(time[shown]), listed(mean[shown]))]
     if halves is not None:
         traces = [

@@ -1,0 +1,57 @@
+import pytest
+
+from scripts.bench.known_responses import abr_condition, abr_wave
+from stillear.dsp.errors import InputError
+from stillear.dsp.findings import Correction, conclude
+from tests.dsp.known import feed, start
+
+
+@pytest.fixture(scope="module")
+def recordings():
+    def soft(ms):
+        # A larger wave follows wave V, which only the louder level can tell from it.
+        return abr_wave(0.15, 0.3)(ms - 0.3) + abr_wave(0, 0.6)(ms - 3.1)
+
+    return [
+        feed(start(abr_condition(name=f"click-{level}", level_db=level, least_trials=60)), wave, noise=0.05)
+        for level, wave in ((70, soft), (100, abr_wave(0.3, 0.6)))
+    ]
+
+
+def test_waves_are_tracked_from_loud_to_soft(recordings):
+    assert recordings[0].result().metrics["wave5_ms"].value == pytest.approx(8.7, abs=0.1)
+    assert conclude(recordings).recordings[0].metrics["wave5_ms"].value == pytest.approx(5.9, abs=0.1)
+
+
+def test_two_clicks_give_four_slopes_and_no_threshold(recordings):
+    found = conclude([*recordings, start(abr_condition(name="unplayed"))])
+    assert (len(found.recordings), found.thresholds) == (2, [])
+    slopes = [found.derived[f"wave{wave}_{unit}_per_db"].value for wave in (1, 5) for unit in ("uv", "ms")]
+    assert slopes == pytest.approx([0.005, -0.01, 0.01, -0.01], abs=0.0015)
+
+
+def test_a_correction_is_kept_beside_the_automatic_pick(recordings):
+    corrections = [
+        Correction("click-70", 5, 7.0),
+        Correction("click-70", 5, 8.65),
+        Correction("click-70", 1, 1.9, 2.2),
+    ]
+    plain, corrected = conclude(recordings).recordings[0], conclude(recordings, corrections).recordings[0]
+    assert corrected.metrics == plain.metrics
+    assert corrected.corrected["wave5_ms"].value == 8.65
+    assert corrected.corrected["wave5_uv"].value == pytest.approx(0.6, rel=0.08)
+    assert 0 < corrected.corrected["wave1_uv"].value < plain.metrics["wave1_uv"].value
+
+
+@pytest.mark.parametrize(
+    ("correction", "words"),
+    [
+        (Correction("clack", 5, 6), "click-70, click-100"),
+        (Correction("click-70", 2, 3), "1, 3 or 5"),
+        (Correction("click-70", 5, 60), "from 0 to"),
+        (Correction("click-70", 5, 6, 5), "then a trough"),
+    ],
+)
+def test_a_correction_that_cannot_be_is_refused(recordings, correction, words):
+    with pytest.raises(InputError, match=words):
+        conclude(recordings, [correction])
