@@ -3,7 +3,7 @@
 from stillear.configs.table import Table, within
 
 
-class Probe(Table):
+class Probe(Table, frozen=True):
     emission_db: float = 0.0
     """How much stronger this ear's emissions are than a typical ear's with the same hearing."""
     noise_db: float = 0.0

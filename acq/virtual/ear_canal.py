@@ -36,7 +36,7 @@ class EarCanal:
     def answer(self, cue: Cue) -> Answer:
         """Runs the model if the microphone is analysed, so it can take seconds."""
         probe, sound = self._probe, cue.sound.waveform(self._rate_hz).sum(axis=1)
-        emitted = np.zeros(0)
+        emitted: Floats = np.zeros(0)
         if "microphone" in cue.streams and not (cue.control or probe.cavity or self._listener.deaf):
             emitted = emission(cue.sound, self._ear, self._listener, self._rate_hz)
         count = max(len(sound), len(emitted)) + round(_TAIL_S * self._rate_hz)
@@ -60,7 +60,7 @@ class EarCanal:
     def _distorted(self, sound: Floats) -> Floats:
         """A soft limit. From two tones of amplitude A, its cubic term makes a product of bend² A³ / 4."""
         bend = math.sqrt(4 * amplitude_pa(self._probe.distortion_db_spl) / amplitude_pa(65) ** 3)
-        return np.tanh(bend * sound) / bend
+        return np.asarray(np.tanh(bend * sound) / bend)
 
     def _heard(self, sound: Floats, emitted: Floats, leak_hz: float, loss_db: float) -> Floats:
         length = fast_length(2 * len(sound))

@@ -69,8 +69,7 @@ def _check_row(step: str, checks: Sequence[RecordingResult]) -> dict[str, Any]:
 
 
 def _probe_warnings(checks: Sequence[RecordingResult]) -> list[str]:
-    found = faults(checks) or [level_warning(each) for each in checks]
-    return [each for each in found if each][:1]
+    return (faults(checks) or [warning for each in checks if (warning := level_warning(each))])[:1]
 
 
 def _distortion_warnings(results: Sequence[RecordingResult]) -> list[str]:

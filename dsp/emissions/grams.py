@@ -81,7 +81,7 @@ def _gram(points: Points) -> Plot:
             floor[hz].append(value)
     traces.append(Trace("noise floor", sorted(floor), [max(floor[hz]) for hz in sorted(floor)], "noise"))
     title = "The rig's own distortion" if points[0].details["control"] else "DP-gram"
-    return Plot(title, "f2 (Hz)", "dB SPL", traces, log_x=True)
+    return Plot(title, "f2 (Hz)", "dB SPL", traces, log_x=True, y_span=(-30.0, 15.0))
 
 
 def _growth(points: Points) -> Plot:
@@ -90,6 +90,7 @@ def _growth(points: Points) -> Plot:
     marks = []
     for rule, threshold in thresholds(points).items():
         if threshold.curve and threshold.l2_db.value is not None:
-            traces.append(Trace(rule, *(each.round(2).tolist() for each in threshold.curve), role="model"))
+            x, y = (each.round(2).tolist() for each in threshold.curve)
+            traces.append(Trace(rule, x, y, "model"))
             marks.append(Mark(rule, threshold.l2_db.value, CROSSING_DB))
     return Plot(f"DPOAE growth at {points[0].frequency_hz:.0f} Hz", "L2 (dB SPL)", "dB SPL", traces, marks)

@@ -46,7 +46,7 @@ class Lines(NamedTuple):
         return max(float(self.variances.sum()), 10 ** (SILENCE_DB / 10))
 
     @property
-    def count(self) -> float:
+    def independent(self) -> float:
         """The number of equally noisy components that they are worth (Satterthwaite 1946)."""
         equal = float(self.variances.sum() ** 2 / max(self.variances @ self.variances, 1e-300))
         return max(equal / self.redundancy, 1.0)
@@ -56,13 +56,14 @@ class Lines(NamedTuple):
         return db_spl(self.power) - db_spl(self.noise)
 
     def p_value(self, distortion_db: float = SILENCE_DB) -> float:
-        """The chance of so much power from noise and the rig's distortion, whatever that one's phase.
+        """A bound on the chance of so much power from noise and the rig's distortion, of any phase.
 
-        Without distortion, and for one component, this is the circular T² of Victor & Mast (1991).
+        Without distortion it is exact, and for one component it is the circular T² of Victor & Mast (1991).
+        With much, it asks for 1 to 3 dB more than it must, which also allows for an ear not being a coupler.
         """
         from scipy.special import ncfdtr
 
-        above, ratio = 2 * self.count, self.power / self.noise
+        above, ratio = 2 * self.independent, self.power / self.noise
         expected = 10 ** (distortion_db / 10) / self.noise
         # With next to no noise the series would not converge, and a ratio of 1e5 decides just the same.
         shrink = min(1.0, 1e5 / above / max(expected, 1e-9))
@@ -71,14 +72,14 @@ class Lines(NamedTuple):
 
     def level(self, detected: bool | None) -> Metric:
         """In dB SPL. One component's noise stays in, as in any instrument; that of the rest is removed."""
-        surplus = self.noise * (1 - 1 / self.count)
+        surplus = self.noise * (1 - 1 / self.independent)
         size = math.sqrt(self.power)
         spread = self.redundancy * float(self.powers @ self.variances)
-        spread += surplus**2 / (2 * self.count * self.freedom)
+        spread += surplus**2 / (2 * self.independent * self.freedom)
         error = math.sqrt(spread / (2 * self.power)) if self.power else math.sqrt(self.noise / 2)
-        value = db_spl(max(self.power - surplus, surplus / (4 * self.count)))
+        value = db_spl(max(self.power - surplus, surplus / (4 * self.independent)))
         low, high = (db_spl(max(size + side * 1.96 * error, 0) ** 2 - surplus) for side in (-1, 1))
-        high = max(high, db_spl(10 ** (value / 10) + self.noise / self.count) if high < value else high)
+        high = max(high, db_spl(10 ** (value / 10) + self.noise / self.independent) if high < value else high)
         return Metric(value, min((high - low) / 3.92, 10.0), min(low, value), high, detected)
 
 

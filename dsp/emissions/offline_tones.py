@@ -38,6 +38,7 @@ def dpoae_in(
             f"{name} gives {1000 * len(pressure_pa) / rate_hz:.3g} ms, too little to tell the emission from "
             f"these tones. Give {math.ceil(1000 * least_s)} ms or more."
         )
+    pressure_pa = _sounding(pressure_pa, f1_hz / rate_hz, round(least_s * rate_hz / 2))
     frame = round(max(FRAME_S, 1.5 * least_s) * rate_hz)
     if len(pressure_pa) < rule.least * frame:
         return _buffer(name, pressure_pa, rate_hz, (f1_hz, f2_hz), rule)
@@ -57,6 +58,17 @@ def _stated(options: FileOptions, rate_hz: float) -> tuple[float, float]:
     if f2_hz >= 0.47 * rate_hz:
         raise InputError(f"A rate of {rate_hz:g} Hz cannot carry a tone of {f2_hz:g} Hz. Check --primaries.")
     return f1_hz, f2_hz
+
+
+def _sounding(pressure_pa: Floats, cycles_per_sample: float, block: int) -> Floats:
+    """Without any silence or ramp before and after the tones."""
+    blocks = pressure_pa[: len(pressure_pa) // block * block].reshape(-1, block)
+    probe = np.hanning(block) * np.exp(2j * np.pi * cycles_per_sample * np.arange(block))
+    sizes = np.hypot(blocks @ probe.real, blocks @ probe.imag)
+    first, last = np.flatnonzero(sizes >= 0.7 * np.quantile(sizes, 0.9))[[0, -1]]
+    start = (first + 1) * block if first else 0
+    stop = last * block if last < len(sizes) - 1 else len(pressure_pa)
+    return pressure_pa[start:stop] if stop - start >= 2 * block else pressure_pa
 
 
 def _found(name: str, frames: Floats, rate_hz: float, stated: tuple[float, float]) -> list[float]:
@@ -102,7 +114,7 @@ def _stream(
     tones_hz, count = _found(name, frames, rate_hz, stated), frames.shape[1]
     fit = ToneFit(tones_hz[0], tones_hz[1], np.arange(count) / rate_hz)
     sizes = np.array([fit(each).primaries for each in frames]) + 1e-30
-    # Silence before or after the tones must not set their usual level.
+    # Gaps in the tones must not set their usual level.
     weaker = sizes.min(axis=1)
     usual = np.median(sizes[weaker >= np.quantile(weaker, 0.9) / 4], axis=0)
     steady = (np.abs(20 * np.log10(sizes / usual)) < STEADY_DB).all(axis=1)
@@ -110,8 +122,7 @@ def _stream(
         raise InputError(f"The two tones in {name} are never steady. Give a recording of one pair of tones.")
     analysis = _analysis(name, _tidy(tones_hz, stated, rate_hz / count), usual, count / rate_hz, rule)
     recording = analysis.start(file_input(rate_hz), generator(0, "bootstrap"))
-    first, last = np.flatnonzero(steady)[[0, -1]]
-    for frame, usable in zip(frames[first : last + 1], steady[first : last + 1], strict=True):
+    for frame, usable in zip(frames, steady, strict=True):
         if usable:
             recording.add(frame, 0.0, 1)
         else:

@@ -1,7 +1,5 @@
 """The emission in a recording of clicks or tone bursts, or in an average of them."""
 
-import math
-
 import msgspec
 import numpy as np
 
@@ -9,9 +7,9 @@ from stillear.dsp.arrays import Floats, Ints
 from stillear.dsp.emissions.echo import EchoAverage, pe_spl, reach_ms
 from stillear.dsp.emissions.lines import Lines
 from stillear.dsp.emissions.recording import file_input, judged
+from stillear.dsp.emissions.trains import APART_MS, as_trials, find_stimuli
 from stillear.dsp.emissions.transient import BEFORE_MS, CLICK_WINDOW_MS, RINGING_MS, Mode, TeoaeAnalysis
 from stillear.dsp.errors import InputError
-from stillear.dsp.filters import band_pass
 from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import RecordingResult
 from stillear.dsp.seeds import generator
@@ -20,8 +18,6 @@ from stillear.dsp.stopping import StopRule
 BAND_HZ = (250.0, 6000.0)
 """That of Keshishzadeh & Verhulst (2019)."""
 LONGEST_BUFFER_S = 0.25
-_APART_MS = 8.0
-"""Peaks closer than this belong to one stimulus."""
 _LEAD_MS = 3.0
 """Of the recording before the window, so that the filter has settled."""
 
@@ -39,9 +35,11 @@ def teoae_in(
         return _buffer(name, np.atleast_2d(pressure_pa), rate_hz, options, rule)
     delay = (options.delay_ms or 0.0) * rate_hz / 1000
     starts = (
-        _stimuli(pressure_pa, rate_hz) if onsets is None else np.round(np.sort(onsets) + delay).astype(int)
+        find_stimuli(pressure_pa, rate_hz)
+        if onsets is None
+        else np.round(np.sort(onsets) + delay).astype(int)
     )
-    if onsets is None and len(starts) == 1:
+    if onsets is None and len(starts) == 1 and np.ptp(pressure_pa) > 30 * pressure_pa.std():
         return _buffer(name, pressure_pa[None], rate_hz, options, rule)
     return _stream(name, pressure_pa, rate_hz, options, rule, starts)
 
@@ -74,7 +72,7 @@ def _analysis(
         peaks = [ms - zero_ms for ms in _peaks_ms(before, rate_hz)] or [0.0]
     else:
         peaks = [ms - zero_ms for ms in _peaks_ms(average_pa, rate_hz)] or [0.0]
-        peaks = [ms for ms in peaks if ms < peaks[0] + _APART_MS]
+        peaks = [ms for ms in peaks if ms < peaks[0] + APART_MS]
         start, stop = (round(peaks[-1] + ms, 1) for ms in CLICK_WINDOW_MS)
         window_ms = (start, min(stop, round(end_ms - 0.07 * (end_ms - start), 1)))
     if window_ms[0] < 1 or window_ms[1] > end_ms or window_ms[1] - window_ms[0] < 3:
@@ -139,51 +137,21 @@ def _unless_stimulus(result: RecordingResult, average_pa: Floats, kept: slice) -
     )
 
 
-def _stimuli(pressure_pa: Floats, rate_hz: float) -> Ints:
-    """Where each stimulus starts, by its likeness to a typical one."""
-    from scipy.signal import find_peaks, oaconvolve
-
-    apart, per_ms = round(_APART_MS * rate_hz / 1000), rate_hz / 1000
-    # The slope, as the body's noise is mostly rumble.
-    slope = np.diff(pressure_pa, prepend=pressure_pa[0])
-
-    def tallest(values: Floats) -> Ints:
-        places = find_peaks(values, distance=apart)[0]
-        places = places[(places > apart) & (places < len(values) - apart)]
-        if not len(places):
-            return np.asarray(places)
-        top = np.quantile(values[places], 0.95)
-        least = max(top / 5, 8 * float(np.median(values[:: math.ceil(len(values) / 100_000)])))
-        return np.asarray(places[values[places] > least])
-
-    rough = tallest(np.abs(slope))
-    if not len(rough):
-        return rough
-    typical = rough[np.argsort(np.abs(slope[rough]))[len(rough) * 7 // 8]]
-    shape = slope[typical - apart // 2 : typical + apart // 2]
-    energy = np.cumsum(shape**2)
-    first, last = np.searchsorted(energy, energy[-1] * np.array([0.01, 0.99]))
-    shape = shape[first : last + 1 + round(0.2 * per_ms)]
-    return tallest(np.abs(oaconvolve(slope, shape[::-1], "valid")))
-
-
 def _stream(
     name: str, pressure_pa: Floats, rate_hz: float, options: FileOptions, rule: StopRule, starts: Ints
 ) -> RecordingResult:
     before, gaps = round(BEFORE_MS * rate_hz / 1000), np.diff(starts)
     count = min(int(np.quantile(gaps, 0.05)), round(0.1 * rate_hz)) if len(gaps) else 0
     starts = starts[(starts >= before) & (starts - before + count <= len(pressure_pa))]
-    if len(starts) < 8 or count < _APART_MS * rate_hz / 1000:
+    if len(starts) < 8 or count < APART_MS * rate_hz / 1000:
         raise InputError(
-            f"{name} holds {len(starts)} clicks or bursts that stand clear of the noise and of each other. Give "
+            f"{name} has too few clicks or bursts that stand clear of the noise ({len(starts)}). Give "
             f"8 or more, or one averaged buffer of up to {1000 * LONGEST_BUFFER_S:g} ms."
         )
     epochs = np.lib.stride_tricks.sliding_window_view(pressure_pa, count)[starts - before]
-    scales = _scales(epochs, rate_hz)
-    epochs *= np.sign(scales)[:, None]
-    mode, trials = _trials(epochs, np.abs(scales))
+    mode, trials = as_trials(epochs, rate_hz)
     if len(trials) < 4:
-        raise InputError(f"The stimuli in {name} differ in level. Give one level, or soft and loud in sets.")
+        raise InputError(f"The stimuli in {name} differ in level. Give one level, or derived sets.")
     typical = np.median([loudest for _, loudest in trials[:500]], axis=0)
     period_s = float(np.median(gaps)) / rate_hz * len(starts) / len(trials)
     analysis, _ = _analysis(name, typical, rate_hz, options, rule, period_s, mode, 1000 * before / rate_hz)
@@ -195,27 +163,3 @@ def _stream(
     recording.finish("end", "the file ended")
     kept = analysis.echo(rate_hz)[0]
     return _unless_stimulus(recording.result(), typical, slice(kept.start + before, kept.stop + before))
-
-
-def _scales(epochs: Floats, rate_hz: float) -> Floats:
-    """Each stimulus as a multiple of their common shape, with its sign."""
-    heads = band_pass(epochs[:, : round(0.75 * _APART_MS * rate_hz / 1000)], rate_hz, (500.0, 0.4 * rate_hz))
-    some = heads[:500]
-    shape = np.linalg.svd(some / (np.linalg.norm(some, axis=1, keepdims=True) + 1e-300), False)[2][0]
-    return np.asarray(heads @ shape * np.sign(shape[np.abs(shape).argmax()]))
-
-
-def _trials(epochs: Floats, sizes: Floats) -> tuple[Mode, list[tuple[Floats, Floats]]]:
-    """What holds the emission and what holds the stimulus, for each trial. The epochs are all upright."""
-    soft, loud = np.quantile(sizes, (0.25, 0.9))
-    is_loud = sizes > (soft + loud) / 2
-    gaps = np.diff(np.flatnonzero(is_loud))
-    regular = len(gaps) > 2 and np.mean(gaps == np.median(gaps)) > 0.8 and np.median(gaps) > 1
-    if loud < 1.5 * soft or not regular:
-        return "linear", [(each, each) for each in epochs]
-    ratio, each = sizes[is_loud].mean() / sizes[~is_loud].mean(), int(np.median(gaps)) - 1
-    ends = [end for end in np.flatnonzero(is_loud) if end >= each and not is_loud[end - each : end].any()]
-    return "nonlinear", [
-        ((ratio * epochs[end - each : end].mean(axis=0) - epochs[end]) / (ratio - 1), epochs[end])
-        for end in ends
-    ]

@@ -102,7 +102,8 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
         f1, f2 = self.sound.frequencies_hz
         tones = zip(("DP", "f1", "f2"), (2 * f1 - f2, f1, f2), (lines.power, *primaries**2), strict=True)
         marks = [Mark(label, hz, round(db_spl(power), 2)) for label, hz, power in tones]
-        floor = [round(db_spl(power), 2) for power in rest]
+        # The fit leaves a hole at each tone, which would take up half the plot.
+        floor = [round(db_spl(max(power, lines.noise / 30)), 2) for power in rest]
         whole = dict(zip(np.round(frequency_hz, 1).tolist(), floor, strict=True)) | {m.x: m.y for m in marks}
         ordered = sorted(whole)
         traces = [

@@ -3,6 +3,7 @@
 import functools
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from stillear.acq.rig import Cue
@@ -16,6 +17,8 @@ from stillear.dsp.kinds.base import Input
 from stillear.dsp.results import Result
 from stillear.dsp.seeds import generator
 from stillear.model.ear import SMOOTH, Ear
+from stillear.model.emission import dpoae
+from stillear.model.human_levels import LevelMapping
 
 NORMAL = Ear.from_audiogram({})
 SMOOTH_NORMAL = Ear.from_audiogram({}, SMOOTH)
@@ -64,3 +67,16 @@ def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **prob
         seconds += (block.stop - block.start) / rate_hz
         queued.append(schedule.next_block(step.choose(recordings)))
     return Sitting(conclude(list(recordings.values())), seconds, step.trouble(recordings), recordings)
+
+
+def in_coupler(step):
+    return msgspec.structs.replace(step, control=True, prompt="Use the coupler.")
+
+
+def level(recording):
+    return recording.metrics[f"{recording.test}_db_spl"]
+
+
+def true_dpoae_db(f2_hz, l2_db, ear=NORMAL):
+    model = dpoae(ear, f2_hz / 1.2, f2_hz, 0.4 * l2_db + 39, l2_db)
+    return 20 * np.log10(abs(LevelMapping().human_phasor(model, f2_hz)) / 20e-6)
