@@ -16,6 +16,8 @@ from stillear.dsp.onsets import STAMPS_REFUSED
 from stillear.dsp.sound import Sound
 
 CALIBRATION_DAYS = 365
+UNKNOWN_SHARE = 0.2
+"""Of a sound's power, whose loss would lower its level by 1 dB."""
 
 
 class Preflight(msgspec.Struct, frozen=True, kw_only=True):
@@ -84,7 +86,7 @@ def _check_streams(
         if analysis.stream == "microphone" and audio.microphone is None:
             raise InputError(
                 f"{analysis.name} needs a probe microphone. Give `microphone` in the rig file's [audio], or"
-                " use a protocol without emissions."
+                " use a protocol without emissions, such as `evoked`."
             )
     if audio.microphone is not None:
         calibration.microphone(audio.microphone)
@@ -108,16 +110,14 @@ def _doubts(sounds: Sequence[Sound], audio: Audio, ear: str, calibration: Calibr
             "The earphone's delay is unknown, so latencies count from the trigger. Run `stillear calibrate"
             " delay`."
         )
-    for sound in sounds:
-        if (
-            sound.correction == "equalise"
-            and (share := unknown_share(sound, earphones[0], audio.rate_hz)) > 0.1
-        ):
-            doubts.append(
-                f"{share:.0%} of the power of the sound ({sound.label}) lies beyond the earphone's calibrated"
-                " range, so its level is uncertain. Narrow its band, or calibrate with a sweep in an ear"
-                " simulator."
-            )
+    bands = [each for each in sounds if each.correction == "equalise"]
+    shares = [(unknown_share(each, earphones[0], audio.rate_hz), each.label) for each in bands]
+    share, label = max(shares, default=(0, ""))
+    if share > UNKNOWN_SHARE:
+        doubts.append(
+            f"Up to {share:.0%} of a sound's power ({label}) lies beyond the earphone's calibrated range, so"
+            " its level is uncertain. Narrow its band, or calibrate with a sweep in an ear simulator."
+        )
     return doubts
 
 

@@ -132,7 +132,8 @@ class _Examination(msgspec.Struct):
         has = {"eeg": rig.eeg, "microphone": rig.audio.microphone if rig.audio else rig.virtual.microphone}
         for stream in sorted({each.stream for each in self.analyses if rig.audio and not has[each.stream]}):
             texts.append(
-                f"The protocol needs a stream that this rig lacks ({stream}). Use another --protocol."
+                f"The protocol needs a stream that this rig lacks ({stream}). Give another --protocol, such"
+                " as `evoked`."
             )
         return [Check("protocol", "warning", text) for text in dict.fromkeys(texts)]
 
@@ -145,17 +146,13 @@ class _Examination(msgspec.Struct):
         ) as station:
             station.open()
             counts: list[tuple[float, int]] = []
-            eeg = station.taps["eeg"]
             try:
-                checked = silent_check(
-                    station,
-                    station.taps,
-                    rig.mains_hz,
-                    waiting=lambda: counts.append((time.monotonic(), eeg.stored)),
-                )
+                checked = _listen(station, rig.mains_hz, counts)
             finally:
                 # A wrong rate is the likeliest reason for trouble with the triggers.
-                self.found.checks.append(self._check_rate(eeg, counts if station.opened.live else []))
+                self.found.checks.append(
+                    self._check_rate(station.taps["eeg"], counts if station.opened.live else [])
+                )
         self.found.electrodes = checked.electrodes
         yield from _verdicts(checked)
 
@@ -177,8 +174,27 @@ class _Examination(msgspec.Struct):
                 if analysis.stream == "eeg":
                     analysis.start(source, np.random.default_rng(0))
         except InputError as error:
-            return Check("rate", "failed", str(error))
+            hint = " In the BioSemi app, untick resampling; on its box, use speed mode 6 or 7."
+            return Check("rate", "failed", f"{error}{hint * (eeg.spec.query[1] == 'BioSemi')}")
         return Check("rate", "ok", f"The EEG runs at {rate_hz:g} Hz, which carries the protocol.")
+
+
+def _listen(
+    station: Station, mains_hz: float | None, counts: list[tuple[float, int]], tries: int = 3
+) -> Checked:
+    """The session's own check, again after a glitch. `counts` gets the EEG's stored samples against time."""
+    counts.clear()
+    try:
+        return silent_check(
+            station,
+            station.taps,
+            mains_hz,
+            waiting=lambda: counts.append((time.monotonic(), station.stored()["eeg"])),
+        )
+    except Trouble as trouble:
+        if trouble.kind != "glitch" or tries == 1 or not station.opened.live:
+            raise
+    return _listen(station, mains_hz, counts, tries - 1)
 
 
 def _verdicts(checked: Checked) -> Iterator[Check]:

@@ -6,6 +6,7 @@ import os
 import secrets
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,20 @@ from stillear.configs.calibration import Calibration, Earphone, Microphone, cali
 from tests.needs import program
 
 PERIOD = 2048
+
+
+@contextmanager
+def serving(name, environment):
+    # Synchronous, so that a busy machine slows the clock rather than losing samples.
+    options = f"-n {name} -r -S -L 4 -d dummy -r 48000 -p {PERIOD}".split()
+    quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # It inherits our deafness to SIGPIPE, which a killed client would send it.
+    with subprocess.Popen([program("jackd"), *options], restore_signals=False, **quiet) as server:
+        try:
+            subprocess.run([program("jack_wait"), "-w", "-t", "20"], check=True, **quiet)
+            yield server
+        finally:
+            server.terminate()
 
 
 @pytest.fixture(scope="session")
@@ -25,16 +40,12 @@ def jack():
         "JACK_NO_AUDIO_RESERVATION": "1",
         "JACK_NO_START_SERVER": "1",
     }
-    # Synchronous, so that a busy machine slows the clock rather than losing samples.
-    options = f"-n {name} -r -S -L 4 -d dummy -r 48000 -p {PERIOD}".split()
-    quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    # It inherits our deafness to SIGPIPE: a server that dies of it keeps one of JACK's eight places.
-    with subprocess.Popen([program("jackd"), *options], restore_signals=False, **quiet) as server:
-        try:
-            subprocess.run([program("jack_wait"), "-w", "-t", "20"], check=True, **quiet)
-            yield environment
-        finally:
-            server.terminate()
+    with serving(name, environment) as server:
+        yield environment
+    if server.returncode:
+        # A server that crashes as it ends keeps one of JACK's eight places, until its name ends cleanly.
+        with serving(name, environment):
+            pass
 
 
 class Lab:

@@ -8,7 +8,7 @@ from stillear.configs.calibration import calibration_text
 from stillear.configs.rig import Eeg, Onsets, RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Analysis, Condition
-from stillear.dsp.stimuli import Click, ModulatedTone
+from stillear.dsp.stimuli import Click, ModulatedNoise, ModulatedTone
 from tests.acq.real.benches import AUDIO, calibration
 
 VIRTUAL = RigConfig()
@@ -135,6 +135,12 @@ def test_what_a_real_rig_refuses(real, changes, given, words):
 
 def test_an_old_calibration_is_warned_of(real):
     assert "400 days ago" in check(playing(Click(level_db=70)), real(calibration(days_old=400))).warnings[0]
+
+
+def test_a_noise_band_beyond_the_calibration_is_warned_of(real):
+    band = playing(ModulatedNoise(level_db=60, band_hz=(4000, 16000)))
+    assert check(band, real()).warnings == ()
+    assert "67%" in check(band, real(calibration(coupler="2cc"))).warnings[0]
 
 
 def test_masking_is_advised_where_the_other_ear_could_answer():
