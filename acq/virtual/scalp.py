@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from stillear.acq.rig import Cue
+from stillear.acq.virtual.middle_latency import with_middle_latency
 from stillear.configs.listener import Listener
 from stillear.dsp.arrays import Complexes, Floats
+from stillear.dsp.stimuli import ToneBurst
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.cache import cached_response
 from stillear.model.ear import Ear
@@ -47,7 +49,11 @@ def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Float
     counts = (
         fibre_counts(listener.fibres, uniform=True) if listener.fibres else fibre_counts(listener.profile)
     )
-    return 1e6 * listener.gain * response.potential(counts, polarity)
+    potential = response.potential(counts, polarity)
+    if isinstance(cue.sound, ToneBurst):
+        wave_v = response.potential(counts, polarity, wave_gains=(0, 0, 1))
+        potential = with_middle_latency(potential, wave_v, RESPONSE_RATE)
+    return 1e6 * listener.gain * potential
 
 
 class Evoked:

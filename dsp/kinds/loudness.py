@@ -1,0 +1,109 @@
+"""Loudness growth: one tone burst at a series of levels, with the EEG and the microphone together."""
+
+from collections.abc import Mapping
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.emissions.transient import RINGING_MS, transient_analysis
+from stillear.dsp.filters import Band
+from stillear.dsp.kinds.abr import AbrAnalysis, AbrRecording, AbrStep
+from stillear.dsp.kinds.base import Analysis, Condition, Input, Recording, Side
+from stillear.dsp.limits import within
+from stillear.dsp.loudness.series import growth_plot, recorded_series
+from stillear.dsp.plots import Plot
+from stillear.dsp.results import RecordingResult
+from stillear.dsp.series import stack
+from stillear.dsp.stopping import StopRule
+
+EMISSION_WINDOW_MS = (10.0, 30.0)
+EMISSION_SUFFIX = "-emission"
+HIGHEST_EMISSION_HZ = 2000.0
+"""Above this, the emission is over before its window starts."""
+SWEEP_NV = 2900.0
+"""A typical listener's residual noise after one trial, from 30 to 1500 Hz, with some mains hum."""
+
+
+class BurstAnalysis(AbrAnalysis, frozen=True, kw_only=True):
+    step: str
+
+    # The model has no middle-latency response, so the profile must not lean on these recordings.
+    predict = Analysis.predict  # type: ignore[assignment]
+
+    def start(self, source: Input, rng: np.random.Generator) -> "BurstRecording":
+        return BurstRecording(self, source, rng)
+
+
+class BurstRecording(AbrRecording):
+    analysis: BurstAnalysis
+
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        result = super().describe(result)
+        return msgspec.structs.replace(result, details={**result.details, "loudness": self.analysis.step})
+
+    def plots(self) -> list[Plot]:
+        """The step shows them after its own, which a small terminal would otherwise have no room for."""
+        return []
+
+
+class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
+    """Each level is a recording NAME-LEVEL of the EEG, and one NAME-LEVEL-emission of the microphone."""
+
+    frequency_hz: float = 1000.0
+    level_db: tuple[float, ...] = (40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 100.0)
+    period_ms: float = 41.7
+    target_nv: float | None = 35.0
+    cap_trials: int = 12_000
+    band_hz: Band = (30.0, 1500.0)
+    window_ms: tuple[float, float] = (0.5, 36.0)
+    """It ends before the next burst can come."""
+    reference: tuple[Side, ...] = ("same",)
+    microphone: bool = True
+
+    def __post_init__(self) -> None:
+        within("frequency_hz", self.frequency_hz, 500, 8000)
+        if len(self.level_db) < 3 or len(set(self.level_db)) < len(self.level_db):
+            raise ValueError("a growth curve needs three or more different levels; list them in `level_db`")
+        if self.stop_on_detection:
+            raise ValueError("every level must stop at the same noise; leave out `stop_on_detection`")
+        if self.window_ms[0] > 4.5 or self.window_ms[1] < 25:
+            raise ValueError("`window_ms` must hold wave V and the later waves; give 4.5 to 25 ms or more")
+        if self.species != "human":
+            raise ValueError("loudness is estimated for people only; leave out `species`")
+        super().__post_init__()
+
+    def at_level(self, name: str, level_db: float) -> Condition:
+        plain = super().at_level(name, level_db)
+        eeg = BurstAnalysis(step=self.name, **msgspec.structs.asdict(plain.analyses[0]))
+        condition = self.condition(eeg, plain.jitter_s, SWEEP_NV)
+        if not self.microphone:
+            return condition
+        assert plain.sound is not None
+        hz, quiet_ms = self.frequency_hz, 1000 * plain.sound.seconds + RINGING_MS
+        usable = hz <= HIGHEST_EMISSION_HZ and quiet_ms <= EMISSION_WINDOW_MS[0]
+        emission = transient_analysis(
+            name + EMISSION_SUFFIX,
+            plain.sound,
+            plain.period_s,
+            plain.jitter_s,
+            StopRule(alpha=self.alpha),
+            band_hz=(hz / 2, 2 * hz) if usable else None,
+            window_ms=EMISSION_WINDOW_MS if usable else None,
+            waits=False,
+            control=self.control,
+        )
+        return msgspec.structs.replace(condition, analyses=(eeg, emission))
+
+    def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
+        begun = [each for each in recordings.values() if isinstance(each, BurstRecording)]
+        results = [each.result() for each in begun if each.running.trials]
+        series = recorded_series(results)
+        if series is None:
+            return []
+        tone = f"{self.frequency_hz / 1000:g} kHz"
+        current = next((each for each in results if each.stop is None), results[-1])
+        return [
+            stack(f"Responses, {tone}", results),
+            growth_plot(f"Loudness growth, {tone} (an estimate)", series),
+            *current.plots,
+        ]

@@ -1,0 +1,1 @@
+"""What the live loudness curve and the final one share."""
