@@ -43,9 +43,10 @@ class Canvas:
         i, j = (np.rint(np.interp(at, along, each)).astype(int) for each in (down, across))
         kept = j % every == 0
         i, j = i[kept], j[kept]
-        if pen != "noise":  # In this pen's colour, the noise's dots would pass for a response.
-            noisy = self._pens[i // 4, j // 2] == "noise"
-            self._dots[i[noisy] // 4, j[noisy] // 2] = 0
+        # In this pen's colour, the dots of a guide would pass for data.
+        under = self._pens[i // 4, j // 2]
+        guide = (under != pen) & ((under == "noise") | (under == "target"))
+        self._dots[i[guide] // 4, j[guide] // 2] = 0
         np.bitwise_or.at(self._dots, (i // 4, j // 2), _BITS[i % 4, j % 2])
         self._pens[i // 4, j // 2] = pen
 
@@ -72,7 +73,11 @@ def draw(plot: Plot, width: int, height: int, ear: str) -> Block:
     """Exactly `height` lines of `width` cells: the title and legend, the plot, and its x axis."""
     title = line((plot.title, "bold"), (f"  {plot.y_label}", DIM))
     rows = height - 3
-    chart = lay_out(_legible(plot), width // 9, min(rows // 2 + 1, 7)) if rows >= 2 and width >= 20 else None
+    chart = (
+        lay_out(_legible(plot), width // 9, min(max(rows // 3 + 1, 3), 7))
+        if rows >= 2 and width >= 20
+        else None
+    )
     if chart is None:
         return sized([title, line(("No data yet.", DIM))], width, height)
     styles = _PENS | dict.fromkeys(("signal", "replicate-a"), ear_colour(ear))

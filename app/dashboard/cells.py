@@ -16,7 +16,7 @@ VERDICTS = {"present": f"bold {GOOD}", "absent": f"bold {WARN}", "inconclusive":
 
 
 def ear_colour(ear: str) -> str:
-    return {"right": "indian_red1", "left": "dodger_blue1"}.get(ear, "default")
+    return {"right": "color(203)", "left": "dodger_blue1"}.get(ear, "default")
 
 
 def line(*parts: str | tuple[str, str]) -> Text:
@@ -42,8 +42,8 @@ def spread(left: Text, right: Text, width: int) -> Text:
     return fit(fit(left, width - right.cell_len) + right, width)
 
 
-def heading(title: str, width: int) -> Text:
-    text = line((title + " ", "bold"))
+def heading(title: str, width: int, remark: str = "") -> Text:
+    text = line((title + " ", "bold"), (remark and f" {remark} ", DIM))
     return fit(text + line(("─" * (width - text.cell_len), RULE)), width)
 
 

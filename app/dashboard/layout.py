@@ -18,7 +18,7 @@ _LEAST_ROWS, _ROOMY_ROWS, _ROOMY_COLUMNS = 7, 13, 52
 def frame(snapshot: Snapshot, width: int, height: int, footer: Block) -> Block:
     """Exactly `height` lines of `width` cells, with the footer last."""
     top = [panels.header(snapshot, width), *[line()] * (height >= 30)]
-    bottom = panels.notices(snapshot, width, most=max(2, height // 8)) + footer
+    bottom = (panels.notices(snapshot, width, most=max(2, height // 8)) or top[1:]) + footer
     rows = max(height - len(top) - len(bottom), 0)
     side = min(max(width // 5, 27), 40)
     if shows_profile(snapshot) and width < side + 80:

@@ -86,7 +86,7 @@ def banner(text: str, width: int, style: str) -> Block:
 def profile_panel(view: ProfileView, width: int, ear: str) -> Block:
     """Most important first, as a short terminal cuts it off."""
     measure = min(width, 110)
-    block = [heading(f"Profile  {RESEARCH_ONLY}", width)]
+    block = [heading("Profile", width, RESEARCH_ONLY)]
     block += [each for sentence in view.summary[:1] for each in wrapped(sentence, measure, "bold")]
     block += [each for warning in view.warnings for each in wrapped(f"! {warning}", measure, WARN)]
     span = min(width - 44 if width >= 76 else width, 46)

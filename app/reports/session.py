@@ -116,7 +116,7 @@ def _visits_table(result: Result, earlier: Sequence[Result]) -> Table:
         for key, now in (recording.metrics | recording.corrected).items():
             name, unit = name_and_unit(key)
             before = [(twin.metrics | twin.corrected).get(key) if twin else None for twin in twins]
-            if any(before):
+            if any(before) and any(each and each.value is not None for each in (now, *before)):
                 rows.append([recording.name, name, *(_cell(each, unit) for each in (now, *before))])
     best = [str((each.profile or {}).get("best") or MISSING) for each in (result, *earlier)]
     if set(best) != {MISSING}:

@@ -140,9 +140,10 @@ def _ticks(axis: Axis, most: int, measured: Floats | None = None) -> list[tuple[
     if not axis.log:
         values = _round_steps(axis.low, axis.high, most)
     elif measured is not None and 1 < len(measured) <= 12:
-        # An audiogram or a DP-gram is read at its own frequencies.
+        # An audiogram or a DP-gram is read at its own frequencies, and at the octaves if it has many.
+        octaves = measured[np.log2(measured / 1000) % 1 == 0]
         values = []
-        for value in measured.tolist():
+        for value in (octaves if len(octaves) > 3 else measured).tolist():
             if not values or math.log10(value / values[-1]) >= (axis.high - axis.low) / (most + 2):
                 values.append(value)
     else:

@@ -9,7 +9,7 @@ from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out
 
 _WIDTH, _HEIGHT = 460, 250
-_TOP, _BOTTOM, _LETTER = 8, 40, 6.6
+_TOP, _BOTTOM, _LETTER = 8, 42, 7.2
 
 
 class _Frame:
@@ -22,6 +22,9 @@ class _Frame:
             _WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))
         )
         self.bottom = self.height - _BOTTOM
+        longest = _LETTER * max([0, *(len(label) for _, label in chart.x_ticks)])
+        self.slanted = longest * len(chart.x_ticks) > 1.1 * (self.right - self.left)
+        self.height += round(0.6 * longest) * self.slanted
 
     def x(self, along: float) -> float:
         return round(self.left + float(along) * (self.right - self.left), 1)
@@ -85,7 +88,11 @@ def _axes(plot: Plot, chart: Chart, frame: _Frame) -> list[str]:
     parts += [
         _text(frame.left - 6, frame.y(y) + 4, label.replace("-", "−"), "end") for y, label in chart.y_ticks
     ]
-    return parts + [_text(frame.x(x), frame.bottom + 17, label, "middle") for x, label in chart.x_ticks]
+    for x, label in chart.x_ticks:
+        text = _text(frame.x(x), frame.bottom + 17, label, "end" if frame.slanted else "middle")
+        turn = f"rotate(-40 {frame.x(x)} {frame.bottom + 12})"
+        parts.append(f'<g transform="{turn}">{text}</g>' if frame.slanted else text)
+    return parts
 
 
 def _band(curve: Curve, frame: _Frame) -> str:
