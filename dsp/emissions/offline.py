@@ -6,6 +6,7 @@ from stillear.dsp.arrays import Floats
 from stillear.dsp.emissions.findings import with_emissions
 from stillear.dsp.emissions.offline_tones import dpoae_in
 from stillear.dsp.emissions.offline_transients import teoae_in
+from stillear.dsp.emissions.settings import target_pressure
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import Result
@@ -38,10 +39,8 @@ def analyze_pressure(
         )
     if (peak := float(np.abs(pressure).max())) > MOST_PA:
         raise InputError(f"{name} reaches {peak:.3g} Pa, over 140 dB SPL. Check --full-scale-pa.")
-    if options.target is not None and not -80 <= options.target <= 60:
-        raise InputError(f"--target is {options.target:g}. For emissions give -80 to 60 dB SPL, such as -20.")
     rule = StopRule(
-        target=None if options.target is None else 10 ** (options.target / 20),
+        target=None if options.target is None else target_pressure(options.target),
         least=LEAST_TRIALS[options.test],
         alpha=options.alpha or 0.01,
         absent_below=10 ** (ABSENT_BELOW_DB[options.test] / 20),

@@ -82,8 +82,6 @@ def _analysis(
             "the stimulus."
         )
     band_hz = options.band_hz or (BAND_HZ[0], min(BAND_HZ[1], 0.45 * rate_hz))
-    if (band_hz[1] - band_hz[0]) * (window_ms[1] - window_ms[0]) < 1000:
-        raise InputError("The band is too narrow for so short a window. Widen --band or --window.")
     first_ms = min(max(window_ms[0] - _LEAD_MS, peaks[-1] + RINGING_MS), max(reach_ms(window_ms)[0], 0.5))
     first_ms = max(first_ms, min(peaks[-1] + RINGING_MS, window_ms[0]))
     analysis = TeoaeAnalysis(

@@ -4,6 +4,7 @@ Its limits are our own judgement, tried only on the virtual ear.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import msgspec
@@ -114,9 +115,22 @@ def faults(checks: Sequence[RecordingResult]) -> list[str]:
     finished = [each for each in checks if each.stop in ("target", "limit")]
     found = [fault for each in finished if (fault := _fault(each))]
     if (moved := movement_db(finished)) is not None and moved > MOVED_DB:
-        step = finished[0].details["step"]
-        found = [f"The probe moved during {step}: the level changed by {moved:.0f} dB. Seat it again."]
+        found = [_moved(finished[0].details["step"], moved)]
     return found
+
+
+def slipped(step: str, points: Sequence[RecordingResult]) -> str | None:
+    """From DPOAE points: a tone of one frequency must reach the microphone alike at every level."""
+    gains = defaultdict(list)
+    for each in points:
+        if each.stop == "target":
+            gains[each.frequency_hz].append(each.details["measured_l1_db"] - each.details["l1_db"])
+    moved = max((max(each) - min(each) for each in gains.values()), default=0.0)
+    return _moved(step, moved) if moved > MOVED_DB else None
+
+
+def _moved(step: str, change_db: float) -> str:
+    return f"The probe moved during {step}: the level changed by {change_db:.0f} dB. Seat it again."
 
 
 def movement_db(checks: Sequence[RecordingResult]) -> float | None:

@@ -25,6 +25,8 @@ CLICK_BAND_HZ = (700.0, 6000.0)
 CLICK_WINDOW_MS = (4.0, 20.0)
 RINGING_MS = 2.0
 """After the sound's end, in which nothing is analysed."""
+JITTER = 0.1
+"""Of the period."""
 BEFORE_MS = 1.0
 _SPARE_MS = 6.0
 
@@ -41,6 +43,10 @@ class TeoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     window_ms: tuple[float, float]
     kept_ms: tuple[float, float]
     """What is filtered and averaged. It is clear of this sound and the next, and holds the window."""
+
+    def __post_init__(self) -> None:
+        if (self.band_hz[1] - self.band_hz[0]) * (self.window_ms[1] - self.window_ms[0]) < 1000:
+            raise InputError("The band is too narrow for so short a window. Widen either.")
 
     def start(self, source: Input, rng: np.random.Generator) -> "TeoaeRecording":
         return TeoaeRecording(self, source, rng)
@@ -103,6 +109,7 @@ def transient_analysis(
         start = 1000 * part.seconds + max(3.0, 6000 / frequency_hz)
         window_ms = (start, start + max(8.0, 15_000 / frequency_hz))
     window_ms = window_ms or CLICK_WINDOW_MS
+    band_hz = band_hz or (octave(frequency_hz) if frequency_hz else CLICK_BAND_HZ)
     last = reach_ms(window_ms)[1]
     if window_ms[0] < quiet_ms:
         raise ValueError(
@@ -124,7 +131,7 @@ def transient_analysis(
         level_db=sound.level_db,
         frequency_hz=frequency_hz,
         mode="nonlinear" if isinstance(sound, Derived) else "linear",
-        band_hz=band_hz or (octave(frequency_hz) if frequency_hz else CLICK_BAND_HZ),
+        band_hz=band_hz,
         window_ms=window_ms,
         kept_ms=(quiet_ms, min(last + _SPARE_MS, clear_ms)),
     )
@@ -142,6 +149,7 @@ class TeoaeRecording(MicrophoneRecording):
         self._kept = slice(before + kept.start, before + kept.stop)
         self._spacing = round(sound.spacing_s * rate) if isinstance(sound, Derived) else 0
         self.span = (delay - before, delay + kept.stop + (len(Derived.SCALES) - 1) * self._spacing)
+        self._times_from = "the onset" if source.delay_ms is None else "the sound's arrival at the eardrum"
         count, self._bound = len(self.echo.frequency_hz), analysis.bound(source)
         self._trace = slice(2 * count, 2 * count + len(self.echo.time_ms))
         self._averager = LineAverager(
@@ -187,6 +195,7 @@ class TeoaeRecording(MicrophoneRecording):
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         result, average = self.analysis.blank(result, self._bound), self.average()
+        result.details["times_from"] = self._times_from
         if average is None or average.lines is None:
             return result
         result = self.analysis.against_rig(result, average.lines, self._bound)

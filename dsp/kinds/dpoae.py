@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stillear.dsp.emissions.grams import dpoae_plots
+from stillear.dsp.emissions.grams import dpoae_plots, dpoae_points
+from stillear.dsp.emissions.probe import slipped
 from stillear.dsp.emissions.product import DpoaeAnalysis
 from stillear.dsp.emissions.sounds import RAMP_S, Primaries, SweptPrimaries
 from stillear.dsp.emissions.tones import TAPER
@@ -90,6 +91,13 @@ class TwoToneStep(EmissionStep, frozen=True, kw_only=True):
             most=rule.cap or 0,
             control=self.control,
         )
+
+    def trouble(self, recordings: Mapping[str, Recording]) -> str | None:
+        if problem := super().trouble(recordings):
+            return problem
+        # A long step must not wait for its last check to learn that the probe has slipped.
+        done = [recordings[each.name].result() for each in self.measured() if recordings[each.name].stop]
+        return slipped(self.name, dpoae_points(done)) if self.probe_check else None
 
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
         return dpoae_plots([recordings[each.name].result() for each in self.measured()])

@@ -5,6 +5,9 @@ from typing import Any, Literal
 
 import msgspec
 
+from stillear.dsp.emissions.product import DpoaeAnalysis
+from stillear.dsp.emissions.settings import revised_emission
+from stillear.dsp.emissions.transient import TeoaeAnalysis
 from stillear.dsp.errors import InputError
 from stillear.dsp.estimators import Estimator
 from stillear.dsp.filters import Band
@@ -104,6 +107,11 @@ def file_analysis(
 
 def revised(analysis: Analysis, options: FileOptions) -> Analysis:
     """`analysis` with the options that apply to its kind. `options.test` limits them to that kind."""
+    if isinstance(analysis, DpoaeAnalysis | TeoaeAnalysis):
+        # A target in nV or an EEG's band is no setting for an emission, so these need the test named.
+        if options.test != ("dpoae" if isinstance(analysis, DpoaeAnalysis) else "teoae"):
+            return analysis
+        return revised_emission(analysis, options.target, options.alpha, options.band_hz, options.window_ms)
     if not isinstance(analysis, EvokedAnalysis):
         return analysis
     is_abr = isinstance(analysis, abr.AbrAnalysis)

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.emissions.sounds import Derived
-from stillear.dsp.emissions.transient import Mode, transient_analysis
+from stillear.dsp.emissions.transient import JITTER, Mode, transient_analysis
 from stillear.dsp.filters import Band, butterworth_gain
 from stillear.dsp.kinds.abr import AbrStep
 from stillear.dsp.kinds.base import Condition
@@ -12,9 +12,6 @@ from stillear.dsp.kinds.probe import EmissionStep, likely_trials, typical_noise
 from stillear.dsp.limits import rising, within
 from stillear.dsp.sound import Sound
 from stillear.dsp.stimuli import Click, ToneBurst
-
-JITTER = 0.1
-"""Of the period."""
 
 
 class Abr(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -51,10 +48,6 @@ class TeoaeStep(EmissionStep, frozen=True, kw_only=True, tag="teoae"):
         within("period_ms", self.period_ms, 10, 500)
         rising("band_hz", self.band_hz, 100, 20_000)
         rising("window_ms", self.window_ms, 0, self.period_ms)
-        if self.window_ms:
-            within("the window's length in ms", self.window_ms[1] - self.window_ms[0], 3, 100)
-        if self.band_hz and self.band_hz[1] < 1.25 * self.band_hz[0]:
-            raise ValueError("`band_hz` is under a third of an octave wide; widen it")
         levels = self.level_db if isinstance(self.level_db, tuple) else (self.level_db,)
         for level in levels:
             within("level_db", level, 0, 110)

@@ -51,7 +51,7 @@ def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **prob
     schedule, noise = Jittered(rate_hz, generator(seed, "jitter")), canal.noise(generator(seed, "noise"))
     delay, margin = round(DELAY_MS * rate_hz / 1000), round(0.1 * rate_hz)
     queued, seconds = [schedule.next_block(step.choose(recordings)) for _ in range(2)], 0.0
-    while step.choose(recordings):
+    while step.choose(recordings) and not step.trouble(recordings):
         block = queued.pop(0)
         first = block.start - margin
         heard = np.zeros(block.stop + margin - first)

@@ -113,6 +113,13 @@ def test_a_probe_that_slips_is_caught_afterwards():
     assert result.emissions["probe_checks"][0]["fit"] == "bad"
 
 
+def test_a_slip_in_a_growth_function_is_caught_at_once():
+    step = DpoaeStep(name="dp", f2_hz=(4000,), l2_db=tuple(range(30, 70, 5)))
+    result, _, trouble, _ = sit(step, slip_at_s=5)
+    assert "moved" in trouble
+    assert len(result.recordings) == 2
+
+
 def test_a_small_level_error_only_warns():
     result, _, trouble, _ = sit(POINT, blockage_db=6)
     assert trouble is None
