@@ -1,0 +1,1 @@
+"""Loudness growth, estimated from tone-burst responses and judged by the listener."""
