@@ -14,7 +14,7 @@ from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.replicates import noise_of_averages
 from stillear.dsp.results import RecordingResult, Result, Verdict
 from stillear.dsp.seeds import generator
-from stillear.dsp.series import Member, conclude_abrs
+from stillear.dsp.series import Correction, Member, conclude_abrs
 from stillear.dsp.waves import AbrAverage, pick_waves, with_picks, with_waveform
 
 _LEAST_NOISE_UV = 1e-4
@@ -41,7 +41,9 @@ class Averaged(msgspec.Struct, frozen=True, kw_only=True):
     """The averages of the two polarities, 2 × samples, if the file has them."""
 
 
-def analyze_averages(averages: Sequence[Averaged], options: FileOptions, seed: int = 0) -> Result:
+def analyze_averages(
+    averages: Sequence[Averaged], options: FileOptions, seed: int = 0, corrections: Sequence[Correction] = ()
+) -> Result:
     """Those of one frequency that have levels are a series."""
     if options.test not in (None, "abr"):
         raise InputError("Exported averages can be analysed only as ABRs. Use --test abr.")
@@ -53,7 +55,9 @@ def analyze_averages(averages: Sequence[Averaged], options: FileOptions, seed: i
         raise InputError(
             "An exported average holds no single sweeps. Leave out --target, --method and --estimator."
         )
-    return conclude_abrs([_member(each, options, generator(seed, each.name)) for each in averages])
+    return conclude_abrs(
+        [_member(each, options, generator(seed, each.name)) for each in averages], corrections
+    )
 
 
 def _member(source: Averaged, options: FileOptions, rng: np.random.Generator) -> Member:

@@ -6,6 +6,7 @@ cancels whatever the noise does.
 """
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class _Sums:
         if not self._unsigned:
             return self.signed
         signs, weighted = (np.concatenate(each) for each in zip(*self._unsigned, strict=True))
-        return self.signed + signs.T @ weighted
+        return np.asarray(self.signed + signs.T @ weighted)
 
     @property
     def mean(self) -> Floats:
@@ -189,5 +190,5 @@ def hotelling_p(t_squared: float, features: int, freedom: float) -> float:
     return float(fdtrc(features, below, max(t_squared, 0) * below / (features * freedom)))
 
 
-def _mean(parts: list[Floats]) -> Floats:
+def _mean(parts: Sequence[Floats]) -> Floats:
     return parts[0] if len(parts) == 1 else (parts[0] + parts[1]) / 2

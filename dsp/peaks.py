@@ -75,7 +75,7 @@ def _vertex(traces: Floats, index: Ints) -> tuple[Floats, Floats]:
     left, middle, right = (traces[rows, np.clip(index + k, 0, traces.shape[1] - 1)] for k in (-1, 0, 1))
     turning = (middle - left) * (middle - right) > 0
     offset = np.divide(left - right, 2 * (left - 2 * middle + right), np.zeros(len(rows)), where=turning)
-    return index + offset, middle - (left - right) * offset / 4
+    return offset + index.astype(float), middle - (left - right) * offset / 4
 
 
 def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Search, present: bool) -> Pick:

@@ -71,7 +71,9 @@ class AveragingRecording(Recording):
             return "too large"
         # A lead that dies leaves the amplifier's own noise, which would outweigh every real epoch.
         averager = self.running.averager
-        fell_silent = power < (10 * least) ** 2 and 16 * power * averager.weight < averager.count
+        # The comparison waits 3 s, as a recording can begin in a cough.
+        settled = averager.count * self.analysis.period_s >= 3
+        fell_silent = settled and power < (10 * least) ** 2 and 16 * power * averager.weight < averager.count
         return "too quiet" if power <= least**2 or fell_silent else ""
 
     def reject(self, reason: str) -> None:
@@ -157,6 +159,6 @@ class AveragingRecording(Recording):
         trials, noise = [float(n) for n, _ in history], [self.shown(value) for _, value in history]
         traces = [Trace("residual noise", trials, noise, "noise")]
         if running.rule.target is not None:
-            end = max(running.trials + (running.trials_left() or 0), 1)
+            end = running.trials + min(running.trials_left() or 0, 4 * running.trials + 100) or 1
             traces.append(Trace("target", [0.0, float(end)], [self.shown(running.rule.target)] * 2, "target"))
         return Plot("Residual noise", "trials", self.noise_unit, traces, log_y=self.noise_unit == "nV")

@@ -24,8 +24,8 @@ class Click(Sound, frozen=True, kw_only=True):
 
     def waveform(self, rate_hz: float) -> Floats:
         width = round(self.seconds * rate_hz, 9)
-        covered = np.clip(width - np.arange(math.ceil(width)), 0, 1)
-        return 2 * amplitude_pa(self.level_db) * covered[:, None]
+        covered: Floats = np.clip(width - np.arange(math.ceil(width)), 0, 1)
+        return np.multiply(2 * amplitude_pa(self.level_db), covered[:, None])
 
     @property
     def seconds(self) -> float:

@@ -155,7 +155,7 @@ class AbrRecording(AveragingRecording):
             **analysis.details(self.source),
             "species": analysis.species,
             "blank_ms": analysis.blank_ms and list(analysis.blank_ms),
-            "estimator": analysis.estimator,
+            "estimator": None if analysis.method == "published" else analysis.estimator,
         }
         if isinstance(running, SegmentedAverage) and average and running.noise:
             ratio = float(average.mean[self.window].var()) / (running.noise / 1000) ** 2

@@ -192,7 +192,8 @@ class EfrRecording(AveragingRecording):
 
     def _published(self, lines: Complexes, deviations: Complexes) -> Floats:
         """Draws of the papers' marker: their own at the end of their method, else from our bootstrap."""
-        running, response, noise = self.running, lines + deviations, deviations
+        response: Complexes = lines + deviations
+        running, noise = self.running, deviations
         if isinstance(running, PublishedAverage) and running.settled:
             response = self.lines(running.draws(slice(self._width), self.analysis.draws[0]))
             noise = self.lines(running.draws(slice(self._width), self.analysis.draws[1], negated=True))

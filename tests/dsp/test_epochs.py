@@ -66,7 +66,7 @@ def test_a_bad_channel_is_named_and_never_reaches_the_target(condition, eeg, wor
 
 def test_a_lead_that_falls_silent_does_not_end_the_recording():
     result = record(
-        EEG * np.where(np.arange(90_000) < 25_000, 1, 0.04)[:, None], abr_condition(least_trials=40)
+        EEG * np.where(np.arange(90_000) < 35_000, 1, 0.04)[:, None], abr_condition(least_trials=40)
     )
     assert result.stop == "end"
     assert "too quiet" in result.warnings[0]
