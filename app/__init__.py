@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from stillear.jobs.cohort import cohort
     from stillear.jobs.correct import correct
     from stillear.jobs.export import export, to_evoked, to_raw, waveforms
+    from stillear.jobs.judge import judge
     from stillear.jobs.profile import profile_session, profile_table
     from stillear.jobs.replay import replay
     from stillear.jobs.report import report
@@ -24,11 +25,13 @@ if TYPE_CHECKING:
     from stillear.jobs.session import load_result
     from stillear.jobs.simulate import simulate
     from stillear.live.front import Unfinished
+    from stillear.profiler.loudness.brainstem import abr_loudness
+    from stillear.profiler.loudness.emission import emission_loudness
 
 __all__ = [
-    "Command", "Fault", "InputError", "Result", "Snapshot", "Unfinished", "analyze", "cohort", "correct",
-    "export", "load_result", "profile_session", "profile_table", "replay", "report", "resume", "run",
-    "simulate", "to_evoked", "to_raw", "waveforms",
+    "Command", "Fault", "InputError", "Result", "Snapshot", "Unfinished", "abr_loudness", "analyze", "cohort",
+    "correct", "emission_loudness", "export", "judge", "load_result", "profile_session", "profile_table",
+    "replay", "report", "resume", "run", "simulate", "to_evoked", "to_raw", "waveforms",
 ]  # fmt: skip
 
 _HOMES = {
@@ -40,6 +43,8 @@ _HOMES = {
     "jobs.run": ("resume", "run"),
     "jobs.session": ("load_result",),
     "live.front": ("Unfinished",),
+    "profiler.loudness.brainstem": ("abr_loudness",),
+    "profiler.loudness.emission": ("emission_loudness",),
 }
 """Any other name is in the job of that name."""
 

@@ -84,7 +84,7 @@ class Desk:
         if self._publisher:
             self._publisher.send(snapshot)
         # On a slow machine the screens give way to the recording.
-        self._due = time.monotonic() + max(SNAPSHOT_S, 8 * (time.monotonic() - began))
+        self._due = time.monotonic() + min(max(SNAPSHOT_S, 8 * (time.monotonic() - began)), 1.0)
 
     def attend(self) -> None:
         """Keep the screens fresh and take in the keys. Raises Quit."""
@@ -106,7 +106,7 @@ class Desk:
         """One turn of the recorder's housekeeping."""
         self._station.poll(wait_s)
         self.attend()
-        self.profiler.keep_up(lambda: self._state.findings().recordings)
+        self.profiler.keep_up(self.view.recordings)
 
     def command(self) -> Command | None:
         """The operator's next key, which is logged."""

@@ -151,7 +151,7 @@ class Playing:
         for track in self.tracks.values():
             track.check_triggers(self._settled_s)
         block, started, stopped = self._pending[0], self._station.started, self._station.stopped
-        if stopped and stopped.problem and stopped.played < block.stop:
+        if stopped and stopped.problem and stopped.played < block.stop + SEARCH_S * self._rate_hz:
             self._check_streams(0.7)
             raise Trouble("glitch", f"The sound stopped: {stopped.problem.rstrip('.')}.")
         times, until_s = self._times(block), block.stop / self._rate_hz

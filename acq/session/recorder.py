@@ -63,7 +63,7 @@ class Recorder:
     def _open(self) -> None:
         desk, state, station = self._desk, self._state, self._station
         desk.publish()
-        desk.profiler.keep_up(lambda: state.findings().recordings)
+        desk.profiler.keep_up(desk.view.recordings)
         # The engine imports it at its first look, which would stall the recorder while sound plays.
         import_module("scipy.special")
         station.open(desk.attend)

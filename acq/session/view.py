@@ -1,5 +1,6 @@
 """Turns the state of a session into a snapshot."""
 
+import time
 from typing import Literal
 
 import msgspec
@@ -20,7 +21,8 @@ class View:
         self._plan, self._state = plan, state
         self._conditions = {step.name: step.conditions() for step in plan.steps}
         self._dose_before = plan.earlier_dose_percent - state.dose_percent
-        self._finished: dict[Recording, RecordingResult] = {}
+        self._recordings: list[RecordingResult] = []
+        self._fresh_until = 0.0
         self._shown: tuple[Attempt, Recording] | None = None
 
     @property
@@ -52,7 +54,7 @@ class View:
             seconds_left=sum(seconds for _, seconds in to_come),
             dose_percent=self.dose_percent if sounding else None,
             dose_forecast_percent=self.dose_percent + dose_to_come if sounding else None,
-            recordings=[result for each in state.recordings() if (result := self._result(each))],
+            recordings=[each.brief() for each in self.recordings()],
         )
         if self._shown is None:
             return snapshot
@@ -60,13 +62,12 @@ class View:
         plots = [*recording.plots(), *attempt.step.plots(attempt.recordings)]
         return msgspec.structs.replace(snapshot, current=recording.progress(), plots=plots)
 
-    def _result(self, recording: Recording) -> RecordingResult | None:
-        if recording.stop is None:
-            self._finished.pop(recording, None)
-            return recording.result().brief() if recording.progress().trials else None
-        if recording not in self._finished:
-            self._finished[recording] = recording.result().brief()
-        return self._finished[recording]
+    def recordings(self) -> list[RecordingResult]:
+        """As the result would give them. With many, they are a little stale, to spare the recorder."""
+        if (began := time.monotonic()) > self._fresh_until:
+            self._recordings = self._state.findings().recordings
+            self._fresh_until = began + 20 * (time.monotonic() - began)
+        return self._recordings
 
     def _seconds_left(self, condition: Condition) -> float:
         attempt = self._state.current

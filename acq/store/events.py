@@ -15,6 +15,7 @@ import msgspec
 
 from stillear.acq.store.raw import trim_torn_line, write_all
 from stillear.dsp.errors import InputError
+from stillear.dsp.loudness.judgements import Scale
 
 FORMAT = 1
 
@@ -137,6 +138,21 @@ class Chosen(Entry, tag="choice"):
     attempt: int
 
 
+class Judged(Entry, tag="judgement"):
+    """How loud the listener said that a burst was. 0 is unheard."""
+
+    round: int
+    """Counts the tasks and the tables that were added to the session."""
+    planned: int
+    """The answers that this round was to have for this tone and scale."""
+    frequency_hz: float
+    scale: Scale
+    level_db: float
+    value: float
+    exponent: float | None = None
+    simulated: bool = False
+
+
 class RunEnded(Entry, tag="end"):
     outcome: Literal["done", "operator", "fault"]
     reason: str
@@ -144,7 +160,7 @@ class RunEnded(Entry, tag="end"):
 
 Event = (
     RunBegan | AttemptBegan | TakeBegan | Scheduled | Heard | TakeEnded | Stopped | Extended | AttemptEnded
-    | Reopened | Key | Answered | Note | Warned | Corrected | Chosen | RunEnded
+    | Reopened | Key | Answered | Note | Warned | Corrected | Chosen | Judged | RunEnded
 )  # fmt: skip
 
 _DECODER = msgspec.json.Decoder(Event)

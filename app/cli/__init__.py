@@ -1,5 +1,6 @@
 """The command line. A module here defines thin commands, which import their job only when they run."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -34,6 +35,10 @@ def build() -> typer.Typer:
 def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # A redirected stream on Windows cannot encode every subject's code.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         build()(prog_name="stillear")
     except InputError as error:

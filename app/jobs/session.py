@@ -19,6 +19,7 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Step
 from stillear.dsp.kinds.offline import FileOptions, revised
 from stillear.dsp.results import Result
+from stillear.jobs.loudness import with_session_loudness
 
 if TYPE_CHECKING:
     from stillear.profiler.listener import Profiler
@@ -111,7 +112,7 @@ def completed(folder: SessionFolder, result: Result) -> Result:
         result = msgspec.structs.replace(
             result, truth=true_profile(folder.setting(folder.info.listener, Listener))
         )
-    return result
+    return with_session_loudness(folder, result)
 
 
 def load_result(path: Path | str) -> Result:
