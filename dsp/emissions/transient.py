@@ -12,6 +12,7 @@ from stillear.dsp.emissions.echo import Echo, EchoAverage, octave, reach_ms
 from stillear.dsp.emissions.lines import LineAverager
 from stillear.dsp.emissions.recording import MicrophoneAnalysis, MicrophoneRecording
 from stillear.dsp.emissions.sounds import Derived
+from stillear.dsp.errors import InputError
 from stillear.dsp.filters import Band
 from stillear.dsp.kinds.base import Input
 from stillear.dsp.plots import Plot

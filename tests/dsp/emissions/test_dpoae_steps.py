@@ -111,13 +111,14 @@ def test_a_probe_that_slips_is_caught_afterwards():
     result, _, trouble, _ = sit(POINT, slip_at_s=3)
     assert "moved" in trouble
     assert result.emissions["probe_checks"][0]["fit"] == "bad"
+    assert (result.recordings[0].stop, result.recordings[0].stop_detail) == ("fault", trouble)
 
 
 def test_a_slip_in_a_growth_function_is_caught_at_once():
     step = DpoaeStep(name="dp", f2_hz=(4000,), l2_db=tuple(range(30, 70, 5)))
     result, _, trouble, _ = sit(step, slip_at_s=5)
     assert "moved" in trouble
-    assert len(result.recordings) == 2
+    assert [each.stop for each in result.recordings] == ["fault", "fault"]
 
 
 def test_a_small_level_error_only_warns():

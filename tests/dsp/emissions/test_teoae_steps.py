@@ -79,6 +79,7 @@ def test_the_eeg_is_recorded_with_the_same_sounds():
         ({"period_ms": 20}, "runs into the next sound"),
         ({"frequency_hz": 1000, "window_ms": (3, 20)}, "still rings"),
         ({"level_db": (100, 90)}, "must ascend"),
+        ({"band_hz": (1000, 1020)}, "too narrow"),
         ({"level_db": 125}, "level_db"),
     ],
 )
