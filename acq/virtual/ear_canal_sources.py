@@ -30,11 +30,12 @@ def emission(sound: Sound, ear: Ear, listener: Listener, rate_hz: float) -> Floa
         pressure, frequency_hz = _echo(sound, ear, rate_hz), (*sound.frequencies_hz, 1500.0)[0]
     else:
         return np.zeros(0)
-    gain_db = listener.probe.emission_db - max(_hearing_level(listener, frequency_hz) - HAIR_CELL_LOSS_DB, 0)
+    gain_db = listener.probe.emission_db - max(hearing_level(listener, frequency_hz) - HAIR_CELL_LOSS_DB, 0)
     return pressure * math.pow(10, gain_db / 20)
 
 
-def _hearing_level(listener: Listener, frequency_hz: float) -> float:
+def hearing_level(listener: Listener, frequency_hz: float) -> float:
+    """In dB HL, from the listener's true audiogram."""
     if not listener.audiogram:
         return 0.0
     frequencies, levels = np.array(sorted(listener.audiogram.items())).T
