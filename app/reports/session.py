@@ -16,6 +16,7 @@ from stillear.views.words import (
     clock,
     date,
     dose,
+    ear_name,
     estimate,
     frequency,
     is_number,
@@ -56,10 +57,17 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
         *free_tables("Timing", result.timing),
         *free_tables("The profile's priors", (result.profile or {}).get("priors")),
     ]
+    title = [
+        "SIMULATED" * result.simulated,
+        ear_name(result.ear),
+        result.subject,
+        date(result.started),
+        "Stillear",
+    ]
     write_page(
         path,
         "session.html",
-        title=", ".join(filter(None, ["Stillear report", result.subject, result.ear, date(result.started)])),
+        title=", ".join(filter(None, title)),
         result=result,
         facts=_facts(result),
         view=read_profile(result.profile, result.truth) if result.profile else None,

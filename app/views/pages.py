@@ -15,6 +15,11 @@ def render(template: str, **values: object) -> str:
     return _environment().get_template(template).render(values)
 
 
+def _css_text(text: str) -> str:
+    """For a string in a style sheet, where HTML's escapes mean nothing."""
+    return "".join(f"\\{ord(letter):06x}" for letter in printable(text)[:120])
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -26,6 +31,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(
-        figure=figure, read_profile=read_profile, status=status, tables=tables, words=words
+        css_text=_css_text,
+        figure=figure,
+        read_profile=read_profile,
+        status=status,
+        tables=tables,
+        words=words,
     )
     return environment
