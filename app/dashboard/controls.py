@@ -1,5 +1,6 @@
 """Turns the operator's keys into commands, and says which keys there are."""
 
+from msgspec.structs import replace
 from rich.cells import cell_len
 
 from stillear.acq.commands import Action, Command
@@ -75,6 +76,7 @@ class Controls:
         self._note: Note | None = None
         self._quitting = False
         self._pasting = False
+        self._turns = 0
 
     def press(self, key: str, snapshot: Snapshot) -> list[Command]:
         """`snapshot` is the one that the operator sees."""
@@ -96,6 +98,7 @@ class Controls:
             return [Command("mute")]
         if snapshot.state == "asking":
             return self._question.answer(_ANSWERS[key]) if key in _ANSWERS else []
+        self._turns += key == "tab"
         if key == "n":
             self._note = Note()
         return [Command(_ACTIONS[key])] if key in _ACTIONS else []
@@ -114,7 +117,13 @@ class Controls:
             return []
         pause = "resume" if snapshot.state == "paused" else "pause"
         others = [(action[0], action) for action in ("mute", "skip", "redo", "extend", "note", "quit")]
-        return key_help([("space", pause), *others])
+        return key_help([("space", pause), *others, *[("Tab", "plots")] * (len(snapshot.plots) > 2)])
+
+    def arranged(self, snapshot: Snapshot) -> Snapshot:
+        """Tab turns the plots under the first, as a small terminal shows only one of them."""
+        first, rest = snapshot.plots[:1], snapshot.plots[1:]
+        turns = self._turns % max(len(rest), 1)
+        return replace(snapshot, plots=first + rest[turns:] + rest[:turns])
 
     def _type(self, note: Note, key: str) -> list[Command]:
         if key != "enter":

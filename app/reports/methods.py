@@ -1,5 +1,6 @@
 """A methods section from what each recording says of itself. A setting that it lacks is left unsaid."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -46,7 +47,7 @@ def _opening(result: Result) -> str:
 def _group(recordings: Sequence[RecordingResult]) -> str:
     first, details = recordings[0], recordings[0].details
     kind = _RESPONSES.get(first.test, f"{name_and_unit(first.test)[0]} responses")
-    stimuli = "; ".join(dict.fromkeys(each.stimulus for each in recordings if each.stimulus))
+    stimuli = _stimuli(each.stimulus for each in recordings)
     names = ", ".join(each.name for each in recordings)
     opening = (
         f"{kind} were recorded with these stimuli: {stimuli}"
@@ -66,6 +67,19 @@ def _group(recordings: Sequence[RecordingResult]) -> str:
     return " ".join([f"{opening}.", *_processing(details, bool(stimuli)), *_stopping(recordings), outcome])
 
 
+def _stimuli(labels: Iterable[str]) -> str:
+    """A sound at several levels is named once."""
+    levels: dict[tuple[str, str], list[str]] = {}
+    for label in dict.fromkeys(filter(None, labels)):
+        match = re.fullmatch(r"(.*, )([-\d./]+)( dB \w+)", label)
+        sound, level, unit = match.groups() if match else (label, "", "")
+        levels.setdefault((sound, unit), []).append(level)
+    return "; ".join(
+        sound + " and ".join(filter(None, [", ".join(each[:-1]), each[-1]])) + unit
+        for (sound, unit), each in levels.items()
+    )
+
+
 def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
     sentences = []
     sides = [name for side, name in _REFERENCES.items() if side in (details.get("reference") or ())]
@@ -73,10 +87,15 @@ def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
         reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
         sentences.append(f"The vertex was referenced to {reference}.")
     published = details.get("method") == "published"
-    if band := _range(details.get("band_hz")):
+    band = _range(details.get("band_hz"))
+    if band and "reference" in details:
         shape = "an 800th-order Blackman filter" if published else "a second-order Butterworth filter"
-        shape = f", with the gain of {shape} run both ways" * ("reference" in details)
-        sentences.append(f"Epochs were band-pass filtered from {band} Hz without phase shift{shape}.")
+        sentences.append(
+            f"Epochs were band-pass filtered from {band} Hz without phase shift, "
+            f"with the gain of {shape} run both ways."
+        )
+    elif band:
+        sentences.append(f"The analysis band ran from {band} Hz.")
     if is_number(length := details.get("window_ms")):
         sentences.append(f"The analysis window was {number(length)} ms long.")
     elif window := _range(details.get("window_ms")):

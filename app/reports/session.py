@@ -36,17 +36,13 @@ class Section(NamedTuple):
 def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> None:
     """`earlier` are results for the same ear, which are overlaid and tabulated."""
     earlier = sorted(earlier, key=lambda each: each.started or "", reverse=True)
-    across = [overlaid(plot, [(each, each.plots) for each in earlier]) for plot in result.plots]
+    across = [overlaid(plot, [(each, _across(each)) for each in earlier]) for plot in _across(result)]
     audiogram = [
         overlaid(plot, [(each, audiogram_plots(each)) for each in earlier])
         for plot in audiogram_plots(result)
     ]
     sections = [
-        Section(
-            "Across recordings",
-            across + plots_in(result.emissions) + plots_in(result.loudness),
-            findings(result),
-        ),
+        Section("Across recordings", across, findings(result)),
         Section("Audiogram", audiogram, [_audiogram_table(result)]),
         Section("Earlier visits", [], [_visits_table(result, earlier[:_VISITS_IN_TABLE])] if earlier else []),
     ]
@@ -80,12 +76,15 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
     )
 
 
+def _across(result: Result) -> list[Plot]:
+    return result.plots + plots_in(result.emissions) + plots_in(result.loudness)
+
+
 def _facts(result: Result) -> list[tuple[str, str]]:
     facts = {
         "Started": date(result.started),
         "Visit": result.visit,
         "Protocol": result.protocol,
-        "Sound": clock(sum(each.seconds for each in result.recordings)),
         "Dose": is_number(result.dose_percent) and f"{dose(result.dose_percent)} of a day's limit",
         "Seed": result.seed is not None and str(result.seed),
         "Files": ", ".join(Path(each).name for each in result.files),

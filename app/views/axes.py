@@ -176,5 +176,5 @@ def _decades(axis: Axis, most: int) -> list[float]:
     return (
         values[:: math.ceil(len(values) / most)]
         if values
-        else _round_steps(10**axis.low, 10**axis.high, most)
+        else _round_steps(10**axis.low, 10**axis.high, most // 2 + 1)
     )

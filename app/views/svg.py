@@ -16,7 +16,7 @@ class _Frame:
     """The plotting area, in the picture's own units."""
 
     def __init__(self, chart: Chart) -> None:
-        self.height = max(_HEIGHT, 26 * len(chart.stack) + _TOP + _BOTTOM)
+        self.height = max(_HEIGHT, min(48 * len(chart.stack) + _TOP + _BOTTOM, 720))
         self.left = 28 + round(_LETTER * max([3, *(len(label) for _, label in chart.y_ticks)]))
         self.right = (
             _WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))

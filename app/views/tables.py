@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from stillear.dsp.results import Metric, RecordingResult, Result
+from stillear.views import loudness
 from stillear.views.profile import Loss, ProfileView
 from stillear.views.words import (
     MISSING,
@@ -43,11 +44,22 @@ def findings(result: Result) -> list[Table]:
     """What the recordings show together."""
     tables = [
         Table("Derived metrics", ["Metric", "Value", "95% interval", ""], metric_rows(result.derived)),
-        records_table("Thresholds", result.thresholds),
+        records_table("Thresholds", [_without_series(each) for each in result.thresholds]),
         *free_tables("Emissions", result.emissions),
-        *free_tables("Loudness (an estimate)", result.loudness),
+        *loudness_tables(result.loudness),
     ]
     return [table for table in tables if table.rows]
+
+
+def loudness_tables(part: Mapping[str, Any] | None) -> list[Table]:
+    if not part:
+        return []
+    summary, errors = loudness.summary_rows(part), loudness.error_rows(part)
+    return [
+        Table("Loudness growth (an estimate; 95% intervals)", summary[0], summary[1:]),
+        Table("Mean square error against the listener's judgements", errors[0], errors[1:]),
+        Table("Notes on loudness", (), loudness.note_rows(part)),
+    ]
 
 
 def metric_rows(metrics: Mapping[str, Metric], remark: str = "") -> list[list[str]]:
@@ -114,6 +126,11 @@ def free_tables(title: str, part: object) -> list[Table]:
         else:
             rows.append([name, describe(value, unit)])
     return [Table(title, (), rows)] * bool(rows) + further
+
+
+def _without_series(threshold: Mapping[str, Any]) -> dict[str, Any]:
+    """Each level's verdict stands with its own recording."""
+    return {key: value for key, value in threshold.items() if not isinstance(value, list | tuple)}
 
 
 def _decibels(value: float | None) -> str:

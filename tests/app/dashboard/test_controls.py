@@ -3,7 +3,7 @@ import pytest
 from stillear.dashboard.controls import Controls, Question
 from stillear.dashboard.keyboard import decode
 from stillear.dashboard.plain import ProgressLines
-from tests.app.pictures import snapshot
+from tests.app.pictures import BARS, NOISE, RESPONSE, snapshot
 
 RECORDING, ASKING = snapshot(), snapshot(state="asking", message="Louder?")
 
@@ -56,6 +56,13 @@ def test_the_same_question_can_come_again():
 def test_a_note_being_typed_does_not_answer_a_question_that_comes_up():
     operator = Operator()
     assert operator.types("nver") + operator.types("y sleepy\r", ASKING) == ["very sleepy"]
+
+
+def test_tab_brings_a_hidden_plot_forward():
+    operator, shown = Operator(), snapshot(plots=[RESPONSE, NOISE, BARS])
+    assert operator.types("\t", shown) == []
+    assert operator.controls.arranged(shown).plots[:2] == [RESPONSE, BARS]
+    assert operator.controls.footer(shown, 80)[0].plain[:80].rstrip().endswith("Tab plots")
 
 
 def test_plain_lines_tell_only_what_is_new():

@@ -42,7 +42,7 @@ def test_a_report_is_one_file_with_every_part(browser, tmp_path, width):
     for part in (
         "S01 R right ear SIMULATED", "reached its target", "0.412 µV", "cannot tell N from B", "◀ true",
         "V corrected", "1:12 click-100 Coughed twice.", "1.16 ms", "Attempts", "2026-01-05 09:00", "0.555 µV",
-        "filtered from 100 to 1,500 Hz", "not a diagnosis",
+        "from 100 to 1,500 Hz", "not a diagnosis",
     ):  # fmt: skip
         assert part in text
     for selector in (
@@ -158,3 +158,8 @@ def test_the_methods_say_what_was_done_and_no_more():
     assert (
         "window was 105 ms long" in methods(result(recordings=[recording(details={"window_ms": 105.0})]))[1]
     )
+
+
+def test_the_methods_name_a_level_series_once():
+    series = [recording(stimulus=f"1 kHz burst, {level} dB peSPL") for level in (40, 60, 80)]
+    assert "stimuli: 1 kHz burst, 40, 60 and 80 dB peSPL." in methods(result(recordings=series))[1]
