@@ -28,7 +28,7 @@ def true_ear(listener: Listener) -> Ear:
 
 
 def true_profile(listener: Listener) -> dict[str, Any]:
-    frequencies = (1000, 2000, 3000, 4000)
+    frequencies = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
     losses = true_ear(listener).loss_db(frequencies)
     return {
         "profile": None if listener.fibres or listener.deaf else listener.profile,

@@ -57,6 +57,12 @@ def peak_power(method: Segmentation, waves: Floats, chosen: Bools) -> Floats:
     return np.asarray(np.max(_heights(method, waves), axis=-1, where=chosen, initial=0) ** 2)
 
 
+def about_peak(method: Segmentation, waves: Floats, chosen: Bools, time_ms: Floats) -> Bools:
+    """The millisecond about the highest chosen sample, which is as long at every level."""
+    peak = np.where(chosen, _heights(method, waves), -np.inf).argmax(axis=-1)
+    return np.asarray(np.abs(time_ms - time_ms[peak][..., None]) <= 0.5)
+
+
 def _heights(method: Segmentation, waves: Floats) -> Floats:
     return waves if method == "waveVamp" else np.abs(waves)
 

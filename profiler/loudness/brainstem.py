@@ -102,12 +102,15 @@ class Bootstrap:
             return LoudnessCurve(method=method, declined=f"Its region is not in the usable span, {span}.")
         chosen = segments.select(method, self._waves, time_ms, levels)
         nulls = slice(1 + len(self._waves) // 2, None)
+        variance = remove_noise * self._assumed[..., None]
         if (point or segments.usual_estimate(method)) == "peak":
             values = segments.peak_power(method, self._waves, chosen)
             values = values - remove_noise * values[nulls].mean(axis=0)
+        elif method.endswith("amp"):
+            chosen = segments.about_peak(method, self._waves, chosen, time_ms)
+            values = segments.power(self._waves, chosen, variance, chosen.sum(axis=-1))
         else:
-            count = np.maximum(chosen.sum(axis=-1), 1) if method.endswith("amp") else int(inside.sum())
-            values = segments.power(self._waves, chosen, remove_noise * self._assumed[..., None], count)
+            values = segments.power(self._waves, chosen, variance, int(inside.sum()))
         powers = Powers(levels, values[0], values[1 : nulls.start], values[nulls], self._variance)
         curve = from_powers(method, powers, fit, THRESHOLD_NV**2)
         return msgspec.structs.replace(curve, notes=curve.notes + self._doubts())
@@ -119,8 +122,8 @@ class Bootstrap:
         early, late = (self._swing(*span) for span in (segments.REGIONS_MS["waveV"], (10.0, 21.0)))
         if late > max(2 * early, 700.0, 8 * series.noise_nv[-1]) and early:
             doubts.append(
-                "At the top level a wave at 10-21 ms dwarfs wave V. It may be the reflex of the muscle behind "
-                "the ear, which steepens every curve but waveVamp's."
+                "At the top level a wave at 10-21 ms dwarfs wave V. It may be the reflex of the muscle "
+                "behind the ear, which steepens every curve but waveVamp's."
             )
         return doubts
 

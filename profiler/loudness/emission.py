@@ -1,4 +1,4 @@
-"""Loudness growth from tone-burst emissions: the cross-spectrum of two half averages (Silva & Epstein 2010)."""
+"""Loudness growth from emissions: the cross-spectrum of two half averages (Silva & Epstein 2010)."""
 
 from typing import get_args
 

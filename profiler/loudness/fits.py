@@ -15,7 +15,7 @@ SHIFTS_DB = np.arange(-30.0, 70.1, 0.25)
 
 
 def polynomial(levels_db: Floats, points: Floats, weights: Floats) -> Floats:
-    """The weighted polynomial at the same levels. It has two levels to a coefficient, or it would not smooth."""
+    """The weighted polynomial at the same levels. To smooth, it takes two levels a coefficient."""
     count = len(levels_db)
     if count < 2:
         return points
