@@ -58,7 +58,7 @@ def metric_rows(result: Result) -> Iterator[Row]:
         "audiogram": _audiogram(result.audiogram or {}),
         "profile": _profile(result.profile or {}),
         "emissions": _emissions(result.emissions or {}),
-        "loudness": _estimates(result.loudness or {}),
+        "loudness": _loudness(result.loudness or {}),
     }
     for recording in result.recordings:
         yield from (_about(result) | row for row in _recording(recording))
@@ -80,7 +80,7 @@ def note_rows(result: Result) -> Iterator[Row]:
 
 def _about(result: Result) -> Row:
     about = {key: getattr(result, key) for key in (*_SESSION, "simulated", "started")}
-    return about | {"session": result.session or " ".join(result.files)}
+    return about | {"session": result.session or next(iter(result.files), None)}
 
 
 def _recording(recording: RecordingResult) -> Iterator[Row]:
@@ -126,6 +126,21 @@ def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
     for each in emissions.get("thresholds", ()):
         about = {"frequency_hz": each["f2_hz"], "label": each["tones"]}
         yield from (row | about for row in _estimates(each, "threshold."))
+
+
+def _loudness(loudness: Mapping[str, Any]) -> Iterator[Row]:
+    """For each tone and method, the curve's summary figures and then its fitted points."""
+    for part in ("curves", "judged"):
+        for tone, curves in loudness.get(part, {}).items():
+            for method, curve in curves.items():
+                about = {"label": method, "frequency_hz": float(tone.split()[0])}
+                yield from (row | about for row in _estimates(curve))
+                points = zip(
+                    *(curve[key] for key in ("levels_db", "log_loudness", "low", "high")), strict=False
+                )
+                for level, value, low, high in points:
+                    estimate = {"value": value, "low": low, "high": high}
+                    yield about | estimate | {"metric": "log_loudness", "level_db": level}
 
 
 def _audiogram(levels: Mapping[str, float | None]) -> Iterator[Row]:

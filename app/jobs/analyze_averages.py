@@ -34,7 +34,7 @@ def analyze_exports(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
     for key, averages in series.items():
         names = {each.name for each in averages}
         picks = [each for each in options.picks if each.recording in names or len(series) == 1]
-        results[key] = analyze_averages(averages, options, options.seed or 0, *[picks] * bool(picks))
+        results[key] = analyze_averages(averages, options, options.seed or 0, picks)
     known = [each.name for result in results.values() for each in result.recordings]
     for pick in options.picks:
         if pick.recording not in known:

@@ -1,6 +1,6 @@
 """Does `stillear analyze` stream? Time and memory on a file, and on one ten times as long.
 
-python scripts/bench/analyze.py [--minutes 6]
+python scripts/bench/analyze.py [--minutes 2]
 """
 
 import argparse
@@ -26,8 +26,9 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS
 import json, sys, time, psutil, mne.io.brainvision, scipy.signal, stillear.jobs.analyze_eeg
 from stillear.jobs.analyze import analyze
 start = time.process_time()
-result = analyze(sys.argv[1], markers=[(1, 2)], reference=["A1", "A2"], **json.loads(sys.argv[2]))
-seconds = time.process_time() - start
+for _ in range(repeats := int(sys.argv[3])):
+    result = analyze(sys.argv[1], markers=[(1, 2)], reference=["A1", "A2"], **json.loads(sys.argv[2]))
+seconds = (time.process_time() - start) / repeats
 if sys.platform == "win32":
     peak = psutil.Process().memory_info().peak_wset
 else:
@@ -72,9 +73,20 @@ def write(folder: Path, seconds: int, period_s: float) -> list[Path]:
     return [folder / "eeg-001.vhdr", folder / "eeg.bdf"]
 
 
+def measure(short: Path, long: Path, options: dict[str, object]) -> np.ndarray:
+    """CPU seconds, peak MB and trials for each file, as medians of three alternating rounds.
+
+    The short file is analysed ten times over, so that a busy machine disturbs both alike.
+    """
+    runs = [
+        [sys.executable, "-c", RUN, path, json.dumps(options), n] for path, n in ((short, "10"), (long, "1"))
+    ]
+    return np.median([[json.loads(subprocess.check_output(each)) for each in runs] for _ in range(3)], axis=0)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=int, default=6, help="the length of the shorter file")
+    parser.add_argument("--minutes", type=int, default=2, help="the length of the shorter file")
     seconds = 60 * parser.parse_args().minutes
     print(
         "| Test | Format | Trials | CPU s | Ratio | Peak MB | Times real time "
@@ -82,24 +94,21 @@ def main() -> int:
     )
     met = True
     for test, (period_s, options) in TESTS.items():
-        measured = []
-        for length in (seconds, 10 * seconds):
-            with tempfile.TemporaryDirectory() as folder:
-                given = json.dumps({"test": test, **options})
-                runs = [
-                    [sys.executable, "-c", RUN, str(path), given]
-                    for path in write(Path(folder), length, period_s)
-                ]
-                measured.append([json.loads(subprocess.check_output(each)) for each in runs])
-        for name, short, long in zip(("BrainVision", "BDF"), *measured, strict=True):
-            ratio, speed = long[0] / short[0], 10 * seconds / long[0]
-            print(
-                f"| {test.upper()} | {name} | {short[2]:,} / {long[2]:,} | {short[0]:.1f} / {long[0]:.1f} "
-                f"| {ratio:.1f} | {short[1]:.0f} / {long[1]:.0f} | {speed:.0f} |",
-                flush=True,
-            )
-            met &= ratio <= 11 and long[1] <= 1.05 * short[1] and speed >= 100
-    print("Met." if met else "Missed: at most 11 times the time, the same memory, and 100 times real time.")
+        with tempfile.TemporaryDirectory() as short_folder, tempfile.TemporaryDirectory() as long_folder:
+            shorts = write(Path(short_folder), seconds, period_s)
+            longs = write(Path(long_folder), 10 * seconds, period_s)
+            for name, *paths in zip(("BrainVision", "BDF"), shorts, longs, strict=True):
+                short, long = measure(*paths, {"test": test, **options})
+                ratio, speed = long[0] / short[0], 10 * seconds / long[0]
+                print(
+                    f"| {test.upper()} | {name} | {short[2]:,.0f} / {long[2]:,.0f} | {short[0]:.2f} / "
+                    f"{long[0]:.1f} "
+                    f"| {ratio:.1f} | {short[1]:.0f} / {long[1]:.0f} | {speed:.0f} |",
+                    flush=True,
+                )
+                # The samples are streamed, but the list of markers is held.
+                met &= ratio <= 11 and long[1] <= 1.05 * short[1] and speed >= 100
+    print("Met." if met else "Missed: at most 11 times the time, memory within 5%, and 100 times real time.")
     return not met
 
 

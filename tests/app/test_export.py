@@ -21,6 +21,7 @@ from tests.needs import missing, program
 
 HOSTILE = "=1+1 ../../<script>\x1b[31m[red]名"
 AVERAGE = np.sin(np.arange(200) / 10).round(6)
+CURVE = {"levels_db": [60.0], "log_loudness": [0.4], "low": [0.3], "high": [0.5]}
 MARKERS = [(100, 1), (900, 2), (1700, 1)]
 
 
@@ -53,6 +54,8 @@ def make_session(out, subject, name="click-100", segments=1):
             "probabilities": {"B": 0.6},
             "ohc_loss_db": {"4000": {"value": 12.0, "sd": 3.0}},
         },
+        emissions={"thresholds": [{"f2_hz": 2000.0, "tones": "steady", "cubic_db_spl": {"value": 21.0}}]},
+        loudness={"curves": {"1000": {"fullsync": CURVE}}},
         notes=[{"time": 1.0, "text": f"@{subject}\nmoved;=2"}],
     )
     folder.write_result(result)
@@ -90,6 +93,9 @@ def test_one_long_table_over_sessions(tmp_path):
     assert found["S01", "derived", "wave5_uv_per_db", ""]["unit"] == "uV/dB"
     assert found["S01", "profile", "ohc_loss_db.4000", ""]["value"] == "12.0"
     assert found["S01", "profile", "best", ""]["label"] == "B"
+    assert found["S01", "emissions", "threshold.cubic_db_spl", ""]["unit"] == "dB SPL"
+    point = found["S01", "loudness", "log_loudness", ""]
+    assert (point["label"], point["level_db"], point["value"]) == ("fullsync", "60.0", "0.4")
 
 
 def test_waveforms_keep_their_values_and_times(tmp_path):
