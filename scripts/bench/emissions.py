@@ -1,6 +1,6 @@
 """False emissions, intervals, swept against steady tones, and the DP-gram's time, on virtual ears.
 
-About 4 CPU minutes. Exits with 1 if a figure misses its target.
+About 3 CPU minutes. Exits with 1 if a figure misses its target.
 """
 
 import argparse
