@@ -83,7 +83,9 @@ def _corrected(
     spectrum = np.fft.rfft(pressure, count)
     if sound.correction == "peak":
         heard = np.fft.irfft(spectrum * _response(earphone, count, rate_hz))
-        return np.asarray(pressure * peak_to_peak(pressure) / np.ptp(heard))
+        # A derived set of clicks spans more than its loudest one, whose level it is named by.
+        wanted_pa = min(peak_to_peak(pressure), 2 * amplitude_pa(sound.level_db))
+        return np.asarray(pressure * wanted_pa / np.ptp(heard))
     return np.fft.irfft(spectrum * _equaliser(earphone, np.fft.rfftfreq(count, 1 / rate_hz)))[: len(pressure)]
 
 

@@ -167,7 +167,7 @@ class SessionState:
             calibration=info.calibration,
             timing=self._timing,
             dose_percent=self.dose_percent,
-            warnings=[*self.warnings, *found.warnings],
+            warnings=list(dict.fromkeys([*self.warnings, *found.warnings])),
         )
 
     def _why_ended(self) -> str:

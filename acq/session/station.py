@@ -89,6 +89,7 @@ class Station:
 
     def close(self) -> None:
         if self._playing:
+            self._playing = False
             with contextlib.suppress(Fault):
                 self._rig.send(Stop())
         for tap in self.taps.values():

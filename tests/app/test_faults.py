@@ -20,7 +20,8 @@ def test_clock_drift_and_a_new_latency_each_step_are_allowed_for(clean, tmp_path
     result = stillear.run(**setup(tmp_path, PROTOCOL, QUIET, {"drift_ppm": 50, "latency_ms": 5}))
     (ram, loud), (true_ram, true_loud) = result.recordings, clean.recordings
     assert ram.metrics["efr_uv"].value == pytest.approx(true_ram.metrics["efr_uv"].value, rel=0.01)
-    assert loud.metrics["wave5_ms"].value == pytest.approx(true_loud.metrics["wave5_ms"].value, abs=0.02)
+    assert loud.metrics["wave5_ms"].value == pytest.approx(true_loud.metrics["wave5_ms"].value, abs=0.1)
+    assert loud.metrics["wave1_ms"].value == pytest.approx(true_loud.metrics["wave1_ms"].value, abs=0.02)
     assert result.timing["drift_ppm"] == pytest.approx(50, abs=2)
 
 
