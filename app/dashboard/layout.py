@@ -32,7 +32,7 @@ def frame(snapshot: Snapshot, width: int, height: int, footer: Block) -> Block:
 
 
 def key_help(keys: Sequence[tuple[str, str]]) -> Block:
-    return [line(*(part for key, action in keys for part in ((key, "bold"), (f" {action}   ", DIM))))]
+    return [line("   ").join(line((key, "bold"), (f" {action}", DIM)) for key, action in keys)]
 
 
 def _main(snapshot: Snapshot, width: int, height: int) -> Block:

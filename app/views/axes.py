@@ -101,9 +101,9 @@ def lay_out(plot: Plot, x_ticks: int, y_ticks: int) -> Chart | None:
         x_ticks=(
             [(float(across.place(index)), name) for index, name in x_values]
             if plot.x_names
-            else _ticks(across, x_ticks, np.unique(np.concatenate(measured)))
+            else _ticks(across, x_ticks, xs, np.unique(np.concatenate(measured)))
         ),
-        y_ticks=_ticks(up, y_ticks),
+        y_ticks=_ticks(up, y_ticks, ys),
         base=float(np.clip(np.nan_to_num(up.place(0.0)), 0, 1)),
         legend=[each for label, each in named.items() if label],
         stack=stack,
@@ -135,10 +135,12 @@ def _axis(values: Floats, log: bool, margin: float, flipped: bool = False) -> Ax
     return Axis(low - pad, high + pad, log, flipped)
 
 
-def _ticks(axis: Axis, most: int, measured: Floats | None = None) -> list[tuple[float, str]]:
+def _ticks(axis: Axis, most: int, data: Floats, measured: Floats | None = None) -> list[tuple[float, str]]:
     most = max(2, most)
     if not axis.log:
         values = _round_steps(axis.low, axis.high, most)
+        if np.all(data % 1 == 0):  # There is no half of an ear, or of a trial.
+            values = [value for value in values if abs(value - round(value)) < 1e-9]
     elif measured is not None and 1 < len(measured) <= 12:
         # An audiogram or a DP-gram is read at its own frequencies, and at the octaves if it has many.
         octaves = measured[np.log2(measured / 1000) % 1 == 0]

@@ -62,7 +62,8 @@ def test_tab_brings_a_hidden_plot_forward():
     operator, shown = Operator(), snapshot(plots=[RESPONSE, NOISE, BARS])
     assert operator.types("\t", shown) == []
     assert operator.controls.arranged(shown).plots[:2] == [RESPONSE, BARS]
-    assert operator.controls.footer(shown, 80)[0].plain[:80].rstrip().endswith("Tab plots")
+    (keys,) = operator.controls.footer(shown, 80)
+    assert "Tab plots" in keys.plain and keys.cell_len <= 80
 
 
 def test_plain_lines_tell_only_what_is_new():

@@ -32,6 +32,11 @@ def test_an_audiogram_grows_downward_over_its_whole_span():
     assert chart.y_ticks[-1][1] == "80"
 
 
+def test_counts_get_whole_ticks():
+    chart = lay_out(plot([1.0, 2.0], [0.0, 3.0], style="bars"), 8, 7)
+    assert [label for _, label in chart.y_ticks] == ["0", "1", "2", "3"]
+
+
 def test_a_peak_one_bin_wide_keeps_its_height_in_braille():
     heights = [0.0] * 2000
     heights[1001] = 1.0
