@@ -11,6 +11,7 @@ from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler.cochlea.emulator import usual_l1_db
 
 THRESHOLD_DB_SPL = -25.0  # a DPOAE threshold is the L2 that gives this level (Keshishzadeh 2021, 4.2.2)
+_LEAST_L2_DB = 15.0
 _CERTAIN_SD_DB = 2.0  # that of a point 10 dB over its noise, which noise alone gives once in 20,000
 
 
@@ -34,8 +35,8 @@ class Point(NamedTuple):
         """Why the networks do not cover these primaries, or nothing if they do."""
         if not 700 <= self.f2_hz <= 8500:
             return "f2 is outside 0.7-8.5 kHz"
-        if not 15 <= self.l2_db <= 72:
-            return "L2 is outside 15-72 dB SPL"
+        if not _LEAST_L2_DB <= self.l2_db <= 72:
+            return f"L2 is outside {_LEAST_L2_DB:g}-72 dB SPL"
         if not 1.17 * self.f1_hz <= self.f2_hz <= 1.25 * self.f1_hz:
             return "f2/f1 is outside 1.17-1.25"
         if not -6.5 <= self.l1_db - usual_l1_db(self.l2_db) <= 8.5:
@@ -84,13 +85,16 @@ def threshold_points(thresholds: Mapping[float, Metric]) -> tuple[list[Point], d
     points, unused = [], {}
     for f2, threshold in thresholds.items():
         name = f"the threshold at {f2:g} Hz"
-        if (l2 := threshold.value) is None:
+        if threshold.value is None:
             unused[name] = "nothing was measured"
             continue
-        # Near threshold, an emission grows by about a decibel for each decibel.
+        # Near threshold an emission grows by about a decibel for each decibel, which carries the error over,
+        # and lifts a threshold that is lower than the networks know.
+        l2 = max(threshold.value, _LEAST_L2_DB)
+        db_spl = THRESHOLD_DB_SPL + l2 - threshold.value
         (sd_db,) = _numbers(threshold.sd) or [1.0]
         l1, reached = float(usual_l1_db(l2)), threshold.detected is not False
-        points.append(Point(name, f2 / 1.2, f2, l1, l2, THRESHOLD_DB_SPL, sd_db, reached, math.nan))
+        points.append(Point(name, f2 / 1.2, f2, l1, l2, db_spl, sd_db, reached, math.nan))
     return _covered(points, unused)
 
 
