@@ -11,8 +11,9 @@ import msgspec
 
 from stillear.configs.rig import RigConfig
 from stillear.configs.settings import read_settings
-from stillear.configs.table import Table, within
+from stillear.configs.table import Table
 from stillear.dsp.errors import InputError
+from stillear.dsp.limits import within
 
 FORMAT = 1
 Coupler = Literal["ear-simulator", "2cc"]
@@ -43,7 +44,7 @@ class Earphone(Table, frozen=True, kw_only=True):
             within(f"the full-scale level at {frequency:g} Hz", level, 0, 160)
         if not all(map(math.isfinite, self.phases_rad)):
             raise ValueError(f"a phase of output {self.output} is no number; calibrate it again")
-        within("delay_ms", self.delay_ms or 0, 0, 20)
+        within("delay_ms", self.delay_ms, 0, 20)
 
 
 class Microphone(Table, frozen=True, kw_only=True):
@@ -72,7 +73,7 @@ class Calibration(Table, frozen=True, kw_only=True):
             raise ValueError(
                 f"it has format {self.format}, which is newer than this program; update Stillear"
             )
-        within("loop_gain_db", self.loop_gain_db or 0, -100, 100)
+        within("loop_gain_db", self.loop_gain_db, -100, 100)
 
     def earphone(self, output: int) -> Earphone:
         for each in self.earphones:

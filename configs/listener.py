@@ -4,7 +4,8 @@ import math
 from typing import Literal
 
 from stillear.configs.probe import Probe
-from stillear.configs.table import Table, within
+from stillear.configs.table import Table
+from stillear.dsp.limits import within
 
 
 class Listener(Table):
@@ -28,7 +29,7 @@ class Listener(Table):
         within("gain", self.gain, 0, 100)
         within("noise_uv", self.noise_uv, 0, 1000)
         within("bursts_per_minute", self.bursts_per_minute, 0, 60)
-        within("hum_uv", self.hum_uv or 0, 0, 1000)
+        within("hum_uv", self.hum_uv, 0, 1000)
         for count in self.fibres or ():
             within("fibres", count, 0, 100)
         for frequency, loss in self.audiogram.items():

@@ -1,6 +1,7 @@
 """The schema of a virtual listener's `[probe]` table: the ear canal, and the probe that sits in it."""
 
-from stillear.configs.table import Table, within
+from stillear.configs.table import Table
+from stillear.dsp.limits import within
 
 
 class Probe(Table, frozen=True):
@@ -29,5 +30,5 @@ class Probe(Table, frozen=True):
         within("distortion_db_spl", self.distortion_db_spl, -100, 30)
         within("leak_hz", self.leak_hz, 0, 4000)
         within("blockage_db", self.blockage_db, 0, 80)
-        within("slip_at_s", self.slip_at_s or 0, 0, 86400)
-        within("slip_for_s", self.slip_for_s or 0, 0, 86400)
+        within("slip_at_s", self.slip_at_s, 0, 86400)
+        within("slip_for_s", self.slip_for_s, 0, 86400)

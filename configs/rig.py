@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from stillear.configs.table import Table, within
+from stillear.configs.table import Table
 from stillear.configs.virtual import Virtual
+from stillear.dsp.limits import within
 
 
 class Onsets(Table, frozen=True):
@@ -57,10 +58,8 @@ class Eeg(Table, frozen=True):
     """For a sound card, the voltage at the electrodes that fills its range."""
 
     def __post_init__(self) -> None:
-        if self.rate_hz is not None:
-            within("rate_hz", self.rate_hz, 100, 400_000)
-        if self.counter_wrap is not None:
-            within("counter_wrap", self.counter_wrap, 2, 2**32)
+        within("rate_hz", self.rate_hz, 100, 400_000)
+        within("counter_wrap", self.counter_wrap, 2, 2**32)
         within("delay_ms", self.delay_ms, -20, 20)
         if self.vertex in (self.left, self.right):
             raise ValueError("`vertex` is also a reference, which would cancel it; name another channel")
@@ -112,7 +111,7 @@ class Audio(Table, frozen=True):
         within("block", self.block, 256, self.rate_hz // 15)
         within("trigger_level", self.trigger_level, 0.01, 1)
         for channel in (*self.sounding, self.trigger, self.microphone, self.loopback):
-            within("a channel", 1 if channel is None else channel, 1, 64)
+            within("a channel", channel, 1, 64)
         if not self.left and not self.right:
             raise ValueError("it has no earphone; give `left` or `right` in [audio], such as [1]")
         if any(len(side) > 2 or len(set(side)) < len(side) for side in (self.left, self.right)):
@@ -169,8 +168,7 @@ class RigConfig(Table, frozen=True):
         within("max_transient_db", self.max_transient_db, 0, 125)
         within("max_sustained_db", self.max_sustained_db, 0, 105)
         within("crossing_db", self.crossing_db, 0, 100)
-        if self.masker_db is not None:
-            within("masker_db", self.masker_db, 0, self.max_sustained_db)
+        within("masker_db", self.masker_db, 0, self.max_sustained_db)
         source = self.eeg.source if self.eeg else None
         if self.kind == "virtual":
             if self.audio or source not in (None, "virtual"):

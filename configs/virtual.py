@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from stillear.configs.table import Table, within
+from stillear.configs.table import Table
+from stillear.dsp.limits import within
 
 
 class Faults(Table):
