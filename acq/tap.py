@@ -10,10 +10,10 @@ import msgspec
 import numpy as np
 
 from stillear.acq import lsl, processes
-from stillear.acq.real.units import microvolts_per_unit
 from stillear.acq.store.events import Layout
 from stillear.acq.store.raw import SegmentWriter
 from stillear.acq.streams import StreamSpec
+from stillear.acq.units import microvolts_per_unit
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import Fault, InputError
 

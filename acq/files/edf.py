@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
-from stillear.acq.real.units import microvolts_per_unit
+from stillear.acq.units import microvolts_per_unit
 from stillear.configs.typed import decode
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError

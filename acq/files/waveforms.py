@@ -9,7 +9,7 @@ import numpy as np
 
 from stillear.acq.files.exports import LEAST_SAMPLES, Export, label, numbers, sample
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.real.units import microvolts_per_unit
+from stillear.acq.units import microvolts_per_unit
 from stillear.configs import typed
 from stillear.configs.tables import Line, split_lines
 from stillear.dsp.arrays import Floats

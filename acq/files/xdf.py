@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
-from stillear.acq.real.units import microvolts_per_unit
+from stillear.acq.units import microvolts_per_unit
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError
 
