@@ -1,6 +1,7 @@
 """Reads a table of loudness judgements: magnitude estimates, or string lengths."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +26,7 @@ _REPEATS = rf"({'|'.join(_MAGNITUDES + _LENGTHS)})_?\d+"
 
 class Answers(NamedTuple):
     subject: str
+    """As `subject_key` gives it; empty if the table names nobody."""
     ear: str | None
     judgements: Judgements
 
@@ -47,7 +49,7 @@ def load_judgements(path: str | Path, frequency_hz: float | None = None) -> tupl
         for column, scale in scales.items():
             value = row.optional(column, 0, LARGEST, nr=0.0)
             if value is not None:
-                found[row.text("subject"), row.ear(), tone, scale].append((level, value))
+                found[subject_key(row.text("subject")), row.ear(), tone, scale].append((level, value))
     if not found:
         raise InputError(f"{path} has levels but no judgements. Fill in `{next(iter(scales))}`.")
     answers = []
@@ -56,6 +58,11 @@ def load_judgements(path: str | Path, frequency_hz: float | None = None) -> tupl
         judgements = Judgements(frequency_hz=tone, scale=scale, levels_db=levels, values=values)
         answers.append(Answers(subject, ear, judgements))
     return answers, sheet.warnings
+
+
+def subject_key(text: str) -> str:
+    """The same for any way of typing one code."""
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
 
 
 def _scales(sheet: Sheet) -> dict[str, Scale]:

@@ -65,8 +65,10 @@ def trains(
     earlier_percent: float,
 ) -> Iterator[Trains]:
     """Opens the rig for conditions that have passed the safety checks, and leaves it silent and closed."""
-    # A real rig opens only the streams that are named, so the electrodes can be off.
-    cues = {each.name: Cue(each.sound, each.period_s, streams=("none",)) for each in conditions if each.sound}
+    # A real rig plays only while a stream is being stored. If the microphone can be that, the amplifier may
+    # be off. With none named, it opens all that it has, and a virtual one simulates no response.
+    streams = ("microphone",) if rig.audio and rig.audio.microphone is not None else ()
+    cues = {each.name: Cue(each.sound, each.period_s, streams=streams) for each in conditions if each.sound}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         station = Station(make_rig, rig.lsl, cues, Path(scratch) / "raw")
         try:

@@ -18,7 +18,7 @@ _LASTS_MS = 70.0
 def with_middle_latency(potential: Floats, wave_v: Floats, rate_hz: float) -> Floats:
     """`potential` and the later waves, which outlast it. `wave_v` is that wave alone, in the same unit."""
     time_ms = np.arange(0, _LASTS_MS, 1000 / rate_hz)
-    kernel = sum(size * np.exp(-0.5 * ((time_ms - at) / sd) ** 2) for at, sd, size in WAVES.values())
+    kernel = np.sum([size * np.exp(-0.5 * ((time_ms - at) / sd) ** 2) for at, sd, size in WAVES.values()], 0)
     # Only excitation travels on. Wave V's trough is inhibition.
     total: Floats = np.convolve(np.maximum(wave_v, 0), kernel) * 1000 / rate_hz / VOLLEY_MS
     total[: len(potential)] += potential

@@ -27,6 +27,10 @@ def true_ear(listener: Listener) -> Ear:
     return Ear.from_audiogram({hz: min(level, 130) for hz, level in listener.audiogram.items()})
 
 
+def true_counts(listener: Listener) -> Floats:
+    return fibre_counts(listener.fibres or listener.profile, uniform=listener.fibres is not None)
+
+
 def true_profile(listener: Listener) -> dict[str, Any]:
     frequencies = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
     losses = true_ear(listener).loss_db(frequencies)
@@ -46,9 +50,7 @@ def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Float
         return np.zeros(1)
     stimulus = cue.sound.waveform(STIMULUS_RATE).sum(axis=1)
     response = cached_response(stimulus, cue.period_s, ear, transient=cue.sound.transient)
-    counts = (
-        fibre_counts(listener.fibres, uniform=True) if listener.fibres else fibre_counts(listener.profile)
-    )
+    counts = true_counts(listener)
     potential = response.potential(counts, polarity)
     if isinstance(cue.sound, ToneBurst):
         wave_v = response.potential(counts, polarity, wave_gains=(0, 0, 1))

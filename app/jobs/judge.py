@@ -7,7 +7,7 @@ import msgspec
 
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
-from stillear.configs.judgements import load_judgements
+from stillear.configs.judgements import load_judgements, subject_key
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.results import Result
 from stillear.jobs.judge_task import Task
@@ -83,16 +83,14 @@ def _from_table(
     own = [
         each.judgements
         for each in answers
-        if each.subject.casefold() in ("", info.subject.casefold()) and each.ear in (None, info.ear)
+        if each.subject in ("", subject_key(info.subject)) and each.ear in (None, info.ear)
     ]
     if not own:
         raise InputError(
             f"{path} has no rows for the {info.ear} ear of {info.subject}. Check its `subject` and `ear`."
         )
     if len({(each.frequency_hz, each.scale) for each in own}) < len(own):
-        raise InputError(
-            f"{path} spells this listener's `subject` or `ear` in two ways. Fill in every row alike."
-        )
+        raise InputError(f"{path} gives `ear` in only some of this listener's rows. Fill in all of them.")
     if others := sorted({each.frequency_hz for each in own} - tones):
         judged, recorded = (", ".join(f"{hz:g}" for hz in each) for each in (others, sorted(tones)))
         problem = f"{path} has judgements at {judged} Hz, and the session's tones are {recorded} Hz."
@@ -102,7 +100,7 @@ def _from_table(
     strings = [each for each in answers if each.judgements.scale == "string"]
     if exponent is not None and not strings:
         raise InputError(f"{path} has no string lengths. Leave out --exponent.")
-    if exponent is None and len({each.subject.casefold() for each in strings}) > 1:
+    if exponent is None and len({each.subject for each in strings}) > 1:
         exponent = string_exponent([each.judgements for each in strings])
     for each in own:
         if reason := judged_curve(msgspec.structs.replace(each, exponent=exponent)).declined:

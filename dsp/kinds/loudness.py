@@ -20,7 +20,11 @@ EMISSION_WINDOW_MS = (10.0, 30.0)
 EMISSION_SUFFIX = "-emission"
 HIGHEST_EMISSION_HZ = 2000.0
 """Above this, the emission is over before its window starts."""
-SWEEP_NV = 2900.0
+JITTER_MS = 9.2
+"""Half a cycle of the mains, at 50 or 60 Hz. With less, one sweep's hum foretells the next one's, the
+residual noise is misjudged, and what is not taken out passes for a response."""
+_DELAY_MS = 1.5
+SWEEP_NV = 2800.0
 """A typical listener's residual noise after one trial, from 30 to 1500 Hz, with some mains hum."""
 
 
@@ -51,7 +55,7 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
 
     frequency_hz: float = 1000.0
     level_db: tuple[float, ...] = (40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 100.0)
-    period_ms: float = 41.7
+    period_ms: float = 46.7
     target_nv: float | None = 35.0
     cap_trials: int = 12_000
     band_hz: Band = (30.0, 1500.0)
@@ -68,14 +72,22 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
             raise ValueError("every level must stop at the same noise; leave out `stop_on_detection`")
         if self.window_ms[0] > 4.5 or self.window_ms[1] < 25:
             raise ValueError("`window_ms` must hold wave V and the later waves; give 4.5 to 25 ms or more")
+        if self._room_ms() < (self.jitter_ms or 0.1) - 1e-9:
+            raise ValueError(
+                "the next burst could come within the window; lengthen `period_ms`, or shorten `window_ms` "
+                "or `jitter_ms`"
+            )
         if self.species != "human":
             raise ValueError("loudness is estimated for people only; leave out `species`")
         super().__post_init__()
 
+    def _room_ms(self) -> float:
+        return self.period_ms - self.window_ms[1] - _DELAY_MS
+
     def at_level(self, name: str, level_db: float) -> Condition:
         plain = super().at_level(name, level_db)
         eeg = BurstAnalysis(step=self.name, **msgspec.structs.asdict(plain.analyses[0]))
-        condition = self.condition(eeg, plain.jitter_s, SWEEP_NV)
+        condition = self.condition(eeg, min(JITTER_MS, self._room_ms()) / 1000, SWEEP_NV)
         if not self.microphone:
             return condition
         assert plain.sound is not None
@@ -85,7 +97,7 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
             name + EMISSION_SUFFIX,
             plain.sound,
             plain.period_s,
-            plain.jitter_s,
+            condition.jitter_s,
             StopRule(alpha=self.alpha),
             band_hz=(hz / 2, 2 * hz) if usable else None,
             window_ms=EMISSION_WINDOW_MS if usable else None,

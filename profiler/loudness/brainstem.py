@@ -111,7 +111,9 @@ class Bootstrap:
             values = segments.power(self._waves, chosen, variance, chosen.sum(axis=-1))
         else:
             values = segments.power(self._waves, chosen, variance, int(inside.sum()))
-        powers = Powers(levels, values[0], values[1 : nulls.start], values[nulls], self._variance)
+        powers = Powers(
+            levels, values[0], values[1 : nulls.start], values[nulls], self._variance, remove_noise
+        )
         curve = from_powers(method, powers, fit, THRESHOLD_NV**2)
         return msgspec.structs.replace(curve, notes=curve.notes + self._doubts())
 

@@ -67,17 +67,21 @@ class Powers(NamedTuple):
     """What it makes of noise alone."""
     noise: Floats
     """The residual noise's power, whose inverse weights the level."""
+    cleaned: bool = False
+    """Whether that power has been taken out of the others."""
 
 
 def from_powers(method: str, powers: Powers, fit: fits.Fit, criterion: float | None) -> LoudnessCurve:
     """The threshold is where the power reaches `criterion`; without one, the lowest level detected."""
-    levels, values, draws, null, noise = powers
+    levels, values, draws, null, noise, _ = powers
     limits, left = np.quantile(null, 0.975, axis=0), values > 0
     # The log of a chance remainder could be anything. So no power counts as less than can be resolved.
     floor = np.maximum(null.std(axis=0) / 2, 1e-12 * max(values.max(), 1e-100))
     weights = 1 / np.maximum(noise, 1e-12 * max(noise.max(), 1e-100))
     points = np.log10(np.maximum(np.vstack([values, draws]), floor))
-    curve = from_points(method, levels, points, weights, fit, left, values > np.maximum(limits, 0))
+    # Once the noise is out, a faint level's log is mostly scatter, and must not bend the curve's loud end.
+    sure = weights * np.maximum(fits.rising(values, weights), floor.min()) if powers.cleaned else weights
+    curve = from_points(method, levels, points, weights, fit, left, values > np.maximum(limits, 0), sure)
     found = Metric(curve.lowest_detected_db)
     notes = curve.notes + _doubts(levels, left, noise)
     if criterion is not None and curve.lowest_detected_db is not None:
@@ -90,7 +94,14 @@ def from_powers(method: str, powers: Powers, fit: fits.Fit, criterion: float | N
 
 
 def from_points(
-    method: str, levels: Floats, points: Floats, weights: Floats, fit: fits.Fit, left: Bools, detected: Bools
+    method: str,
+    levels: Floats,
+    points: Floats,
+    weights: Floats,
+    fit: fits.Fit,
+    left: Bools,
+    detected: Bools,
+    polynomial_weights: Floats,
 ) -> LoudnessCurve:
     """`points` is log10 units, (1 + draws) × levels. Only levels that are `left` get a value."""
     verdicts = zip(levels.tolist(), detected, strict=True)
@@ -112,7 +123,8 @@ def from_points(
     sloped = (sloped if sloped.sum() > 1 else heard) & trusted
     slopes = fits.slope(levels[sloped], points[:, sloped], weights[sloped]) if trusted else None
 
-    fitted = np.where(left, shifted if fit == "inex" else fits.polynomial(levels, points, weights), np.nan)
+    smooth = shifted if fit == "inex" else fits.polynomial(levels, points, polynomial_weights)
+    fitted = np.where(left, smooth, np.nan)
     reach = 1.96 * fitted[1:].std(axis=0)
     return LoudnessCurve(
         method=method,

@@ -14,7 +14,7 @@ from stillear.dsp.filters import band_pass
 from stillear.dsp.kinds.loudness import EMISSION_WINDOW_MS, HIGHEST_EMISSION_HZ
 from stillear.dsp.seeds import generator
 from stillear.profiler.loudness import arrays
-from stillear.profiler.loudness.curve import LoudnessCurve, Powers, from_powers, optional
+from stillear.profiler.loudness.curve import LoudnessCurve, Powers, from_powers, named, optional
 from stillear.profiler.loudness.fits import Fit
 
 METHOD = "emission"
@@ -109,15 +109,14 @@ def emission_curve(
         for summed, differing in ((mean, gap), (clean + in_mean, in_gap), (in_mean, in_gap))
     )
     curve = from_powers(METHOD, Powers(levels_db, values, draws, null, noise), fit, None)
-    linear = (curve.slope.value or 0) > LINEAR_SLOPE
-    # An envelope that peaks where the search starts is the burst's own tail.
-    timed = np.array(curve.detected) & (latencies > time_ms[0] + _TAIL_MS)
-    return msgspec.structs.replace(
-        curve,
-        latency_ms=optional(np.where(timed, latencies, np.nan)),
-        notes=curve.notes
-        + ["It grows as fast as the sound, so it may be ringing, not an emission."] * linear,
-    )
+    latencies, notes = np.where(curve.detected, latencies, np.nan), list(curve.notes)
+    if (curve.slope.value or 0) > LINEAR_SLOPE:
+        notes.append("It grows as fast as the sound, so it may be ringing, not an emission.")
+    if (early := latencies < time_ms[0] + _TAIL_MS).any():
+        notes.append(
+            f"At {named(levels_db[early])} the envelope peaks as the search starts: it may be ringing."
+        )
+    return msgspec.structs.replace(curve, latency_ms=optional(latencies), notes=notes)
 
 
 def _middle_ms(pressure: Floats, rate_hz: float) -> float:

@@ -14,6 +14,13 @@ HIGHEST_ORDER = 5
 SHIFTS_DB = np.arange(-30.0, 70.1, 0.25)
 
 
+def rising(values: Floats, weights: Floats) -> Floats:
+    """The nearest series that never falls."""
+    from scipy.optimize import isotonic_regression
+
+    return np.asarray(isotonic_regression(values, weights=weights).x)
+
+
 def polynomial(levels_db: Floats, points: Floats, weights: Floats) -> Floats:
     """The weighted polynomial at the same levels. To smooth, it takes two levels a coefficient."""
     count = len(levels_db)
@@ -49,13 +56,11 @@ def crossing(levels_db: Floats, powers: Floats, weights: Floats, wanted: float, 
     Powers under `seen` are mostly noise, so the line in amplitude runs from the lowest one above that to the
     level below it, and on for one step at most.
     """
-    from scipy.optimize import isotonic_regression
-
-    rising = isotonic_regression(powers, weights=weights).x
-    above = int(np.searchsorted(rising, max(wanted, seen)))
+    powers = rising(powers, weights)
+    above = int(np.searchsorted(powers, max(wanted, seen)))
     if not 0 < above < len(levels_db):
         return None
-    lower, upper = np.sqrt(np.maximum(rising[above - 1 : above + 1], 0))
+    lower, upper = np.sqrt(np.maximum(powers[above - 1 : above + 1], 0))
     steps = min((upper - wanted**0.5) / (upper - lower), 2)
     return float(levels_db[above] - steps * (levels_db[above] - levels_db[above - 1]))
 

@@ -59,9 +59,9 @@ def judged_curve(judgements: Judgements, seed: int = 0) -> LoudnessCurve:
     squares = sum(len(each) * each.var() for each in heard.values())
     errors = np.sqrt(squares / max(np.sum(counts - 1), 1) / counts)
     draws = means + errors * generator(seed, "judgements").standard_normal((DRAWS, len(levels)))
-    every = np.ones(len(levels), bool)
+    every, alike = np.ones(len(levels), bool), np.ones(len(levels))
     points = exponent * np.vstack([means, draws])
-    curve = from_points(judgements.scale, levels, points, np.ones(len(levels)), "polynomial", every, every)
+    curve = from_points(judgements.scale, levels, points, alike, "polynomial", every, every, alike)
     if counts.max() == 1:
         curve = msgspec.structs.replace(
             curve,
@@ -76,11 +76,9 @@ def judged_curve(judgements: Judgements, seed: int = 0) -> LoudnessCurve:
 
 
 def _half_heard(judgements: Judgements) -> float | None:
-    from scipy.optimize import isotonic_regression
-
     levels, places, counts = np.unique(judgements.levels_db, return_inverse=True, return_counts=True)
     shares = np.bincount(places, np.array(judgements.values) > 0) / counts
-    rising = isotonic_regression(shares, weights=counts).x
+    rising = fits.rising(shares, counts.astype(float))
     above = int(np.searchsorted(rising, 0.5))
     around = slice(above - 1, above + 1)
     return float(np.interp(0.5, rising[around], levels[around])) if 0 < above < len(levels) else None

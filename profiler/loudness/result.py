@@ -76,7 +76,7 @@ def _emission(results: Sequence[RecordingResult], seed: int) -> LoudnessCurve:
     waves, frequency_hz = [each.waveform for each in results if each.waveform], results[0].frequency_hz or 0
     if reason := emission.refusal(frequency_hz, waves[0].start_ms):
         return LoudnessCurve(method=emission.METHOD, declined=reason)
-    return emission.emission_curve(
+    curve = emission.emission_curve(
         np.array([each.level_db for each in results], float),
         np.array([(each.replicate_a, each.replicate_b) for each in waves], float),
         waves[0].start_ms + np.arange(len(waves[0].average)) * 1000 / waves[0].rate_hz,
@@ -84,6 +84,13 @@ def _emission(results: Sequence[RecordingResult], seed: int) -> LoudnessCurve:
         np.array([each.metrics["latency_ms"].value for each in results], float),
         seed=seed,
     )
+    pairs = zip(results, curve.detected, strict=True)
+    if doubted := [each.level_db for each, detected in pairs if detected and each.response != "present"]:
+        note = (
+            f"At {named(np.array(doubted))} it cannot be told from the rig's own distortion, or from noise."
+        )
+        curve = msgspec.structs.replace(curve, notes=[*curve.notes, note])
+    return curve
 
 
 def _warnings(step: str, eeg: Sequence[RecordingResult], heard: Sequence[RecordingResult]) -> list[str]:

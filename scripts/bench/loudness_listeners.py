@@ -78,7 +78,9 @@ def curve(result, **options):
 def noiseless(listener, step, evoked):
     still = msgspec.structs.replace(listener, noise_uv=0.001, bursts_per_minute=0)
     (result,) = session(still, msgspec.structs.replace(step, least_trials=400), evoked, [14], 0)
-    return curve(result)
+    # The scatter left comes from the jitter and grows with the response, so it must not weight the levels.
+    alike = [msgspec.structs.replace(each, residual_noise_nv=0.01) for each in result.recordings]
+    return curve(Result(recordings=alike, seed=0))
 
 
 def mean_of(curves, key):
@@ -89,7 +91,7 @@ def mean_of(curves, key):
 
 def main():
     for frequency_hz in 1000, 4000:
-        step, found, truth = step_of(frequency_hz), {}, {}
+        step, found, truth = step_of(frequency_hz, level_db=tuple(range(30, 101, 10))), {}, {}
         for name, listener, seeds in ("normal", NORMAL, SEEDS), ("25 dB loss", IMPAIRED, SEEDS // 2):
             evoked = responses(listener, step)
             truth[name] = noiseless(listener, step, evoked)
@@ -117,6 +119,10 @@ def report(frequency_hz, found, truth):
         )
         if remove:
             true = np.array(truth["normal"].log_loudness, float)
+            # A curve's height is arbitrary, and weighting the sweeps lowers every level's power alike.
+            lower = np.mean([each.log_loudness[-3:] for pair in curves for each in pair] - true[-3:])
+            true += lower
+            print(f"  the top three levels' power is {10**lower:.0%} of the noiseless one")
             bands = np.array([[each.low, each.high] for pair in curves for each in pair], float)
             detected = np.array([each.detected for pair in curves for each in pair])
             held = ((bands[:, 0] <= true) & (true <= bands[:, 1]))[detected].mean()

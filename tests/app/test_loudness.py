@@ -42,16 +42,20 @@ def session(recorded, tmp_path):
     return shutil.copytree(source, tmp_path / source.parent.name / source.name)
 
 
-def test_the_shipped_protocol_forecasts_about_an_hour():
+def test_the_shipped_protocol_forecasts_over_an_hour():
     conditions = load_protocol("loudness").conditions()
     assert {each.sound.frequency_hz for each in conditions} == {1000, 4000}
     assert {tuple(one.stream for one in each.analyses) for each in conditions} == {("eeg", "microphone")}
-    assert 50 < sum(each.likely * each.period_s for each in conditions) / 60 < 70
+    assert 60 < sum(each.likely * each.period_s for each in conditions) / 60 < 80
 
 
 @pytest.mark.parametrize(
     ("key", "message"),
-    [("level_db = [100, 90, 80]", "must ascend"), ("level_db = [60, 70]", "three or more")],
+    [
+        ("level_db = [100, 90, 80]", "must ascend"),
+        ("level_db = [60, 70]", "three or more"),
+        ("period_ms = 37", "next burst"),
+    ],
 )
 def test_a_bad_series_is_refused(tmp_path, key, message):
     (tmp_path / "bad.toml").write_text(PROTOCOL.replace("level_db = [60, 80, 100]", key))

@@ -26,7 +26,7 @@ def test_ordinary_tables_read_alike(tmp_path, text):
 
 def test_strings_are_parted_by_listener_and_take_their_units(tmp_path):
     first, second = load(tmp_path, "subject,ear,level,length (mm)\nS1,R,60,250\nS2,left,60,1.2 m\n", 4000)
-    assert (first.subject, first.ear, first.judgements.scale) == ("S1", "right", "string")
+    assert (first.subject, first.ear, first.judgements.scale) == ("s1", "right", "string")
     assert (first.judgements.values, second.judgements.values) == ((25,), (120,))
 
 
