@@ -187,9 +187,7 @@ def train_inverse(forward, rng, ears, passes):
     )
     error = median - truth[ears:]
     covered = (low <= truth[ears:]) & (truth[ears:] <= high)
-    print(
-        f"inverse, unseen ears: mean error {np.abs(error).mean():.2f} dB, coverage {covered.mean():.1%}"
-    )
+    print(f"inverse, unseen ears: mean error {np.abs(error).mean():.2f} dB, coverage {covered.mean():.1%}")
     return network, np.corrcoef((error / (high - low + 1)).T)
 
 

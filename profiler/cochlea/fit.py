@@ -19,8 +19,8 @@ AUDIOMETER_SD_DB = 4.0
 UNKNOWN_SD_DB = 10.0
 NO_RESPONSE_DB = 130.0
 NORMAL_HEARING_DB = 20.0
-CLASH_DB = 10.0  # how far outside the emissions' interval an audiogram may lie
-_AT_LIMIT_DB = 1.5
+CLASH_DB = 5.0  # how far outside the emissions' interval an audiogram may lie
+_AT_LIMIT_DB = 3.0
 _Z = 1.96
 
 Estimates = dict[int, dict[str, Any]]
@@ -102,6 +102,8 @@ def _fit(
             f"The hearing loss at {_listed(beyond)} Hz {verb} more than the model can represent. "
             "The rest of it may be mistaken for a loss of synapses."
         )
+    if used and mapping.simulated:
+        warnings.append("The mapping of emission levels was fitted to virtual listeners, not to people.")
     for reason in dict.fromkeys(unused.values()):
         names = [name for name, why in unused.items() if why == reason]
         more = f" and {len(names) - 4} more" if len(names) > 4 else ""
@@ -177,8 +179,11 @@ def _from_network(points: Sequence[Point], hearing: Mapping[int, float], mapping
     for knot, (hz, most) in enumerate(zip(KNOTS_HZ.tolist(), most_loss_db(KNOTS_HZ), strict=True)):
         value, low, high = quantiles[knot]
         heard = evidence.audiogram_db[0, knot]
-        beyond = value > most - _AT_LIMIT_DB if np.isnan(heard) else heard > most and high >= most
-        estimates[hz] = _estimate(value, low, high, bool(beyond), min(measured) <= knot <= max(measured))
+        inside = min(measured) <= knot <= max(measured)
+        beyond = (
+            inside and high >= most and (value > most - _AT_LIMIT_DB if np.isnan(heard) else heard > most)
+        )
+        estimates[hz] = _estimate(value, low, high, bool(beyond), inside)
     return estimates
 
 

@@ -7,6 +7,7 @@ script's own. Each ear is measured several times, with new strength and noise. A
 import argparse
 import sys
 import time
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,7 @@ class Case:
     name: str
     spread_db: float = 5
     scatter_db: float = 0
+    level_error: bool = False
     mapping: LevelMapping | None = None
     points: str = "standard"
     audiometer_sd_db: float | None = None
@@ -43,7 +45,8 @@ CASES = [
     Case("mapping known", spread_db=0, mapping=EXACT, most_error_db=2.5),
     Case("typical strength, default mapping", spread_db=0),
     Case("5 dB spread", most_error_db=3),
-    Case("5 dB spread, 2 dB scatter", scatter_db=2),
+    Case("5 dB spread, 1 dB level error", level_error=True),
+    Case("the same, and 2 dB scatter", level_error=True, scatter_db=2),
     Case("5 dB spread, audiogram (SD 4 dB)", audiometer_sd_db=4),
     Case("5 dB spread, true audiogram", audiometer_sd_db=0),
     Case("5 dB spread, growth functions", points="growth"),
@@ -65,13 +68,13 @@ def random_hearing(rng, shape):
 
 
 def simulate(rng, shape, points):
-    """An ear's audiogram, its loss as the model represents it, and its emissions with 1 dB of level error."""
+    """An ear's audiogram, its loss as the model represents it, and emissions by f2, L2 and level error."""
     hearing = random_hearing(rng, shape)
-    ear, error = Ear.from_audiogram(hearing, random_roughness(rng)), rng.normal(0, 1)
-    emissions = {
-        (f2, l2): ASSUMED.human_phasor(dpoae(ear, f2 / 1.2, f2, 0.4 * l2 + 39 + error, l2 + error), f2)
-        for f2, l2 in dict.fromkeys(points)
-    }
+    ear, emissions = Ear.from_audiogram(hearing, random_roughness(rng)), {}
+    for wrong, error_db, played in (False, 0, dict.fromkeys(points)), (True, rng.normal(0, 1), STANDARD):
+        for f2, l2 in played:
+            phasor = dpoae(ear, f2 / 1.2, f2, 0.4 * l2 + 39 + error_db, l2 + error_db)
+            emissions[f2, l2, wrong] = ASSUMED.human_phasor(phasor, f2)
     return np.interp(AUDIOGRAM_HZ, list(hearing), list(hearing.values())), ear.loss_db(SCORED_HZ), emissions
 
 
@@ -101,8 +104,12 @@ def threshold(rng, phasors_pa):
 
 def fit(rng, case, hearing, emissions):
     strength = rng.normal(0, case.spread_db)
-    gains = {f2: 10 ** (rng.normal(strength, case.scatter_db) / 20) for f2, _ in emissions}
-    heard = {(f2, l2): phasor * gains[f2] for (f2, l2), phasor in emissions.items()}
+    gains = {f2: 10 ** (rng.normal(strength, case.scatter_db) / 20) for f2, _, _ in emissions}
+    heard = {
+        (f2, l2): phasor * gains[f2]
+        for (f2, l2, wrong), phasor in emissions.items()
+        if wrong == case.level_error
+    }
     if case.points == "thresholds":
         return fit_thresholds({f2: threshold(rng, [heard[f2, l2] for l2 in GROWTH_DB]) for f2 in GROWTH_HZ})
     audiogram = None
@@ -113,57 +120,57 @@ def fit(rng, case, hearing, emissions):
 
 
 def score(rng, case, ears):
-    """Per fit and frequency: the truth, value, low and high. Also the count of silent ears, and seconds."""
-    rows, untold, seconds = [], 0, []
+    """Per fit and frequency: the truth, value, low and high. Also how many fits warned, and seconds."""
+    rows, warned, seconds = [], Counter(), []
     for hearing, truth, emissions in ears * REPEATS:
         start = time.process_time()
         found = fit(rng, case, hearing, emissions)
         seconds.append(time.process_time() - start)
+        warned["clash"] += any("for the audiogram" in each for each in found.warnings)
         if not all(str(hz) in found.ohc_loss_db for hz in SCORED_HZ):
-            untold += 1
+            warned["silent"] += 1
             continue
         estimates = [
             [found.ohc_loss_db[str(hz)][key] for hz in SCORED_HZ] for key in ("value", "low", "high")
         ]
         rows.append([truth.round(6), *estimates])
-    return np.transpose(rows, (1, 0, 2)), untold, seconds
+    return np.transpose(rows, (1, 0, 2)), warned, seconds
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ears", type=int, default=150)
+    parser.add_argument("--ears", type=int, default=120)
     parser.add_argument("--seed", type=int, default=2026)
     options = parser.parse_args()
     rng = np.random.default_rng(options.seed)
     shapes = np.resize(["flat", "sloping", "notched"], options.ears)
     ears = [simulate(rng, shape, STANDARD + GROWTH) for shape in shapes]
-    return report(rng, ears, [simulate(rng, "normal", STANDARD) for _ in range(40)])
+    return report(rng, ears, [simulate(rng, "normal", STANDARD) for _ in range(30)])
 
 
 def report(rng, ears, normal_ears):
     truths = np.array([truth for _, truth, _ in ears])
     print(f"{len(ears)} ears, {REPEATS} sessions each; hair-cell loss from 1 to 4 kHz")
     print(f"guessing the median: mean error {np.abs(truths - np.median(truths, axis=0)).mean():.2f} dB")
-    print(f"{'':36}mean error  95% cover  width    no emission")
+    print(f"{'':36}mean error  95% cover  width    no emission  clash")
     passed, seconds = True, []
     for case in CASES:
-        (truth, value, low, high), untold, times = score(rng, case, ears)
+        (truth, value, low, high), warned, times = score(rng, case, ears)
         error, coverage = (
             np.abs(value - truth).mean(),
             np.mean((low <= truth + 0.01) & (truth - 0.01 <= high)),
         )
-        print(f"{case.name:36}{error:.2f} dB     {coverage:<11.1%}{np.mean(high - low):4.1f} dB  {untold}")
+        counts = f"{warned['silent']:<13}{warned['clash']}"
+        print(f"{case.name:36}{error:.2f} dB     {coverage:<11.1%}{np.mean(high - low):4.1f} dB  {counts}")
         passed &= error <= case.most_error_db and coverage >= 0.9
         seconds += times
-    for case in CASES[1:4]:
+    for case in CASES[1:5]:
         (_, value, low, _), _, _ = score(rng, case, normal_ears)
         print(
             f"normal ears, {case.name}: mean estimate {value.mean():.1f} dB; "
             f"in {np.mean(low.max(axis=1) > 0):.1%} some interval excludes 0"
         )
-    print(
-        f"a fit takes {np.median(seconds):.4f} CPU s (first {seconds[0]:.3f}, slowest {max(seconds):.3f})"
-    )
+    print(f"a fit takes {np.median(seconds):.4f} CPU s (first {seconds[0]:.3f}, slowest {max(seconds):.3f})")
     print("Real ears will do worse: these share the fit's model of the cochlea.")
     return int(not passed or max(seconds) >= 0.2)
 
