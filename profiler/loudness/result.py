@@ -124,10 +124,10 @@ def _plots(key: str, curves: Curves, judged: Curves) -> list[Plot]:
         normal = LoudnessCurve(method="", levels_db=levels.tolist(), log_loudness=inex(levels).tolist())
         traces += _traces(normal, "normal (INEX)", "model", traces[0])
     for scale, curve in judged.items():
-        traces += _traces(curve, f"judged ({scale})", "replicate-a", traces[0])
+        traces += _traces(curve, f"judged ({scale})", "signal", traces[0])
     plots = []
     if echo := curves.get(emission.METHOD):
-        traces += _traces(echo, "emission", "replicate-b", traces[0])
+        traces += _traces(echo, "emission", "signal", traces[0])
         timed = [pair for pair in zip(echo.levels_db, echo.latency_ms, strict=True) if pair[1] is not None]
         if timed:
             trace = Trace("latency", [x for x, _ in timed], [y or 0 for _, y in timed], style="line-points")
