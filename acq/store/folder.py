@@ -155,8 +155,10 @@ class SessionFolder:
                     import fcntl
 
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError:
+            except (BlockingIOError, PermissionError):
                 raise InputError(f"{self.path} is being recorded. Wait until that run has ended.") from None
+            except OSError:
+                pass  # Some network drives have no locks, which is no reason not to record.
             yield
 
 

@@ -1,6 +1,8 @@
 """Raw data as numbered BrainVision segments, which stay readable wherever the writing stops."""
 
 import os
+import re
+import time
 from collections.abc import Iterable, Sequence
 from io import FileIO
 from pathlib import Path
@@ -9,17 +11,21 @@ import numpy as np
 
 from stillear.dsp.arrays import Floats
 
+_RENAME_WAITS_S = (0.01, 0.05, 0.2, 0.5)
+
 
 def segment_path(raw: Path, stream: str, number: int) -> Path:
     return raw / f"{stream}-{number:03}.vhdr"
 
 
 def segment_paths(raw: Path, stream: str) -> list[Path]:
-    return sorted(raw.glob(f"{stream}-[0-9]*.vhdr"), key=_number)
+    return [segment_path(raw, stream, number) for number in _numbers(raw, stream, "vhdr")]
 
 
-def _number(path: Path) -> int:
-    return int(path.stem.rpartition("-")[2])
+def _numbers(raw: Path, stream: str, suffix: str) -> list[int]:
+    """Copies that a file manager or a cloud drive left, such as "eeg-001 2.vhdr", are no segments."""
+    names = (re.fullmatch(rf"{stream}-([0-9]{{3,}})\.{suffix}", path.name) for path in raw.glob("*"))
+    return sorted(int(match[1]) for match in names if match)
 
 
 def write_all(file: FileIO, data: bytes | memoryview) -> None:
@@ -41,7 +47,7 @@ class SegmentWriter:
 
     def __init__(self, raw: Path, stream: str, rate_hz: float, names: Sequence[str], units: Sequence[str]):
         raw.mkdir(exist_ok=True)
-        self.number = max(map(_number, raw.glob(f"{stream}-[0-9]*.eeg")), default=0) + 1
+        self.number = max(_numbers(raw, stream, "eeg"), default=0) + 1
         header = segment_path(raw, stream, self.number)
         data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
         self._data = FileIO(data, "x")
@@ -87,9 +93,20 @@ def replace_file(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _rename(partial, path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while another program has either file open, as a virus scanner briefly does."""
+    for wait_s in _RENAME_WAITS_S:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(wait_s)
+    source.replace(target)
 
 
 class MarkerWriter:

@@ -1,3 +1,7 @@
+import errno
+import sys
+from pathlib import Path
+
 import mne
 import numpy as np
 import pytest
@@ -7,6 +11,7 @@ from stillear.acq.store import events, raw
 from stillear.acq.store.folder import SessionFolder, SessionInfo
 from stillear.configs.rig import Lsl
 from stillear.dsp.errors import InputError
+from stillear.jobs.correct import correct
 
 
 def info(subject):
@@ -70,3 +75,47 @@ def test_any_subject_stays_inside_the_output_folder_and_two_runs_never_share_one
 def test_nothing_that_liblsl_could_misread_gets_into_its_configuration(session):
     with pytest.raises(InputError):
         lsl.config_text(Lsl(session=session))
+
+
+def test_a_cloud_drives_copies_are_no_segments(tmp_path):
+    for name in ("eeg-001", "eeg-001 2", "eeg-001 - Copy"):
+        (tmp_path / f"{name}.eeg").touch()
+        (tmp_path / f"{name}.vhdr").touch()
+    assert raw.segment_paths(tmp_path, "eeg") == [tmp_path / "eeg-001.vhdr"]
+    writer = raw.SegmentWriter(tmp_path, "eeg", 1000, ["Cz"], ["µV"])
+    writer.close()
+    assert writer.number == 2
+
+
+def test_a_file_that_another_program_holds_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    refusals, replace = [PermissionError()] * 2, Path.replace
+
+    def held(source, target):
+        if refusals:
+            raise refusals.pop()
+        replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", held)
+    raw.replace_file(tmp_path / "result.json", b"new")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"new"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+def test_a_drive_without_locks_is_not_taken_for_a_running_session(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    folder = SessionFolder.create(tmp_path, info("S01"))
+    with folder.locked(), pytest.raises(InputError, match="being recorded"), folder.locked():
+        pass
+    monkeypatch.setattr("fcntl.flock", unsupported)
+    with folder.locked():
+        pass
+
+
+def test_a_correction_is_not_lost_behind_a_damaged_line(tmp_path):
+    folder = SessionFolder.create(tmp_path, info("S01"))
+    folder.log.write_bytes(b"damaged\n")
+    with pytest.raises(InputError, match=r"Line 1 .* is damaged"):
+        correct(folder.path, note="The cable was loose.")
+    assert folder.log.read_bytes() == b"damaged\n"
