@@ -11,6 +11,7 @@ from stillear.configs.rig import Lsl
 from stillear.dsp.errors import Fault, InputError
 
 OPEN_S = 120.0
+_ENDED = "The rig's process has ended, and the sound with it."
 
 
 class Start(msgspec.Struct, frozen=True):
@@ -66,11 +67,10 @@ class RigProcess:
 
     def wait_until_open(self, waiting: Callable[[], None]) -> Opened:
         deadline = time.monotonic() + OPEN_S
-        while not self._connection.poll(0.02):
+        while (opened := self._receive(0.02)) is None:
             waiting()
             if time.monotonic() > deadline:
                 raise Fault("The rig did not open. Check its devices with `stillear doctor`.")
-        opened = self._receive()
         assert isinstance(opened, Opened)
         return opened
 
@@ -79,21 +79,23 @@ class RigProcess:
             self._connection.send(message)
         except OSError:
             self.events()  # its last words, if it had any
-            raise Fault("The rig's process has ended, and the sound with it.") from None
+            raise Fault(_ENDED) from None
 
     def events(self) -> list[Started | Stopped]:
         found = []
-        while self._connection.poll():
-            event = self._receive()
+        while (event := self._receive()) is not None:
             assert not isinstance(event, Opened)
             found.append(event)
         return found
 
-    def _receive(self) -> Opened | Started | Stopped:
+    def _receive(self, wait_s: float = 0.0) -> Opened | Started | Stopped | None:
         try:
+            # On Windows it is the poll that finds a pipe broken.
+            if not self._connection.poll(wait_s):
+                return None
             message: Opened | Started | Stopped | InputError | Fault = self._connection.recv()
         except (EOFError, OSError):
-            raise Fault("The rig's process has ended, and the sound with it.") from None
+            raise Fault(_ENDED) from None
         if isinstance(message, Exception):
             raise message
         return message
