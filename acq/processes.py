@@ -15,6 +15,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any
 
+from stillear.acq.threads import limit_new_threads
 from stillear.dsp.errors import Fault, InputError
 
 # liblsl does not survive a fork.
@@ -35,8 +36,7 @@ def spawn(name: str, target: Callable[..., None], *arguments: object, grace_s: f
 
     Pipe ends among the arguments become the child's alone, so that either side sees the other's death.
     """
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    limit_new_threads()
     process = _CONTEXT.Process(target=_child, args=(target, arguments, grace_s), name=f"stillear-{name}")
     # A spawned child first runs its parent's main script again, which may be a user's call to `run`.
     main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")

@@ -10,6 +10,7 @@ import msgspec
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.recording import first_bytes, is_recording
 from stillear.acq.store.folder import SessionFolder
+from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.dsp.findings import Correction
 from stillear.dsp.kinds.offline import FileOptions
@@ -87,6 +88,7 @@ def options_from(options: Options) -> AnalyzeOptions:
     return AnalyzeOptions(**given)
 
 
+@single_threaded
 def analyze_with(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
     paths = list(dict.fromkeys(each for path in paths for each in _expand(path)))
     if not 0 < len(paths) <= MOST_FILES:

@@ -5,12 +5,14 @@ from pathlib import Path
 
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
+from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.dsp.findings import Correction
 from stillear.dsp.results import Result
 from stillear.jobs.session import analyze_session, recorded_state, store
 
 
+@single_threaded
 def correct(
     session: str | Path,
     *,
@@ -24,6 +26,9 @@ def correct(
     """
     folder = SessionFolder(session)
     with folder.locked():
+        # This refuses a damaged log, in which nothing that is added could be read again.
+        for _ in folder.events():
+            pass
         state = recorded_state(folder)
         additions: list[events.Event] = [events.Note(text=note)] if note else []
         for step, number in (attempts or {}).items():

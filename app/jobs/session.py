@@ -13,6 +13,7 @@ from stillear.acq.replay import Replayed, replayed_steps
 from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
+from stillear.acq.threads import single_threaded
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import InputError
@@ -78,6 +79,7 @@ def recorded_state(
     return state
 
 
+@single_threaded
 def analyze_session(path: Path | str, options: FileOptions | None = None, seed: int | None = None) -> Result:
     """The live result again, or with `options`, what other settings make of the same epochs."""
     folder = SessionFolder(path)

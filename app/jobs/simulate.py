@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from stillear.acq.threads import single_threaded
+from stillear.acq.virtual.scalp import true_counts, true_ear
 from stillear.configs.loader import load_listener
 from stillear.dsp.arrays import Floats
 from stillear.dsp.errors import InputError
@@ -41,6 +43,7 @@ class Simulation:
     notes: tuple[str, ...]
 
 
+@single_threaded
 def simulate(
     sound: str | Path | Floats,
     out: str | Path | None = None,
@@ -164,8 +167,7 @@ def _listener_ear(name: str | Path, notes: list[str]) -> tuple[Ear, Floats, floa
     listener = load_listener(name)
     if beyond := [str(hz) for hz, loss in listener.audiogram.items() if loss > most_loss_db(hz)]:
         notes.append(f"The loss at {', '.join(beyond)} Hz is beyond the model, which uses its largest.")
-    counts = fibre_counts(listener.fibres or listener.profile, uniform=listener.fibres is not None)
-    return Ear.from_audiogram(listener.audiogram), counts, 0.0 if listener.deaf else listener.gain
+    return true_ear(listener), true_counts(listener), 0.0 if listener.deaf else listener.gain
 
 
 def _rms(samples: Floats) -> float:

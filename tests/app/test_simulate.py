@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.io import wavfile
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from stillear.dsp.errors import InputError
 from stillear.jobs.simulate import simulate
@@ -123,3 +124,24 @@ def test_an_overlong_wav_is_refused_before_it_is_resampled(tmp_path):
     wavfile.write(tmp_path / "long.wav", 1000, np.ones(700_000, np.int16))
     with pytest.raises(InputError, match="700 s"):
         simulate(tmp_path / "long.wav", level_db=60)
+
+
+def test_a_listener_with_no_response_gets_the_models_largest_loss(tmp_path):
+    found = []
+    for threshold in ("NR", "120"):
+        (tmp_path / "listener.toml").write_text(f"[audiogram]\n4000 = {threshold}\n")
+        found.append(simulate(CLICK, listener=tmp_path / "listener.toml"))
+    assert np.array_equal(found[0].waves_v, found[1].waves_v)
+    assert "beyond the model" in found[0].notes[0]
+
+
+def test_a_job_uses_one_thread_and_gives_the_callers_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen = []
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        simulate(CLICK, progress=lambda _: seen.append(threads()))
+        assert seen[0] <= {1}
+        assert threads() >= before
