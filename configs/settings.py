@@ -1,6 +1,7 @@
 """Reads a TOML file into a schema, forgiving spelling where the meaning is plain."""
 
 import math
+import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -76,9 +77,17 @@ class _Reader:
                 if isinstance(value, dict | list | bool):
                     raise self.wrong(place, value, "must be text in quotation marks.")
                 if value and _FILE_KEY.fullmatch(_key(place)):
-                    return str(self.path.absolute().parent / Path(str(value)).expanduser())
+                    return self.file(str(value), place)
                 return str(value)
         return value
+
+    def file(self, name: str, place: Place) -> str:
+        # "C:\temp\norms.json" is valid TOML, for a name with a tab and a line break in it.
+        if any(character < " " for character in name):
+            raise self.wrong(
+                place, name, "has backslashes that TOML reads as codes. Write it with / instead."
+            )
+        return str(self.path.absolute().parent / os.path.expanduser(name))
 
     def union(self, value: Any, kind: types.UnionType, place: Place) -> Any:
         structs = [each for each in kind.types if isinstance(each, types.StructType)]

@@ -27,7 +27,9 @@ _SIMULATED = "\nSome or all of these data come from a simulated listener: see `S
 def check_bids(root: Path) -> None:
     """Raises InputError if the data set could not be written."""
     if find_spec("mne_bids") is None:
-        raise InputError('The BIDS export needs MNE-BIDS. Install it with: pip install "stillear[bids]"')
+        raise InputError(
+            'The BIDS export needs MNE-BIDS. In Stillear\'s folder, run `pip install ".[bids]"`.'
+        )
     if root.is_dir() and any(root.iterdir()):
         raise InputError(
             f"{root} is not empty, and its runs would be mixed up. Remove it, or choose another --out."

@@ -13,6 +13,7 @@ from stillear.acq.real import measure
 from stillear.acq.real.card import Card
 from stillear.acq.real.drive import covered_hz, eardrum_db
 from stillear.acq.real.loop import GAIN_TOLERANCE_DB, measure_loop
+from stillear.acq.store.raw import replace_file
 from stillear.configs.calibration import (
     Calibration,
     Coupler,
@@ -24,7 +25,7 @@ from stillear.configs.calibration import (
 from stillear.configs.loader import load_rig, shipped
 from stillear.configs.settings import read_settings
 from stillear.configs.tables import read_table
-from stillear.dsp.errors import InputError
+from stillear.dsp.errors import Fault, InputError
 
 METER_HZ = (250, 500, 1000, 2000, 3000, 4000, 6000, 8000)
 
@@ -60,7 +61,7 @@ class Calibrator:
         if config.audio is None:
             raise InputError("A virtual rig needs no calibration. Give --rig with the file of a real one.")
         self.audio, self._path = config.audio, calibration_path(config)
-        if self._path.parent in {path.resolve().parent for path in shipped("rig").values()}:
+        if self._path.resolve().parent in {path.resolve().parent for path in shipped("rig").values()}:
             raise InputError(
                 f"{rig} is an example. Copy it with `stillear protocols {rig} --copy my-rig.toml`, edit the"
                 " copy, and calibrate that."
@@ -233,11 +234,15 @@ class Calibrator:
 
     def _save(self, calibration: Calibration) -> None:
         """The last file of each earlier day stays beside the new one."""
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self._path.with_suffix(".new")
-        draft.write_text(calibration_text(calibration), "utf-8")
-        if self._path.is_file():
-            written = datetime.date.fromtimestamp(self._path.stat().st_mtime)
-            if written != datetime.date.today():
-                self._path.with_stem(f"{self._path.stem}-{written}").write_bytes(self._path.read_bytes())
-        draft.replace(self._path)
+        path = self._path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.is_file():
+                written = datetime.date.fromtimestamp(path.stat().st_mtime)
+                if written != datetime.date.today():
+                    replace_file(path.with_stem(f"{path.stem}-{written}"), path.read_bytes())
+            replace_file(path, calibration_text(calibration).encode())
+        except OSError as error:
+            raise Fault(
+                f"Cannot write {path}: {error.strerror}. Give the rig another `calibration`."
+            ) from None

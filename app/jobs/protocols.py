@@ -61,6 +61,8 @@ def copy_out(name: str, target: Path) -> Path:
         raise InputError(f"{target} exists already, and may hold your edits. Give another name.") from None
     except FileNotFoundError:
         raise InputError(f"There is no folder {target.parent}. Make it, or give another path.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Give another path.") from None
     return target
 
 

@@ -19,6 +19,7 @@ from stillear.acq.store.history import dose_today, rig_distortion
 from stillear.acq.virtual.audiometer import measured_audiogram
 from stillear.acq.virtual.scalp import true_profile
 from stillear.configs.audiogram import load_audiogram
+from stillear.configs.calibration import load_calibration
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
 from stillear.configs.rig import RigConfig
@@ -208,8 +209,13 @@ def _plan(
 
 def check_both_ears(audiogram: str | None, yes: bool, rig: str | Path) -> None:
     """Refuse now what would stop a visit between its ears."""
-    if yes and load_rig(rig).kind == "real":
-        raise InputError(
-            "Somebody must move the earphone between the ears. Leave out --yes, or run each ear."
-        )
+    config = load_rig(rig)
+    if config.audio:
+        if yes:
+            raise InputError(
+                "Somebody must move the earphone between the ears. Leave out --yes, or run each ear."
+            )
+        if not config.audio.left:
+            raise InputError("The rig has no earphone for the left ear. Give `left` in its [audio].")
+        load_calibration(config).earphone(config.audio.left[0])
     _audiogram(audiogram, "left", None, 0)

@@ -31,3 +31,9 @@ def test_a_copy_is_usable_and_never_overwrites(tmp_path):
         copy_out("standard", tmp_path)
     rig = load_rig(copy_out("biosemi", tmp_path / "mine.toml"))
     assert rig.calibration == str(tmp_path / "calibration.toml")
+
+
+def test_a_copy_to_an_impossible_place_is_bad_input(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="another path"):
+        copy_out("standard", tmp_path / "file" / "mine.toml")

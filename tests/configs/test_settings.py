@@ -124,3 +124,10 @@ def _without_paths(settings, folder):
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean `standard`"):
         load_protocol("standrad")
+
+
+def test_a_windows_path_is_never_read_as_another(tmp_path):
+    assert read(tmp_path, r'norms = "lab\my norms.json"').norms.endswith(r"lab\my norms.json")
+    with pytest.raises(InputError, match=r"line 1: .* backslashes"):
+        read(tmp_path, r'norms = "C:\temp\norms.json"')
+    assert read(tmp_path, 'norms = "~$draft.json"').norms.endswith("~$draft.json")

@@ -9,6 +9,7 @@ from stillear.configs.rig import Eeg, Onsets, RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Analysis, Condition
 from stillear.dsp.stimuli import Click, ModulatedNoise, ModulatedTone
+from stillear.jobs import run
 from tests.acq.real.benches import AUDIO, calibration
 
 VIRTUAL = RigConfig()
@@ -154,3 +155,11 @@ def test_masking_is_advised_where_the_other_ear_could_answer():
 def test_the_trigger_can_never_share_an_earphones_output():
     with pytest.raises(ValueError, match="trigger into an ear"):
         replace(AUDIO, trigger=2).__post_init__()
+
+
+def test_a_visit_is_refused_before_its_first_ear_if_the_second_could_not_play(real, monkeypatch):
+    for left, words in (((), "no earphone for the left"), ((9,), "output 9 is not calibrated")):
+        rig = real(audio=replace(AUDIO, left=left))
+        monkeypatch.setattr(run, "load_rig", lambda _, rig=rig: rig)
+        with pytest.raises(InputError, match=words):
+            run.check_both_ears(None, False, "rig.toml")
