@@ -173,7 +173,7 @@ class Inlet:
             self._inlet.open_stream(timeout=5)
         except (pylsl.util.LostError, pylsl.util.TimeoutError) as error:
             raise Lost(f"The LSL stream {value!r} did not answer. Restart its program.") from error
-        self.rate_hz = float(info.nominal_srate())
+        self.name, self.rate_hz = str(info.name()), float(info.nominal_srate())
         count = info.channel_count()
         self.channels = [label or str(n + 1) for n, label in enumerate(_described(info, "label", count))]
         self.units = _described(info, "unit", count)

@@ -20,6 +20,8 @@ from stillear.dsp.errors import Fault, InputError
 FIND_S = 10.0
 JUMP_S = 0.5
 """Stamps are too rough to show small losses. Those show in a counter, or as triggers off their schedule."""
+COUNT_S = 2.0
+"""The least time over which arriving samples tell the stream's rate."""
 EXACT = 2**24
 """float32 holds whole numbers up to here."""
 
@@ -44,6 +46,9 @@ class Tap:
         self._last: tuple[float, float] | None = None
         self._closing = threading.Event()
         self.spans: list[Span] = []
+        self.counted_hz: float | None = None
+        """Samples a second by the wall clock, since the last break."""
+        self._counted_from: tuple[float, int] | None = None
         self.stored = 0
         self.stored_at = time.monotonic()
         self.failure: InputError | Fault | None = None
@@ -81,6 +86,7 @@ class Tap:
         self._kept = [column for column in range(len(names)) if column != self._counter]
         scales, units = zip(*(self._scale(inlet, column) for column in self._kept), strict=True)
         self._scales = np.array(scales, np.float32)
+        self.biosemi = inlet.name.lower().startswith("biosemi")
         self._inlet = inlet
         return Layout(
             rate_hz=rate_hz,
@@ -140,14 +146,20 @@ class Tap:
             self._break("the stream was lost")
             return 0
         if len(stamps):
-            start = 0
+            start, pulled_at = 0, time.monotonic()
             for index, cause in self._breaks(samples, stamps):
                 self._write(samples[start:index])
                 self._break(cause)
                 start = index
             self._write(samples[start:])
+            self._count(pulled_at)
             self._arrived.set()
         return len(stamps)
+
+    def _count(self, now: float) -> None:
+        since, before = self._counted_from = self._counted_from or (now, self.stored)
+        if now - since > COUNT_S:
+            self.counted_hz = (self.stored - before) / (now - since)
 
     def _breaks(self, samples: Any, stamps: Floats) -> list[tuple[int, str]]:
         """Where in this chunk the stream does not follow on, and why."""
@@ -185,6 +197,7 @@ class Tap:
         self.stored_at = time.monotonic()
 
     def _break(self, cause: str) -> None:
+        self.counted_hz = self._counted_from = None
         if self._writer is not None:
             self._writer.sync()
             self._writer.close()

@@ -16,7 +16,12 @@ OFF_HUM_UV = 500.0
 OFF_NOISE_UV = 1500.0
 OFF_DRIFT_UV = 5000.0
 """Within one look. A blink or a cough moves the baseline by a few hundred."""
+CMS_IN_RANGE = 1 << 20
+"""In BioSemi's status word, whose low 16 bits are the triggers."""
 
+_CMS_ADVICE = (
+    "BioSemi's CMS is out of range, so no EEG is valid. Refit CMS and DRL, and look for a broken lead."
+)
 _ADVICE = {
     "missing": "sends values that are not numbers. Restart the amplifier's program.",
     "railed": "is at the end of the amplifier's range. Refit it and the ground electrode, or lower the gain.",
@@ -108,6 +113,17 @@ def diagnose(
             Electrode(name=name, rms=rms, hum=hum, muscle=muscle, problem=problem, advice=advice, fatal=fatal)
         )
     return electrodes
+
+
+def with_biosemi_status(electrodes: list[Electrode], words: Floats) -> list[Electrode]:
+    """The verdicts, with a warning on the first if BioSemi's status `words` show that its CMS was lost."""
+    status = np.nan_to_num(words).astype(np.int64)
+    # A word without any status bits has had them stripped.
+    if not electrodes or not (status >> 16).any() or (status & CMS_IN_RANGE).all():
+        return electrodes
+    first, *others = electrodes
+    advice = f"{first.advice} {_CMS_ADVICE}".strip()
+    return [msgspec.structs.replace(first, problem=first.problem or "cms", advice=advice), *others]
 
 
 def _broken(row: Floats, low: float, high: float, rms: float, least: float) -> str | None:

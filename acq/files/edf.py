@@ -16,10 +16,11 @@ from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
 from stillear.acq.units import microvolts_per_unit
 from stillear.configs.typed import decode
 from stillear.dsp.arrays import Floats
+from stillear.dsp.electrodes import CMS_IN_RANGE
 from stillear.dsp.errors import InputError
 
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_NEW_EPOCH, _CMS_IN_RANGE = 1 << 16, 1 << 20
+_NEW_EPOCH = 1 << 16
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15[\d.]*)?\x14([^\x00]*)\x14\x00")
 
 
@@ -137,7 +138,7 @@ class Edf(Source):
     def _watch_status(self, start: int, values: Floats) -> None:
         words = np.rint(values).astype(np.int32)
         self._has_status |= bool((words >> 16).any())
-        self._out_of_range += int(np.count_nonzero(words & _CMS_IN_RANGE == 0))
+        self._out_of_range += int(np.count_nonzero(words & CMS_IN_RANGE == 0))
         high = np.concatenate(([self._epoch_bit], words & _NEW_EPOCH != 0))
         self.breaks += tuple((np.flatnonzero(high[1:] & ~high[:-1]) + start).tolist())
         self._epoch_bit = bool(high[-1])

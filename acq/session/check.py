@@ -1,20 +1,37 @@
-"""A silent take that shows whether the triggers arrive and the electrodes are sound."""
+"""The checks before any sound: the rate, and a silent take that shows the triggers and the electrodes."""
 
+import time
 from collections.abc import Callable, Iterable
 
 import msgspec
+import numpy as np
 
 from stillear.acq.rig import Block, Take
 from stillear.acq.session.playing import Playing, Trouble
 from stillear.acq.session.schedule import lead_in
 from stillear.acq.session.station import Station
+from stillear.acq.tap import COUNT_S, Tap
 from stillear.dsp.electrodes import Electrode
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.base import Analysis, Input
 
 
 class Checked(msgspec.Struct, frozen=True):
     electrodes: list[Electrode]
     problems: list[str]
     """What must be mended before any sound, each with its remedy."""
+
+
+def check_rate(tap: Tap, analyses: Iterable[Analysis]) -> None:
+    """Raises InputError unless the stream's declared rate carries those of the analyses that use it."""
+    source = Input(rate_hz=tap.layout.rate_hz, delay_ms=tap.layout.delay_ms)
+    try:
+        for analysis in analyses:
+            if analysis.stream == tap.spec.name:
+                analysis.start(source, np.random.default_rng(0))
+    except InputError as error:
+        hint = " In the BioSemi app, untick resampling; on its box, use speed mode 6 or 7."
+        raise InputError(f"{error}{hint * tap.biosemi}") from None
 
 
 def silent_check(
@@ -42,7 +59,13 @@ def silent_check(
     for track in playing.tracks.values():
         # A copy of the stimulus itself shows nothing while the sound is off.
         if not track.matcher.locked and track.tap.spec.onsets.source != "copy":
-            problems.append(str(track.no_triggers("from the test pulses")))
+            # A stream that is far too fast ends the take before its rate can be told.
+            deadline = time.monotonic() + 2 * COUNT_S
+            while station.opened.live and track.tap.counted_hz is None and time.monotonic() < deadline:
+                station.poll(0.02)
+                waiting()
+            came = track.matcher.stray or station.wrong_rate(track.tap.spec.name)
+            problems.append(str(track.misfit() if came else track.no_triggers("from the test pulses")))
     return Checked(electrodes, problems)
 
 

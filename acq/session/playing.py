@@ -18,7 +18,7 @@ from stillear.acq.session.station import Station
 from stillear.acq.store.raw import SegmentReader
 from stillear.acq.tap import Tap
 from stillear.dsp.arrays import Floats
-from stillear.dsp.electrodes import Electrode, diagnose
+from stillear.dsp.electrodes import Electrode, diagnose, with_biosemi_status
 from stillear.dsp.errors import Fault
 from stillear.dsp.onsets import make_detector
 
@@ -47,13 +47,13 @@ class Track:
     """The take in one stream. Samples count from its origin."""
 
     def __init__(self, tap: Tap, station: Station, reach_s: float) -> None:
-        self.tap, self._raw, self._reach_s = tap, station.raw, reach_s
+        self.tap, self._station, self._reach_s = tap, station, reach_s
         self.first = tap.stored
         self.origin = (0, 0)
         self._reader: SegmentReader | None = None
         self._scanned = 0
         onsets, rate_hz = tap.spec.onsets, tap.layout.rate_hz
-        self._column = tap.layout.channels.index(onsets.channel)
+        self.column = tap.layout.channels.index(onsets.channel)
         self._detector = make_detector(onsets.source, rate_hz=rate_hz, mask=onsets.mask, style=onsets.style)
         # A stimulus's own copy rises sooner or later with its shape.
         self.matcher = Matcher(rate_hz, 1e-3 if onsets.source == "copy" else 1e-4)
@@ -72,7 +72,7 @@ class Track:
 
     def scan(self, count: int) -> None:
         if count > self._scanned:
-            self.matcher.found(self._detector.feed(self.read(self._scanned, count)[:, self._column]))
+            self.matcher.found(self._detector.feed(self.read(self._scanned, count)[:, self.column]))
             self._scanned = count
 
     def read(self, start: int, stop: int) -> Floats:
@@ -81,7 +81,7 @@ class Track:
             self.origin = span.segment, self.first - span.first
             channels = len(self.tap.layout.channels)
             self._reader = SegmentReader(
-                self._raw, self.tap.spec.name, span.segment, channels, self.origin[1]
+                self._station.raw, self.tap.spec.name, span.segment, channels, self.origin[1]
             )
         samples = self._reader.read(start, stop)
         if samples is None:
@@ -89,17 +89,23 @@ class Track:
         return samples
 
     def check_triggers(self, now_s: float) -> None:
-        matcher, name = self.matcher, self.tap.spec.name
+        matcher = self.matcher
         if matcher.lost_in_a_row < 3 or now_s - matcher.matched_s < NO_TRIGGERS_S:
             return
         if not matcher.stray:
             raise self.no_triggers(f"for {NO_TRIGGERS_S:g} s")
         if matcher.locked or now_s > 4 * NO_TRIGGERS_S:
-            raise Trouble(
-                "glitch",
-                f"The triggers in the {name} stream do not fit the schedule. Check the stream's rate, and "
-                "that nothing else sends triggers.",
-            )
+            raise self.misfit()
+
+    def misfit(self) -> Trouble:
+        name = self.tap.spec.name
+        if wrong_rate := self._station.wrong_rate(name):
+            return Trouble("fault", wrong_rate)
+        return Trouble(
+            "glitch",
+            f"The triggers in the {name} stream do not fit the schedule. Check the stream's rate, and that "
+            "nothing else sends triggers.",
+        )
 
     def no_triggers(self, when: str) -> Trouble:
         spec = self.tap.spec
@@ -192,7 +198,10 @@ class Playing:
         stop = round(track.matcher.sample_at(block.stop / self._rate_hz))
         samples = track.read(max(0, stop - round(layout.rate_hz)), stop)
         columns = [layout.channels.index(name) for name in names]
-        return diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
+        found = diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
+        if track.tap.biosemi and track.tap.spec.onsets.source == "trigger":
+            return with_biosemi_status(found, samples[:, track.column])
+        return found
 
     def close(self) -> None:
         for track in self.tracks.values():

@@ -10,6 +10,7 @@ from importlib.metadata import version
 import msgspec
 
 from stillear.acq import processes
+from stillear.acq.session.check import check_rate
 from stillear.acq.session.desk import Desk, Quit
 from stillear.acq.session.plan import Finished, Plan, ProfileWanted, cues
 from stillear.acq.session.runner import Runner
@@ -74,6 +75,9 @@ class Recorder:
                     f"The {name} stream runs at {layouts[name].rate_hz:g} Hz, and this session began at "
                     f"{before.rate_hz:g} Hz. Set it back to resume."
                 )
+        analyses = [each for condition in self._plan.conditions() for each in condition.analyses]
+        for tap in station.taps.values():
+            check_rate(tap, analyses)
         state.layouts = layouts
         for step in self._plan.steps:
             state.try_step(step)

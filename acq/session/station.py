@@ -15,6 +15,8 @@ from stillear.dsp.errors import Fault
 
 RENEW_S = 0.05
 STOP_S = 30.0
+RATE_TOLERANCE = 0.2
+"""Wide, as it is judged on a few seconds by the wall clock. Most rates that are mixed up differ by more."""
 
 
 class Station:
@@ -63,6 +65,16 @@ class Station:
         """Whether every stream is there, and has sent something after that time if it should have."""
         return all(
             tap.connected and (tap.stored_at > since or not self.opened.live) for tap in self.taps.values()
+        )
+
+    def wrong_rate(self, stream: str) -> str | None:
+        """What to do, if a live stream's samples come at far from its declared rate."""
+        declared, counted = self.taps[stream].layout.rate_hz, self.taps[stream].counted_hz
+        if not self.opened.live or counted is None or abs(counted / declared - 1) <= RATE_TOLERANCE:
+            return None
+        return (
+            f"The {stream} stream should run at {declared:g} Hz, but about {counted:.0f} samples come a "
+            "second. Set its device's rate, and `rate_hz` in the rig file, alike."
         )
 
     def positions(self) -> dict[str, tuple[int, int]]:

@@ -2,32 +2,27 @@
 
 import math
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from stillear.acq import lsl, processes
 from stillear.acq.real.card import Device, devices, release_driver
 from stillear.acq.real.checkup import Check, check_card
 from stillear.acq.rigs import rig_maker
-from stillear.acq.session.check import Checked, silent_check
+from stillear.acq.session.check import Checked, check_rate, silent_check
 from stillear.acq.session.playing import Trouble
 from stillear.acq.session.station import Station
-from stillear.acq.tap import Tap
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
 from stillear.configs.rig import Lsl, RigConfig
 from stillear.dsp.electrodes import Electrode
 from stillear.dsp.errors import Fault, InputError
-from stillear.dsp.kinds.base import Analysis, Input
+from stillear.dsp.kinds.base import Analysis
 
 PATIENCE_S = 120.0
-RATE_TOLERANCE = 0.2
-"""Wide, as it is judged on a few seconds by the wall clock. Rates that can be mixed up differ by more."""
 UNSEEN = (
     'If its program runs, check that `session` in the rig\'s [lsl] is its session id (vendors use "default"),'
     " that `peers` names its computer, and that the firewall lets Python use UDP 16571 and TCP and UDP"
@@ -64,12 +59,12 @@ def doctor(
     found = Diagnosis(rig=None if rig is None else str(rig), lsl_session=settings.session)
     # LSL can be set up only once in a process, and a sound driver can hang.
     ours, theirs = processes.pipe()
-    with tempfile.TemporaryDirectory() as raw, ours:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as raw, ours:
         examination = _Examination(found, settings, config, analyses, person, in_coupler, Path(raw))
         process = processes.spawn("doctor", examination.report, theirs)
         try:
             outcome = ours.recv() if ours.poll(PATIENCE_S) else None
-        except EOFError:
+        except (EOFError, OSError):
             outcome = None
         finally:
             processes.end(process, 1.0)
@@ -145,56 +140,33 @@ class _Examination(msgspec.Struct):
             Station(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, {}, self.raw)
         ) as station:
             station.open()
-            counts: list[tuple[float, int]] = []
             try:
-                checked = _listen(station, rig.mains_hz, counts)
+                checked = _listen(station, rig.mains_hz)
             finally:
                 # A wrong rate is the likeliest reason for trouble with the triggers.
-                self.found.checks.append(
-                    self._check_rate(station.taps["eeg"], counts if station.opened.live else [])
-                )
+                self.found.checks.append(self._check_rate(station))
         self.found.electrodes = checked.electrodes
         yield from _verdicts(checked)
 
-    def _check_rate(self, eeg: Tap, counts: list[tuple[float, int]]) -> Check:
-        rate_hz = eeg.layout.rate_hz
-        if len(counts) > 10 and counts[-1][1] > counts[0][1]:
-            seconds, samples = np.array(counts).T
-            counted = np.polyfit(seconds - seconds[0], samples, 1)[0]
-            if abs(counted / rate_hz - 1) > RATE_TOLERANCE:
-                detail = (
-                    f"The EEG should run at {rate_hz:g} Hz, but about {counted:.0f} samples come a second."
-                )
-                return Check(
-                    "rate", "failed", f"{detail} Set the amplifier's rate, and `rate_hz` in [eeg], alike."
-                )
-        source = Input(rate_hz=rate_hz, delay_ms=eeg.layout.delay_ms)
+    def _check_rate(self, station: Station) -> Check:
+        eeg = station.taps["eeg"]
+        if wrong_rate := station.wrong_rate("eeg"):
+            return Check("rate", "failed", wrong_rate)
         try:
-            for analysis in self.analyses:
-                if analysis.stream == "eeg":
-                    analysis.start(source, np.random.default_rng(0))
+            check_rate(eeg, self.analyses)
         except InputError as error:
-            hint = " In the BioSemi app, untick resampling; on its box, use speed mode 6 or 7."
-            return Check("rate", "failed", f"{error}{hint * (eeg.spec.query[1] == 'BioSemi')}")
-        return Check("rate", "ok", f"The EEG runs at {rate_hz:g} Hz, which carries the protocol.")
+            return Check("rate", "failed", str(error))
+        return Check("rate", "ok", f"The EEG runs at {eeg.layout.rate_hz:g} Hz, which carries the protocol.")
 
 
-def _listen(
-    station: Station, mains_hz: float | None, counts: list[tuple[float, int]], tries: int = 3
-) -> Checked:
-    """The session's own check, again after a glitch. `counts` gets the EEG's stored samples against time."""
-    counts.clear()
+def _listen(station: Station, mains_hz: float | None, tries: int = 3) -> Checked:
+    """The session's own check, again after a glitch."""
     try:
-        return silent_check(
-            station,
-            station.taps,
-            mains_hz,
-            waiting=lambda: counts.append((time.monotonic(), station.stored()["eeg"])),
-        )
+        return silent_check(station, station.taps, mains_hz)
     except Trouble as trouble:
         if trouble.kind != "glitch" or tries == 1 or not station.opened.live:
             raise
-    return _listen(station, mains_hz, counts, tries - 1)
+    return _listen(station, mains_hz, tries - 1)
 
 
 def _verdicts(checked: Checked) -> Iterator[Check]:

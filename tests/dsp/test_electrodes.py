@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.electrodes import diagnose
+from stillear.dsp.electrodes import diagnose, with_biosemi_status
 
 RATE = 16384
 TIME = np.arange(RATE) / RATE
@@ -62,3 +62,10 @@ def test_a_stream_may_declare_itself_quiet():
     assert first(noise(0.001)).fatal
     assert first(noise(0.001), least_rms=1e-4).problem is None
     assert first(np.zeros(RATE), least_rms=0).problem is None
+
+
+@pytest.mark.parametrize(("word", "problem"), [(0x830001, "cms"), (0x930001, None), (0x0001, None)])
+def test_biosemis_status_word_says_when_its_cms_is_out_of_range(word, problem):
+    signed = word - 2 * (word & 0x800000)
+    (found,) = with_biosemi_status([first(noise(2))], np.full(RATE, signed, np.float32))
+    assert (found.problem, "CMS" in found.advice, found.fatal) == (problem, bool(problem), False)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 from stillear.configs.calibration import Calibration, Earphone, Microphone, calibration_text
 from tests.needs import program
@@ -60,14 +61,14 @@ class Lab:
         self.session = f"test-{secrets.token_hex(4)}"
         self.processes = []
 
-    def rig(self, audio="", rest="", top="mains_hz = 50"):
+    def rig(self, audio="", rest="", top="mains_hz = 50", right="[1]"):
         (self.folder / "rig.toml").write_text(
             f'kind = "real"\ncalibration = "calibration.toml"\n{top}\n[lsl]\nsession = "{self.session}"\n'
-            f'[audio]\ndevice = "loopback"\nblock = {PERIOD}\nright = [1]\ntrigger = 3\nloopback ='
+            f'[audio]\ndevice = "loopback"\nblock = {PERIOD}\nright = {right}\ntrigger = 3\nloopback ='
             f" 3\n{audio}\n{rest}"
         )
 
-    def calibrate(self, loop_gain_db=0.0, error_db=0.0):
+    def calibrate(self, loop_gain_db=0.0, error_db=0.0, outputs=(1,)):
         today = datetime.date.today()
         earphone = Earphone(
             output=1,
@@ -84,7 +85,7 @@ class Lab:
             rate_hz=48000,
             loop_gain_db=loop_gain_db,
             microphones=(Microphone(input=1, date=today, full_scale_pa=self.full_scale_pa),),
-            earphones=(earphone,),
+            earphones=tuple(replace(earphone, output=output) for output in outputs),
         )
         (self.folder / "calibration.toml").write_text(calibration_text(calibration))
 

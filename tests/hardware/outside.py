@@ -4,7 +4,8 @@ outside.py tone           a calibrator: 1 kHz at 0.1 of full scale into channel 
 outside.py hiss           an amplifier's noise into channel 1
 outside.py biosemi RATE ID  the BioSemi app, wired to the trigger on channel 3 and to a head that hears
                           channel 1. It obeys the lines "die" and "live", and answers any line with the
-                          time of the last sound.
+                          time of the last sound. Before ID, "no-cms" loses its CMS electrode, and
+                          "too-fast" declares a quarter of its rate.
 """
 
 import atexit
@@ -19,7 +20,7 @@ import sounddevice
 from rigs import GATE_UV
 
 AUDIO_HZ, BLOCK = 48000, 2048
-IDLE_WORD = -8192000
+IDLE_WORD = -8192000 + (0 if "no-cms" in sys.argv else 1 << 20)
 
 
 def play(wave, channel):
@@ -42,13 +43,14 @@ class BioSemi:
         from stillear.acq.lsl import config_text
         from stillear.configs.rig import Lsl
 
-        pylsl.set_config_content(config_text(Lsl(session=sys.argv[3])))
+        pylsl.set_config_content(config_text(Lsl(session=sys.argv[-1])))
         self.pylsl, self.rate_hz = pylsl, rate_hz
         self.heard, self.sound_at, self.outlet = deque(), 0.0, None
 
     def live(self):
         labels = ["Trig1", "A1", "A2", "EX1", "EX2", "EX3"]
-        info = self.pylsl.StreamInfo("BioSemi", "EEG", len(labels), self.rate_hz, "float32", "BioSemi_test")
+        declared_hz = self.rate_hz / 4 if "too-fast" in sys.argv else self.rate_hz
+        info = self.pylsl.StreamInfo("BioSemi", "EEG", len(labels), declared_hz, "float32", "BioSemi_test")
         info.set_channel_labels(labels)
         info.set_channel_units(["microvolts"] * len(labels))
         self.outlet = self.pylsl.StreamOutlet(info)

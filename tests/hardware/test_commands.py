@@ -50,16 +50,18 @@ def test_no_uncalibrated_sound_plays_unconfirmed(lab):
 def test_doctor_names_a_moved_volume_a_changed_earphone_and_a_resampled_biosemi(lab):
     lab.rig("microphone = 1", BIOSEMI, top="")
     lab.calibrate(loop_gain_db=3, error_db=-4)
-    lab.outside("biosemi", 512)
+    lab.outside("biosemi", 512, "no-cms")
     found = lab.stillear("doctor --rig rig.toml --coupler 1 --yes", code=1)
     checks = states(found)
     assert "loopback" in [device["name"] for device in found["devices"]]
     assert checks["delay"][0] == "ok"
+    assert "CMS is out of range" in found["electrodes"][0]["advice"]
     for name, words in (
         ("mains", "mains_hz"),
         ("level", "-3.0 dB"),
         ("earphone", "+4.0 dB"),
         ("rate", "512 Hz"),
+        ("rate", "untick resampling"),
     ):
         assert checks[name][0] == "failed"
         assert words in checks[name][1]

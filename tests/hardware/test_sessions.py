@@ -12,7 +12,7 @@ import pytest
 from stillear.acq.session.schedule import PULSES_S
 from stillear.configs.loader import load_protocol
 from tests.hardware.rigs import BIOSEMI, GATE_UV
-from tests.needs import missing
+from tests.needs import missing, program
 
 RUN = "run protocol.toml --rig rig.toml --subject S01 --ear right --seed 5 --yes"
 EFR = """
@@ -82,9 +82,60 @@ def test_a_session_from_a_stream_like_the_biosemi_apps(lab):
     lab.calibrate()
     protocol(lab, 24)
     lab.outside("biosemi", 16384)
-    (recording,) = lab.stillear(RUN)["recordings"]
+    result = lab.stillear(RUN)
+    (recording,) = result["recordings"]
     assert (recording["trials"], recording["rejected"], recording["response"]) == (24, 0, "present")
     assert recording["metrics"]["efr_uv"]["value"] == pytest.approx(gate_efr_uv(), rel=0.15)
+    assert "CMS" not in str(result["warnings"])
+
+
+def test_a_resampled_biosemi_is_refused_with_its_remedy(lab):
+    lab.rig(rest=BIOSEMI)
+    lab.calibrate()
+    protocol(lab, 24)
+    lab.outside("biosemi", 512)
+    assert "untick resampling" in lab.stillear(RUN, code=2)
+
+
+def test_a_stream_far_from_its_declared_rate_is_named_before_any_sound(lab):
+    lab.rig(rest=BIOSEMI)
+    lab.calibrate()
+    protocol(lab, 24)
+    lab.outside("biosemi", 16384, "too-fast")
+    assert "should run at 4096 Hz, but about" in lab.stillear(RUN, code=1)["ended"]
+    assert not events(lab, "schedule")
+
+
+def test_two_tones_come_back_at_their_levels_and_a_wire_emits_nothing(lab):
+    lab.rig("microphone = 1", right="[1, 2]")
+    lab.calibrate(outputs=(1, 2))
+    step = 'name = "dp"\ntest = "dpoae"\nf2_hz = [4000]\nl1_db = [65]\nl2_db = [55]\ncap_s = 9'
+    (lab.folder / "protocol.toml").write_text(f"[[steps]]\n{step}\n")
+    lab.outside("hiss")
+
+    def jack(name, *arguments):
+        command = [program(name), *arguments]
+        return subprocess.run(command, env=lab.environment, capture_output=True, text=True).stdout.split()
+
+    def second_earphone():
+        return jack("jack_lsp", "-c", "loopback:playback_2")[1:]
+
+    # Both earphones must reach the microphone, and the rig's ports exist only once it has opened.
+    hiss = set(second_earphone())
+    front = lab.start(
+        "-m", "stillear", *RUN.split(), "--json", stdin=subprocess.DEVNULL, stdout=subprocess.PIPE
+    )
+    while not (ports := set(second_earphone()) - hiss):
+        assert front.poll() is None
+        time.sleep(0.3)
+    jack("jack_connect", *ports, "loopback:playback_1")
+    result = json.loads(front.communicate(timeout=240)[0])
+    assert result["complete"], result["ended"]
+    (point,) = [each for each in result["recordings"] if each["test"] == "dpoae"]
+    heard = [point["details"][f"measured_l{n}_db"] for n in (1, 2)]
+    assert heard == pytest.approx([65, 55], abs=0.05)
+    assert (point["stop"], point["rejected"]) == ("target", 0)
+    assert not point["metrics"]["dpoae_db_spl"]["detected"]
 
 
 def test_a_session_from_brainflows_playback_board(lab):
