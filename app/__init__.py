@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from stillear.jobs.export import export, to_evoked, to_raw, waveforms
     from stillear.jobs.judge import judge
     from stillear.jobs.profile import profile_session, profile_table
+    from stillear.jobs.profile_cases import ProfileOptions
     from stillear.jobs.replay import replay
     from stillear.jobs.report import report
     from stillear.jobs.run import resume, run
@@ -27,11 +28,13 @@ if TYPE_CHECKING:
     from stillear.live.front import Unfinished
     from stillear.profiler.loudness.brainstem import abr_loudness
     from stillear.profiler.loudness.emission import emission_loudness
+    from stillear.profiler.priors import Priors
 
 __all__ = [
-    "Command", "Fault", "InputError", "Result", "Snapshot", "Unfinished", "abr_loudness", "analyze", "cohort",
-    "correct", "emission_loudness", "export", "judge", "load_result", "profile_session", "profile_table",
-    "replay", "report", "resume", "run", "simulate", "to_evoked", "to_raw", "waveforms",
+    "Command", "Fault", "InputError", "Priors", "ProfileOptions", "Result", "Snapshot", "Unfinished",
+    "abr_loudness", "analyze", "cohort", "correct", "emission_loudness", "export", "judge", "load_result",
+    "profile_session", "profile_table", "replay", "report", "resume", "run", "simulate", "to_evoked",
+    "to_raw", "waveforms",
 ]  # fmt: skip
 
 _HOMES = {
@@ -40,11 +43,13 @@ _HOMES = {
     "dsp.snapshot": ("Snapshot",),
     "jobs.export": ("export", "to_evoked", "to_raw", "waveforms"),
     "jobs.profile": ("profile_session", "profile_table"),
+    "jobs.profile_cases": ("ProfileOptions",),
     "jobs.run": ("resume", "run"),
     "jobs.session": ("load_result",),
     "live.front": ("Unfinished",),
     "profiler.loudness.brainstem": ("abr_loudness",),
     "profiler.loudness.emission": ("emission_loudness",),
+    "profiler.priors": ("Priors",),
 }
 """Any other name is in the job of that name."""
 

@@ -4,10 +4,10 @@ import io
 import os
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import typer
 
+from stillear.acq.threads import limit_new_threads
 from stillear.cli.output import fail
 from stillear.dsp.errors import Fault, InputError
 
@@ -27,14 +27,12 @@ def build() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        if Path(__file__).with_name(f"{name}.py").exists():
-            app.command(name)(import_module(f"stillear.cli.{name}").command)
+        app.command(name)(import_module(f"stillear.cli.{name}").command)
     return app
 
 
 def main() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    limit_new_threads()
     # A redirected stream on Windows cannot encode every subject's code.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
