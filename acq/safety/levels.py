@@ -1,7 +1,7 @@
 """The level caps, and advice on masking."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 import msgspec
@@ -70,6 +70,25 @@ def check_levels(conditions: Sequence[Condition], rig: RigConfig) -> None:
                     " Reorder them."
                 )
             levels.append(level)
+
+
+class Comfort:
+    """The levels that the listener has agreed to.
+
+    Transient and sustained sounds are kept apart: a click of 100 dB peSPL is softer than a tone of 85 dB SPL.
+    """
+
+    def __init__(self, asks: bool) -> None:
+        self._agreed_db = dict.fromkeys((True, False), LOUD_DB if asks else math.inf)
+
+    def unasked(self, conditions: Iterable[Condition]) -> Sound | None:
+        """The loudest of these sounds that must wait for the listener's word."""
+        sounds = (each.sound for each in conditions if each.sound)
+        louder = (sound for sound in sounds if sound.level_db > self._agreed_db[sound.transient])
+        return max(louder, key=lambda sound: sound.level_db, default=None)
+
+    def agree(self, sound: Sound) -> None:
+        self._agreed_db[sound.transient] = sound.level_db
 
 
 def _at(table: Mapping[int, float], frequency_hz: float) -> float:

@@ -10,7 +10,7 @@ from stillear.acq.session.plan import Plan, ProfileWanted
 from stillear.acq.session.playing import Trouble
 from stillear.acq.session.state import SessionState
 from stillear.acq.session.station import Station
-from stillear.acq.session.take import TakeRunner, loudest
+from stillear.acq.session.take import TakeRunner
 from stillear.acq.store import events
 from stillear.dsp.errors import Fault
 
@@ -87,13 +87,11 @@ class Runner:
             self._prompted = attempt
             if not desk.ask(f"{attempt.step.prompt} Start {attempt.step.name}?"):
                 self._end(attempt, "skipped", "the operator declined it")
-        elif (
-            self._plan.prompts and (sound := loudest(conditions)) and sound.level_db > self._takes.allowed_db
-        ):
+        elif sound := self._takes.comfort.unasked(conditions):
             if desk.ask(
                 f"Next is above {LOUD_DB:g} dB: {sound.label}. Is the listener comfortable to go on?"
             ):
-                self._takes.allowed_db = sound.level_db
+                self._takes.comfort.agree(sound)
             else:
                 self._end(attempt, "skipped", "too loud for comfort")
         else:

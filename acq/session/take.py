@@ -3,11 +3,10 @@
 import itertools
 import time
 from collections import deque
-from collections.abc import Iterable
 
 from stillear.acq.rig import Block, Take
 from stillear.acq.safety import dose
-from stillear.acq.safety.levels import LOUD_DB
+from stillear.acq.safety.levels import Comfort
 from stillear.acq.session.attempt import Attempt
 from stillear.acq.session.desk import Desk
 from stillear.acq.session.plan import Plan
@@ -18,16 +17,10 @@ from stillear.acq.session.station import Station
 from stillear.acq.store import events
 from stillear.acq.store.raw import MarkerWriter
 from stillear.dsp.errors import Fault
-from stillear.dsp.kinds.base import Condition
 from stillear.dsp.seeds import generator
-from stillear.dsp.sound import Sound
 
 SPOILED_BLOCKS = 3
 """An electrode that is useless for this many blocks in a row has not just been bumped."""
-
-
-def loudest(conditions: Iterable[Condition]) -> Sound | None:
-    return max((each.sound for each in conditions if each.sound), key=lambda s: s.level_db, default=None)
 
 
 class TakeRunner:
@@ -38,7 +31,7 @@ class TakeRunner:
         self._numbers = itertools.count(1)
         self._spoiled = 0
         self._advice: deque[list[str]] = deque(maxlen=5)
-        self.allowed_db = LOUD_DB if plan.prompts else float("inf")
+        self.comfort = Comfort(plan.prompts)
         self.blocks_heard = 0
         self.heard_at = time.monotonic()
 
@@ -110,9 +103,11 @@ class TakeRunner:
             if settled:
                 self._count(attempt, playing, settled)
                 conditions = attempt.choose()
-                sound = loudest(conditions)
-                too_loud = sound is not None and sound.level_db > self.allowed_db
-                if not conditions or too_loud or attempt.step.trouble(attempt.recordings):
+                if (
+                    not conditions
+                    or self.comfort.unasked(conditions)
+                    or attempt.step.trouble(attempt.recordings)
+                ):
                     return None
                 if not ending:
                     block = self._next_block(attempt, schedule)

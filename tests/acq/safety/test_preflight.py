@@ -3,6 +3,7 @@ import pytest
 from msgspec.structs import replace
 
 from stillear.acq.safety import dose
+from stillear.acq.safety.levels import Comfort
 from stillear.acq.safety.preflight import preflight
 from stillear.configs.calibration import calibration_text
 from stillear.configs.rig import Eeg, Onsets, RigConfig
@@ -163,3 +164,13 @@ def test_a_visit_is_refused_before_its_first_ear_if_the_second_could_not_play(re
         monkeypatch.setattr(run, "load_rig", lambda _, rig=rig: rig)
         with pytest.raises(InputError, match=words):
             run.check_both_ears(None, False, "rig.toml")
+
+
+def test_a_yes_to_a_loud_click_does_not_cover_a_loud_tone():
+    comfort, click, tone = Comfort(asks=True), Click(level_db=100), steady(84)
+    assert comfort.unasked(playing(steady(80), Click(level_db=80))) is None
+    assert comfort.unasked(playing(Click(level_db=90), click)) == click
+    comfort.agree(click)
+    assert comfort.unasked(playing(click, tone)) == tone
+    comfort.agree(tone)
+    assert comfort.unasked(playing(click, tone)) is None
