@@ -8,7 +8,7 @@ from stillear.configs.table import Table
 from stillear.dsp.limits import within
 
 
-class Listener(Table):
+class Listener(Table, frozen=True):
     description: str = ""
     profile: Literal["N", "A", "B", "C", "D", "E"] = "N"
     fibres: tuple[float, float, float] | None = None

@@ -7,7 +7,7 @@ from stillear.dsp.kinds.base import Condition
 from stillear.dsp.kinds.steps import AnyStep
 
 
-class Protocol(Table):
+class Protocol(Table, frozen=True):
     steps: tuple[AnyStep, ...]
     description: str = ""
     stop_when_settled: bool = False

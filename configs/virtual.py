@@ -6,7 +6,7 @@ from stillear.configs.table import Table
 from stillear.dsp.limits import within
 
 
-class Faults(Table):
+class Faults(Table, frozen=True):
     drift_ppm: float = 0.0
     """How much faster the amplifier's clock runs than the sound card's."""
     latency_ms: float = 0.0
@@ -34,9 +34,11 @@ class Faults(Table):
         within("lost_triggers", self.lost_triggers, 0, 1)
         within("extra_triggers", self.extra_triggers, 0, 1)
         within("stop_delay_s", self.stop_delay_s, 0, 2)
+        within("marker_shift_s", self.marker_shift_s, -60, 60)
+        within("pickup_uv_per_pa", self.pickup_uv_per_pa, -1e6, 1e6)
 
 
-class Virtual(Table):
+class Virtual(Table, frozen=True):
     channels: int = 3
     microphone: bool = True
     delay_ms: float = 1.16

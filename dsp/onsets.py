@@ -159,23 +159,20 @@ class _Copy:
         return start + after - 1 + (float(np.clip((half - low) / (high - low), 0, 1)) if high > low else 0.5)
 
 
-def settled_events(
-    at: Ints, words: Ints, length: int, *, style: str = "level", rest: int | None = None
-) -> list[tuple[int, int]]:
+def settled_events(at: Ints, words: Ints, length: int, *, style: str = "level") -> list[tuple[int, int]]:
     """(first changed sample, settled code) for a whole recording's `word_changes`, but those to rest.
 
-    `rest` is the word between pulses. Left out, it is the one held longest, or 0 if codes are held and the
-    word passes through 0 between most of them.
+    The word at rest is the one held longest, or 0 if codes are held and the word passes through 0 between
+    most of them.
     """
     if not len(at):
         return []
     held = np.diff(at, append=length)
-    if rest is None:
-        codes, which = np.unique(words, return_inverse=True)
-        rest = int(codes[np.bincount(which, held).argmax()])
-        if (words == 0).sum() > max(1, len(words) / 4) and (words == rest).sum() <= (words == 0).sum():
-            # An inverted single bit also visits 0, but only briefly.
-            rest = 0 if held[words == 0].sum() > length / 8 else rest
+    codes, which = np.unique(words, return_inverse=True)
+    rest = int(codes[np.bincount(which, held).argmax()])
+    if (words == 0).sum() > max(1, len(words) / 4) and (words == rest).sum() <= (words == 0).sum():
+        # An inverted single bit also visits 0, but only briefly.
+        rest = 0 if held[words == 0].sum() > length / 8 else rest
     # A word that lasts one sample on the way to another code is that code's early bits.
     passing = (held <= SETTLE_SAMPLES) & (words != rest)
     before = np.concatenate(([rest], words[:-1]))

@@ -79,11 +79,6 @@ class Ear:
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
 
-    @classmethod
-    def load(cls, path: str | Path) -> "Ear":
-        """The cochlea of a saved ear; ``load_ear`` gives the rest too."""
-        return load_ear(path)[0]
-
 
 def load_ear(path: str | Path) -> tuple[Ear, Floats, float]:
     """The cochlea, fibre counts and head gain that ``Ear.save`` wrote."""

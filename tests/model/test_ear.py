@@ -23,7 +23,7 @@ def test_a_saved_ear_comes_back(tmp_path):
     ear = Ear.from_audiogram({4000: 20}, random_roughness(np.random.default_rng(1)))
     ear.save(tmp_path / "ear.npz", fibre_counts("C"), gain=0.8)
     loaded, counts, gain = load_ear(tmp_path / "ear.npz")
-    assert loaded == ear == Ear.load(tmp_path / "ear.npz") != Ear.from_audiogram({4000: 20})
+    assert loaded == ear != Ear.from_audiogram({4000: 20})
     assert np.array_equal(counts, fibre_counts("C"))
     assert gain == 0.8
 
@@ -69,7 +69,7 @@ def test_impossible_audiograms_are_refused(audiogram):
 def test_other_files_are_refused(tmp_path, arrays, message):
     np.savez(tmp_path / "ear.npz", **arrays)
     with pytest.raises(InputError, match=message):
-        Ear.load(tmp_path / "ear.npz")
+        load_ear(tmp_path / "ear.npz")
 
 
 def test_fibre_loss_sets_in_from_1_to_8_khz():
