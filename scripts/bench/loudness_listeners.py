@@ -2,7 +2,7 @@
 
 Sweeps go from the virtual amplifier to the session's own recordings, without LSL between them. The listener
 is quiet, so that few sweeps reach each target. A seed's targets share their first sweeps.
-About 3 CPU minutes.
+About 4 CPU minutes.
 """
 
 import math
