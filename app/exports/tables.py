@@ -130,17 +130,14 @@ def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
 
 def _loudness(loudness: Mapping[str, Any]) -> Iterator[Row]:
     """For each tone and method, the curve's summary figures and then its fitted points."""
-    for part in ("curves", "judged"):
-        for tone, curves in loudness.get(part, {}).items():
-            for method, curve in curves.items():
-                about = {"label": method, "frequency_hz": float(tone.split()[0])}
-                yield from (row | about for row in _estimates(curve))
-                points = zip(
-                    *(curve[key] for key in ("levels_db", "log_loudness", "low", "high")), strict=False
-                )
-                for level, value, low, high in points:
-                    estimate = {"value": value, "low": low, "high": high}
-                    yield about | estimate | {"metric": "log_loudness", "level_db": level}
+    for tone, curves in loudness.items():
+        for method, curve in curves.items():
+            about = {"label": method, "frequency_hz": float(tone.split()[0])}
+            yield from (row | about for row in _estimates(curve))
+            points = zip(*(curve[key] for key in ("levels_db", "log_loudness", "low", "high")), strict=False)
+            for level, value, low, high in points:
+                estimate = {"value": value, "low": low, "high": high}
+                yield about | estimate | {"metric": "log_loudness", "level_db": level}
 
 
 def _audiogram(levels: Mapping[str, float | None]) -> Iterator[Row]:

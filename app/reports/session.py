@@ -77,7 +77,7 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
 
 
 def _across(result: Result) -> list[Plot]:
-    return result.plots + plots_in(result.emissions) + plots_in(result.loudness)
+    return result.plots + plots_in(result.emissions)
 
 
 def _facts(result: Result) -> list[tuple[str, str]]:

@@ -3,22 +3,23 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stillear.dsp.loudness.segments import DEFAULT
 from stillear.views.words import MISSING, estimate, metric_from
 
 Rows = list[list[str]]
 
 
 def _curves(loudness: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
-    for part, suffix in (("curves", ""), ("judged", " (judged)")):
-        for tone, curves in loudness.get(part, {}).items():
-            yield from ((tone, method + suffix, curve) for method, curve in curves.items())
+    for tone, curves in loudness.items():
+        for method, curve in curves.items():
+            yield tone, method if curve["estimate"] else f"{method} (judged)", curve
 
 
 def summary_rows(loudness: Mapping[str, Any]) -> Rows:
     """The headings, then the default method, the emission and the judgements. The rest is in the result."""
     rows = [["Hz", "Method", "Slope", "Threshold, dB", "Shift, dB"]]
     for tone, method, curve in _curves(loudness):
-        if not curve["declined"] and _shown(loudness, method):
+        if not curve["declined"] and _shown(method):
             metrics = (metric_from(curve[key]) for key in ("slope", "threshold_db", "shift_db"))
             rows.append([tone, method, *(estimate(each, "") for each in metrics)])
     return rows
@@ -26,7 +27,7 @@ def summary_rows(loudness: Mapping[str, Any]) -> Rows:
 
 def error_rows(loudness: Mapping[str, Any]) -> Rows:
     """The headings, then each method's error against the listener's own curves, if there are any."""
-    pairs = [(tone, scale) for tone, curves in loudness.get("judged", {}).items() for scale in curves]
+    pairs = [(tone, curve["method"]) for tone, _, curve in _curves(loudness) if not curve["estimate"]]
     errors: dict[str, dict[tuple[str, str], str]] = {}
     for tone, method, curve in _curves(loudness):
         for scale, error in curve["judged_mse"].items():
@@ -36,12 +37,12 @@ def error_rows(loudness: Mapping[str, Any]) -> Rows:
 
 
 def note_rows(loudness: Mapping[str, Any]) -> Rows:
-    rows = [["All", text] for text in (loudness.get("label"), *loudness.get("warnings", ())) if text]
+    rows = [["All", "An estimate from the ear's responses, not a measurement of what the listener hears."]]
     for tone, method, curve in _curves(loudness):
-        if _shown(loudness, method) and (text := curve["declined"] or " ".join(curve["notes"])):
+        if _shown(method) and (text := curve["declined"] or " ".join(curve["notes"])):
             rows.append([f"{tone} Hz, {method}", text])
     return rows
 
 
-def _shown(loudness: Mapping[str, Any], method: str) -> bool:
-    return method in (loudness["default_method"], "emission") or method.endswith("(judged)")
+def _shown(method: str) -> bool:
+    return method in (DEFAULT, "emission") or method.endswith("(judged)")

@@ -25,6 +25,8 @@ class LoudnessCurve(msgspec.Struct, frozen=True, kw_only=True):
     """
 
     method: str
+    estimate: bool = True
+    """False for a curve of the listener's own judgements."""
     fit: fits.Fit = "polynomial"
     levels_db: list[float] = []
     log_loudness: list[float | None] = []

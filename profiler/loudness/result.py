@@ -19,7 +19,6 @@ from stillear.profiler.loudness.brainstem import Bootstrap
 from stillear.profiler.loudness.curve import LoudnessCurve, named
 from stillear.profiler.loudness.judged import error_between, judged_curve
 
-LABEL = "An estimate from the ear's responses, not a measurement of what the listener hears."
 UNEVEN = 1.25
 """A level that ended with this many times the target's noise did not stop with the others."""
 MOVED_DB = 3.0
@@ -38,7 +37,8 @@ def with_loudness(result: Result, judgements: Sequence[Judgements] | None = None
     seed, by_name = result.seed or 0, {each.name: each for each in result.recordings}
     judged: dict[str, Curves] = defaultdict(dict)
     for answers in judgements or ():
-        judged[f"{answers.frequency_hz:g}"][answers.scale] = judged_curve(answers, seed)
+        curve = msgspec.structs.replace(judged_curve(answers, seed), estimate=False)
+        judged[f"{answers.frequency_hz:g}"][answers.scale] = curve
     curves: dict[str, Curves] = {}
     warnings, plots = [], []
     for step, eeg in steps.items():
@@ -54,17 +54,15 @@ def with_loudness(result: Result, judgements: Sequence[Judgements] | None = None
         curves[key] = {name: _compared(curve, own) for name, curve in found.items()}
         warnings += _warnings(step, eeg, heard)
         plots += _plots(key, found, own)
-    loudness = {
-        "estimate": True,
-        "label": LABEL,
-        "default_method": segments.DEFAULT,
-        "curves": curves,
-        "judged": dict(judged),
-        "warnings": warnings,
-        "plots": plots,
-    }
-    # Through JSON, so that it is the same whether just made or read back.
-    return msgspec.structs.replace(result, loudness=msgspec.json.decode(msgspec.json.encode(loudness)))
+    loudness = {tone: curves.get(tone, {}) | judged.get(tone, {}) for tone in {**curves, **judged}}
+    titles = {each.title for each in plots}
+    return msgspec.structs.replace(
+        result,
+        # Through JSON, so that it is the same whether just made or read back.
+        loudness=msgspec.json.decode(msgspec.json.encode(loudness)),
+        warnings=list(dict.fromkeys([*result.warnings, *warnings])),
+        plots=[*(each for each in result.plots if each.title not in titles), *plots],
+    )
 
 
 def _compared(curve: LoudnessCurve, judged: Mapping[str, LoudnessCurve]) -> LoudnessCurve:

@@ -55,7 +55,7 @@ def make_session(out, subject, name="click-100", segments=1):
             "ohc_loss_db": {"4000": {"value": 12.0, "sd": 3.0}},
         },
         emissions={"thresholds": [{"f2_hz": 2000.0, "tones": "steady", "cubic_db_spl": {"value": 21.0}}]},
-        loudness={"curves": {"1000": {"fullsync": CURVE}}},
+        loudness={"1000": {"fullsync": CURVE}},
         notes=[{"time": 1.0, "text": f"@{subject}\nmoved;=2"}],
     )
     folder.write_result(result)

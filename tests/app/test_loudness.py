@@ -67,7 +67,7 @@ def test_a_session_shows_the_curve_growing_and_ends_with_it(recorded):
     result, snapshots = recorded
     titles = [plot.title for plot in next(each for each in reversed(snapshots) if each.plots).plots]
     assert titles[:2] == ["Responses, 1 kHz", "Loudness growth, 1 kHz (an estimate)"]
-    curves = result.loudness["curves"]["1000"]
+    curves = result.loudness["1000"]
     for found in curves["fullsync"], curves["emission"]:
         assert found["levels_db"] == [60, 80, 100]
         assert found["low"][0] < found["log_loudness"][0] < found["high"][0] < found["log_loudness"][2]
@@ -79,8 +79,8 @@ def test_a_session_shows_the_curve_growing_and_ends_with_it(recorded):
 def test_a_virtual_listener_judges_and_a_later_analysis_agrees(recorded, session, tmp_path):
     result = stillear.judge(session, repeats=3, speed="max")
     assert len(logged(tmp_path, "judgement")) == 9
-    assert 0.1 < result.loudness["judged"]["1000"]["magnitude"]["slope"]["value"] < 0.45
-    assert 0 < result.loudness["curves"]["1000"]["fullsync"]["judged_mse"]["magnitude"] < 0.1
+    assert 0.1 < result.loudness["1000"]["magnitude"]["slope"]["value"] < 0.45
+    assert 0 < result.loudness["1000"]["fullsync"]["judged_mse"]["magnitude"] < 0.1
     assert result.dose_percent > recorded[0].dose_percent
     assert result.dose_percent == pytest.approx(dose_today(tmp_path, "virtual", "right", True))
     again = stillear.analyze(session)
@@ -96,7 +96,7 @@ def test_typed_answers_are_kept_and_a_refused_level_never_plays(session, tmp_pat
     trains = [name for name in played if name.startswith("judge")]
     assert trains[:3] == ["judge-1000-60", "judge-1000-80", "judge-1000-80"]
     assert "judge-1000-100" not in trains
-    assert json.loads(done.stdout)["loudness"]["judged"]["1000"]["magnitude"]["levels_db"] == [60, 80]
+    assert json.loads(done.stdout)["loudness"]["1000"]["magnitude"]["levels_db"] == [60, 80]
 
 
 def test_a_table_takes_its_exponent_from_the_group_and_a_later_one_replaces_it(session, tmp_path):
@@ -108,10 +108,10 @@ def test_a_table_takes_its_exponent_from_the_group_and_a_later_one_replaces_it(s
     ]
     table.write_text("\n".join(["subject,level,length", *rows]))
     result = stillear.judge(session, table=table)
-    assert result.loudness["judged"]["1000"]["string"]["slope"]["value"] == pytest.approx(0.2)
+    assert result.loudness["1000"]["string"]["slope"]["value"] == pytest.approx(0.2)
     assert "1000 Hz, string" in result_text(result)
     result = stillear.judge(session, table=table, exponent=4)
-    assert result.loudness["judged"]["1000"]["string"]["slope"]["value"] == pytest.approx(0.4)
+    assert result.loudness["1000"]["string"]["slope"]["value"] == pytest.approx(0.4)
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,6 @@ def test_the_task_asks_before_it_plays(lab):
     assert task.returncode == 0, asked
     assert asked.index("RIGHT ear") < asked.index("Practice 2") < asked.index("above 80 dB")
     after = json.loads(out)
-    judged = after["loudness"]["judged"]["1000"]["magnitude"]
+    judged = after["loudness"]["1000"]["magnitude"]
     assert (judged["levels_db"], judged["notes"]) == ([60, 70, 90], [])
     assert after["dose_percent"] > before["dose_percent"]

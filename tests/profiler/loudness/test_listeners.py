@@ -41,7 +41,7 @@ def test_a_loss_raises_the_threshold_and_steepens_the_curve():
 def test_every_level_stops_at_the_target_and_the_noisier_band_holds_the_quieter_curve(results):
     for result, target in zip(results, (14, 28), strict=True):
         assert all(0.93 * target < each.residual_noise_nv <= target for each in result.recordings)
-    quiet, noisy = (with_loudness(each).loudness["curves"]["4000"] for each in results)
+    quiet, noisy = (with_loudness(each).loudness["4000"] for each in results)
     assert list(quiet) == list(SEGMENTATIONS)
     for level in -2, -1:
         low, high = (noisy["fullsync"][key][level] for key in ("low", "high"))
@@ -50,23 +50,23 @@ def test_every_level_stops_at_the_target_and_the_noisier_band_holds_the_quieter_
 
 def test_judgements_are_compared_with_every_method(results):
     levels = [60, 80, 100]
-    own = with_loudness(results[0]).loudness["curves"]["4000"]["fullsync"]["log_loudness"][2:]
+    own = with_loudness(results[0]).loudness["4000"]["fullsync"]["log_loudness"][2:]
     values = 7 * 10 ** np.add(own, [0.3, 0, -0.3])
     said = Judgements(frequency_hz=4000, scale="magnitude", levels_db=levels, values=list(values))
-    curves = with_loudness(results[0], [said]).loudness["curves"]["4000"]
+    curves = with_loudness(results[0], [said]).loudness["4000"]
     assert curves["fullsync"]["judged_mse"] == {"magnitude": pytest.approx(0.06, abs=0.001)}
-    assert all(each["judged_mse"]["magnitude"] > 0 for each in curves.values())
+    assert all(each["judged_mse"]["magnitude"] > 0 for each in curves.values() if each["estimate"])
 
 
 def test_a_level_cut_short_is_named(results):
     mixed = [*results[0].recordings[:-1], results[1].recordings[-1]]
     mixed[-1] = msgspec.structs.replace(mixed[-1], details=mixed[0].details)
-    (warning,) = with_loudness(Result(recordings=mixed)).loudness["warnings"]
+    (warning,) = with_loudness(Result(recordings=mixed)).warnings
     assert "short of its noise target at 100 dB" in warning
 
 
 def test_one_level_gives_no_slope_and_other_results_are_untouched(results):
     found = with_loudness(Result(recordings=results[0].recordings[-1:])).loudness
-    assert found["curves"]["4000"]["fullsync"]["slope"]["value"] is None
+    assert found["4000"]["fullsync"]["slope"]["value"] is None
     other = Result()
     assert with_loudness(other) is other
