@@ -22,9 +22,9 @@ _USUAL_TARGET_NV = {EFR: 10.0, WAVE_I: 30.0, WAVE_V: 30.0}  # where a protocol r
 # model's authors do, and wave V is brought to the 0.4 µV of Elberling et al. (2010). Both are rough.
 _HUMAN_DB = {WAVE_I: 6.0, WAVE_V: 3.5}
 _HUMAN_SD_DB = 4.5
-# Even a corrected pick finds a wave in pure noise, of about this many SDs, and scatters a tenth more than
-# its bootstrap says (scripts/bench/profile_accuracy.py shows what is left).
-_PICK_FLOOR = {WAVE_I: 0.7, WAVE_V: 1.0}
+# Even corrected for noise, an amplitude reads about this many SDs where there is no response, and a picked
+# one scatters a tenth more than its bootstrap says (scripts/bench/profile_accuracy.py shows what is left).
+_FLOOR_SDS = {EFR: 1.1, WAVE_I: 0.7, WAVE_V: 1.0}
 _PICK_SCATTER = 1.1
 
 
@@ -124,5 +124,5 @@ class Expectations:
             level_db=per_level_db * self.priors.level_sd_db,
             cochlea_db=per_loss_db * cochlea_sd_db,
             model_db=math.hypot(self.priors.model_sd_db, error_db),
-            floor=_PICK_FLOOR.get(metric, 0.0),
+            floor=_FLOOR_SDS[metric],
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.dsp.seeds import generator
 from stillear.jobs.profile import FORMAT, ListenerProfile, listener_profile
@@ -35,6 +36,7 @@ class Cohort(msgspec.Struct, frozen=True, kw_only=True):
     notes: list[str]
 
 
+@single_threaded
 def cohort(
     paths: Sequence[str | Path],
     out: str | Path = "cohort",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,
@@ -20,6 +21,7 @@ from stillear.profiler.norms import LEAST_LISTENERS, Norms, fit_norms
 _NORMAL_DB_HL = 20
 
 
+@single_threaded
 def norms(
     paths: Sequence[str | Path],
     out: str | Path,

@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 
 from stillear.acq.store.folder import folder_name
+from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.jobs.profile_cases import (
@@ -40,6 +41,7 @@ class Profiles(msgspec.Struct, frozen=True, kw_only=True):
     """How the table was read."""
 
 
+@single_threaded
 def profile_session(
     session: str | Path,
     options: ProfileOptions = DEFAULT_OPTIONS,
@@ -70,6 +72,7 @@ def profile_session(
     return msgspec.structs.replace(result, profile=profile)
 
 
+@single_threaded
 def profile_table(
     table: str | Path,
     options: ProfileOptions = DEFAULT_OPTIONS,

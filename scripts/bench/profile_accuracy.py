@@ -6,11 +6,11 @@ About 10 CPU minutes.
 """
 
 import argparse
+import dataclasses
 import os
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
 
 import numpy as np
 from cochlea_fit import ASSUMED, STANDARD, record
@@ -26,6 +26,7 @@ from stillear.profiler.cohort.consistency import filled, gather, search
 from stillear.profiler.cohort.metrics import RAM_EFR, Member
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.listener import Profiler
+from stillear.profiler.posterior import Grid
 from stillear.profiler.priors import Priors
 from stillear.profiler.simulation import basal_loss_db, simulate
 
@@ -35,7 +36,7 @@ PAPER_NV = {"ram-efr": 10, "click-70": 36, "click-100": 36}  # about what its fi
 DONE = {}
 
 
-@dataclass
+@dataclasses.dataclass
 class Listener:
     truth: str | float
     recordings: list
@@ -169,6 +170,26 @@ def unknown_gain(listeners):
     return told["N"] <= 0.05 and told["E"] >= 0.8 and best > nearest
 
 
+def ceiling(listener):
+    """The best that these amplitudes allow: listeners who are exactly as the profiler assumes."""
+    amplitudes, rng = listener.profiler().amplitudes(listener.recordings), generator(0, "ideal")
+    rungs = np.array([each.rungs_uv for each in amplitudes]).T
+    waves = np.unique([each.metric for each in amplitudes], return_inverse=True)[1]
+    amplitudes = [dataclasses.replace(each, floor=0, level_db=0, cochlea_db=0) for each in amplitudes]
+    grid = Grid.of(amplitudes, 0.5, 3, 0)
+    for share in 1, 1 / 3:
+        sds, found = share * np.array([each.sd_uv for each in amplitudes]), []
+        for rung in np.tile(rungs, (4, 1)):
+            gains_db = rng.normal(0, 3, (100, 1)) + rng.normal(0, 1, (100, 3))[:, waves]
+            found.append(grid.weigh(rng.normal(rung * 10 ** (gains_db / 20), sds), sds).profiles())
+        found = np.reshape(found, (4, 6, 100, 6))
+        uniform = (found / [5, 1, 1, 1, 1, 1]).argmax(axis=3)
+        print(
+            f"ideal listeners, noise × {share:.2f}: E over 0.9 {np.mean(found[:, 5, :, 0] < 0.1):.0%}; "
+            f"uniform prior right {np.mean(uniform == np.arange(6)[:, None]):.0%}"
+        )
+
+
 def members_of(listeners, source):
     members = []
     for number, each in enumerate(listeners):
@@ -203,7 +224,12 @@ def paper_cohort(sets):
                 f"truly right {np.mean(np.equal(labels, truth)):.1%}; "
                 f"all {len(names)}: {found['best_by_size'][-1]['self_consistency']:.1%}"
             )
-    subsets, start = all_subsets(len(names)), time.process_time()
+    # A latency that was never detected is made up, so that there are 13 metrics to time.
+    rng, more = generator(0, "undetected"), 13 - len(names)
+    measured = np.hstack([filled(measured), rng.normal(size=(len(members), more))])
+    simulated = np.dstack([filled(simulated), rng.normal(size=(len(members), 6, more))])
+    classifier = Classifier.of(measured, 0 * measured, simulated)
+    subsets, start = all_subsets(13), time.process_time()
     scores = classifier.scores(subsets)
     seconds, start = time.process_time() - start, time.process_time()
     sample, agree = generator(0, "sample").choice(len(subsets), 200, replace=False), 0
@@ -220,6 +246,7 @@ def paper_cohort(sets):
 
 
 def report(sets):
+    ceiling(sets["targets"][0])
     return all([known_gain(sets), coverage(sets["prior"]), unknown_gain(sets["ladder"]), paper_cohort(sets)])
 
 
