@@ -10,7 +10,9 @@ from stillear.dsp.filters import fast_length
 from stillear.dsp.metrics import estimate
 from stillear.dsp.results import Metric
 
-_CUTOFFS_HZ = 6000 / 1.3 ** np.arange(14)
+_CUTOFFS_HZ = np.append(np.inf, 6000 / 1.3 ** np.arange(14))
+_KEPT = 0.7
+"""Of what smoothing removes from a narrow wave, the share that is put back. Set by simulation."""
 
 
 class Search(NamedTuple):
@@ -22,8 +24,8 @@ class Search(NamedTuple):
     """Its trough comes within this time of its peak."""
     share: float = 1.0
     """Under 1, the first peak wins that falls by this share of the largest fall."""
-    rough: float = 0.7
-    """How much of what smoothing removes is kept as wave. A narrow wave loses more, so it keeps more."""
+    wide_below_hz: float = 1.0
+    """A wave that is best smoothed below this is taken to be wide, and not just lost in the noise."""
 
 
 class Pick(NamedTuple):
@@ -95,7 +97,7 @@ def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Searc
         found = float(falls(mean[None], time_ms, search, noise)[1][0])
         start, stop = max(search.start_ms, found - 0.3), min(search.stop_ms, found + 0.3)
         search = search._replace(start_ms=start, stop_ms=stop, share=1.0)
-    smooth, quiet = _smoothed(mean, deviations[:128], time_ms, inside, search.rough)
+    smooth, quiet = _smoothed(mean, deviations[:128], time_ms, inside, search.wide_below_hz)
     less = float(quiet[:, inside].std())
 
     size = float(falls(mean[None], time_ms, search, noise)[0][0])
@@ -117,20 +119,20 @@ def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Searc
 
 
 def _smoothed(
-    mean: Floats, deviations: Floats, time_ms: Floats, inside: Bools, rough: float
+    mean: Floats, deviations: Floats, time_ms: Floats, inside: Bools, wide_below_hz: float
 ) -> tuple[Floats, Floats]:
     """The average and its noise through the low-pass with the least expected error (Stein 1981)."""
     count, length = mean.size, fast_length(mean.size + 16)
     frequency = np.fft.rfftfreq(length, (time_ms[1] - time_ms[0]) / 1000)
-    gains = np.vstack([np.ones(frequency.size), 1 / (1 + (frequency / _CUTOFFS_HZ[:, None]) ** 6)])
+    gains = 1 / (1 + (frequency / _CUTOFFS_HZ[:, None]) ** 6)
     traces = np.vstack([mean, deviations])
     lines = traces[:, :1] + (traces[:, -1:] - traces[:, :1]) * np.linspace(0, 1, count)
     spectra = np.fft.rfft(traces - lines, length)
-    power = np.mean(np.abs(spectra[1:]) ** 2, axis=0)
     removed = np.fft.irfft(spectra[0] * (1 - gains), length)[:, :count][:, inside]
-    passed = gains @ power / max(float(power.sum()), 1e-300)
-    risk = np.mean(removed**2, axis=1) + 2 * passed * deviations[:, inside].var()
-    traces = lines + np.fft.irfft(spectra * (rough + (1 - rough) * gains[risk.argmin()]), length)[:, :count]
+    shared = np.mean((spectra[1:] * np.fft.rfft(deviations * inside, length).conj()).real, axis=0)
+    best = np.argmin(np.sum(removed**2, axis=1) + 4 / length * gains @ shared)
+    kept = _KEPT * min(_CUTOFFS_HZ[best] / wide_below_hz, 1) ** 4
+    traces = lines + np.fft.irfft(spectra * (kept + (1 - kept) * gains[best]), length)[:, :count]
     return traces[0], traces[1:]
 
 
@@ -146,7 +148,13 @@ def placed(
     nearby = Search(peak_ms - 0.25, peak_ms + 0.25, reach_ms)
     noise = 0.0 if deviations is None else float(deviations.std())
     if trough_ms is None:
-        trough_ms = max(float(falls(mean[None], time_ms, nearby, noise)[2][0]), peak_ms)
+        # The pick may lie on a rising slope, so the trace can climb before it falls.
+        ahead = (time_ms > peak_ms) & (time_ms <= peak_ms + reach_ms)
+        drop = np.interp(peak_ms, time_ms, mean) - mean[ahead]
+        deepest = np.maximum.accumulate(drop)
+        ripple = np.maximum(0.2 * deepest, 2.5 * noise)
+        over = np.flatnonzero((deepest > ripple) & (deepest - drop > ripple))
+        trough_ms = float(time_ms[ahead][drop[: over[0] if over.size else None].argmax()])
 
     def size(trace: Floats) -> float:
         return float(np.interp(peak_ms, time_ms, trace) - np.interp(trough_ms, time_ms, trace))

@@ -19,7 +19,11 @@ NUMERALS = {1: "I", 3: "III", 5: "V"}
 
 SEARCHES: dict[Species, dict[int, Search]] = {
     # The wave that is surest comes first, and the others are placed from it.
-    "human": {5: Search(4.9, 9.0, 4.0, rough=0.18), 1: Search(1.1, 2.3, 1.1), 3: Search(3.2, 4.6, 1.1)},
+    "human": {
+        5: Search(4.9, 9.0, 4.0, wide_below_hz=550),
+        1: Search(1.1, 2.3, 1.1),
+        3: Search(3.2, 4.6, 1.1),
+    },
     # In a mouse, wave II is often taller than wave I.
     "mouse": {1: Search(1.1, 2.6, 0.8, share=0.2), 3: Search(2.6, 3.9, 0.7), 5: Search(4.4, 6.0, 1.0)},
 }

@@ -3,6 +3,7 @@
 Prints the tables of docs/methods.md, and exits with 1 if a figure misses its bound.
 """
 
+import csv
 import math
 import sys
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from known_responses import (
     efr_condition,
     efr_wave,
 )
+from mouse_sweeps import mouse_series
 
 from stillear.dsp.arrays import Floats
 from stillear.dsp.filters import band_pass
@@ -183,11 +185,27 @@ def forecast_error(case: Case) -> float:
     return abs(totals[len(totals) // 2] / len(totals) - 1)
 
 
+def real_sweeps(_: int) -> None:
+    heading("Real mouse", "Noise power ÷ plain mean's", "Threshold, dB")
+    folder = SHARED / "data" / "abr-mouse-sweeps"
+    rows = csv.DictReader((folder / "expected.csv").read_text().splitlines())
+    plain = {(each["mouse"], int(each["level_db"])): 1000 * float(each["residual_noise_uv"]) for each in rows}
+    for mouse, most in (("wt-01", 0.25), ("wt-02", 0.7)):
+        found = mouse_series(folder / mouse)
+        ratio = np.median([each.residual_noise_nv / plain[mouse, each.level_db] for each in found.recordings])
+        row(
+            mouse,
+            bounded(ratio**2, 0, most, ".2f"),
+            bounded(found.thresholds[0]["threshold_db"], 10, 25, "g"),
+        )
+
+
 PARTS: dict[str, Callable[[int], None]] = {
     "false": false_responses,
     "abr": abr_waves,
     "efr": efr_marker,
     "trials": trials_to_target,
+    "mouse": real_sweeps,
 }
 
 if __name__ == "__main__":

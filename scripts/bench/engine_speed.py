@@ -70,13 +70,16 @@ def beside_psiaudio() -> bool:
     )  # fmt: skip
     their_seconds = time.process_time() - start
     summed = np.sqrt(2) * harmonics["norm_amplitude"].sum() / 400
+    # Its floor is neighbouring bins of the draws, which hold the average's noise and the resampling's too.
+    alike = (np.sqrt(2) * harmonics["amplitude"] - harmonics["noise_floor"]).clip(lower=0).sum() / 400
     print(f"Published marker: ours {marker:.4f} µV in {our_seconds:.2f} s, filtering included")
-    print(f"psiaudio: summed {summed:.4f} µV, as phasors {theirs.mean():.4f} µV, in {their_seconds:.1f} s")
+    print(f"psiaudio: {theirs.mean():.4f} µV in {their_seconds:.1f} s")
+    print(f"Its harmonics summed as amplitudes: {summed:.4f} µV; with its floor ÷ √2: {alike:.4f} µV")
     print(f"Ours is {their_seconds / our_seconds:.0f} times faster")
-    return bool(abs(marker / summed - 1) < 0.02 and their_seconds > 30 * our_seconds)
+    return bool(abs(marker / alike - 1) < 0.02 and their_seconds > 30 * our_seconds)
 
 
 if __name__ == "__main__":
     endless = {"target_nv": None, "cap_trials": 20_000}
-    met = [flat("ABR", abr_condition(**endless)), flat("EFR", efr_condition(**endless)), beside_psiaudio()]
+    met = [beside_psiaudio(), flat("ABR", abr_condition(**endless)), flat("EFR", efr_condition(**endless))]
     sys.exit(0 if all(met) else 1)

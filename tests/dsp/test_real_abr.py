@@ -2,21 +2,16 @@
 
 import csv
 import re
-from functools import cache
 
 import numpy as np
 import pytest
 
+from scripts.bench.mouse_sweeps import mouse_recording, mouse_series
 from stillear.dsp.averaged import Averaged, analyze_averages
 from stillear.dsp.averager import Averager
-from stillear.dsp.epochs import Montage, add_epoch
 from stillear.dsp.filters import band_pass
-from stillear.dsp.findings import conclude
-from stillear.dsp.kinds.base import Input
-from stillear.dsp.kinds.offline import FileOptions, file_analysis
+from stillear.dsp.kinds.offline import FileOptions
 from tests.needs import shared
-
-MOUSE_RATE = 24414.0625
 
 
 def expected(folder):
@@ -24,34 +19,10 @@ def expected(folder):
         return list(csv.DictReader(file))
 
 
-def mouse_recording(samples, onsets, level=None, **options):
-    options = FileOptions(test="abr", species="mouse", band_hz=(300, 3000), window_ms=(1, 8), **options)
-    analysis = file_analysis(str(level), options, period_s=366 / MOUSE_RATE, level_db=level)
-    recording = analysis.start(Input(rate_hz=MOUSE_RATE), np.random.default_rng(0))
-
-    def read(start, stop):
-        return samples[start:stop, None] if start >= 0 and stop <= samples.size else None
-
-    for onset in onsets:
-        add_epoch(recording, read, Montage(0), onset, 1)
-    recording.finish("end")
-    return recording
-
-
 def replayed(code, **options):
     path = shared("data/abr-mouse-replay/wt-01_series.vmrk")
     onsets = [int(sample) - 1 for sample in re.findall(rf"S{code},(\d+)", path.read_text())]
     return mouse_recording(np.fromfile(path.with_suffix(".eeg"), "<i2") * 0.01, onsets, **options).result()
-
-
-@cache
-def mouse_series(mouse):
-    recordings = []
-    for level in range(0, 95, 5):
-        sweeps = np.load(shared(f"data/abr-mouse-sweeps/{mouse}/{level:02d}dB.npz"))["counts"] * 0.01
-        joined = sweeps - np.linspace(sweeps[:, 0], sweeps[:, -1], 366).T
-        recordings.append(mouse_recording(joined.ravel(), range(0, joined.size, 366), level))
-    return conclude(recordings)
 
 
 @pytest.mark.parametrize("code", [180, 160, 140, 130, 110, 100])
@@ -78,7 +49,7 @@ def test_a_high_f_ratio_at_0_db_is_no_response():
 
 @pytest.mark.parametrize(("mouse", "most_power"), [("wt-01", 0.25), ("wt-02", 0.7)])
 def test_mouse_series(mouse, most_power):
-    found = mouse_series(mouse)
+    found = mouse_series(shared(f"data/abr-mouse-sweeps/{mouse}"))
     results, ratios = {each.level_db: each for each in found.recordings}, []
     for row in expected("abr-mouse-sweeps"):
         if row["mouse"] != mouse:

@@ -43,6 +43,11 @@ def test_a_correction_is_kept_beside_the_automatic_pick(recordings):
     assert 0 < corrected.corrected["wave1_uv"].value < plain.metrics["wave1_uv"].value
 
 
+def test_a_pick_on_the_rising_slope_still_falls_to_the_trough(recordings):
+    corrected = conclude(recordings, [Correction("click-100", 5, 5.2)]).recordings[1].corrected
+    assert 0.35 < corrected["wave5_uv"].value < 0.5
+
+
 @pytest.mark.parametrize(
     ("correction", "words"),
     [

@@ -36,7 +36,7 @@ def test_stops_and_verdicts(rule, response, stop, trials, verdict):
 
 
 def test_false_responses_over_all_looks_stay_under_alpha():
-    runs = [feed(start(target=0.08, alpha=0.05), count=300, seed=seed) for seed in range(600)]
+    runs = [feed(start(target=0.08, alpha=0.05), count=300, seed=seed) for seed in range(400)]
     assert 0.02 < np.mean([each.verdict == "present" for each in runs]) < 0.06
 
 

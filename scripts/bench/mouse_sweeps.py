@@ -1,0 +1,42 @@
+"""Real mouse sweeps through the engine, for its benchmark and its tests."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from stillear.dsp.arrays import Floats
+from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.findings import conclude
+from stillear.dsp.kinds.base import Input, Recording
+from stillear.dsp.kinds.offline import FileOptions, file_analysis
+from stillear.dsp.results import Result
+
+RATE = 24414.0625
+SWEEP = 366
+
+
+def mouse_recording(
+    samples: Floats, onsets: Iterable[int], level: int | None = None, **keys: object
+) -> Recording:
+    options = FileOptions(test="abr", species="mouse", band_hz=(300, 3000), window_ms=(1, 8), **keys)
+    analysis = file_analysis(str(level), options, period_s=SWEEP / RATE, level_db=level)
+    recording = analysis.start(Input(rate_hz=RATE), np.random.default_rng(0))
+
+    def read(start: int, stop: int) -> Floats | None:
+        return samples[start:stop, None] if start >= 0 and stop <= samples.size else None
+
+    for onset in onsets:
+        add_epoch(recording, read, Montage(0), onset, 1)
+    recording.finish("end")
+    return recording
+
+
+def mouse_series(folder: Path) -> Result:
+    """Each level's sweeps, joined end to end."""
+    recordings = []
+    for level in range(0, 95, 5):
+        sweeps = np.load(folder / f"{level:02d}dB.npz")["counts"] * 0.01
+        joined = sweeps - np.linspace(sweeps[:, 0], sweeps[:, -1], SWEEP).T
+        recordings.append(mouse_recording(joined.ravel(), range(0, joined.size, SWEEP), level))
+    return conclude(recordings)
