@@ -9,7 +9,7 @@ from stillear.dsp.emissions.lines import Lines, db_spl
 from stillear.dsp.emissions.product import DpoaeAnalysis
 from stillear.dsp.emissions.recording import file_input, judged
 from stillear.dsp.emissions.sounds import Primaries
-from stillear.dsp.emissions.tones import Fitted, ToneFit
+from stillear.dsp.emissions.tones import TAPER, Fitted, ToneFit
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import RecordingResult
@@ -22,6 +22,8 @@ STEADY_DB = 3.0
 _SEARCH = 0.01
 """How far from its stated frequency a tone is looked for, as a share of it."""
 _NEIGHBOURS = 5
+_LEAST_BEATS = 5.9
+"""Six bins from one tone to the next, less what rounding their frequencies takes off."""
 
 
 def dpoae_in(
@@ -32,16 +34,16 @@ def dpoae_in(
     if options.window_ms:
         first, last = (max(round(ms * rate_hz / 1000), 0) for ms in options.window_ms)
         pressure_pa = pressure_pa[first:last]
-    least_s = 8 / min(f2_hz - f1_hz, 2 * f1_hz - f2_hz)
-    if len(pressure_pa) < least_s * rate_hz:
+    beat_s = 1 / min(f2_hz - f1_hz, 2 * f1_hz - f2_hz)
+    if len(pressure_pa) < _LEAST_BEATS * beat_s * rate_hz:
         raise InputError(
             f"{name} gives {1000 * len(pressure_pa) / rate_hz:.3g} ms, too little to tell the emission from "
-            f"these tones. Give {math.ceil(1000 * least_s)} ms or more."
+            f"these tones. Give {math.ceil(1000 * _LEAST_BEATS * beat_s)} ms or more."
         )
-    pressure_pa = _sounding(pressure_pa, f1_hz / rate_hz, round(least_s * rate_hz / 2))
-    frame = round(max(FRAME_S, 1.5 * least_s) * rate_hz)
+    pressure_pa = _sounding(pressure_pa, f1_hz / rate_hz, round(4 * beat_s * rate_hz))
+    frame = round(max(FRAME_S, 12 * beat_s) * rate_hz)
     if len(pressure_pa) < rule.least * frame:
-        return _buffer(name, pressure_pa, rate_hz, (f1_hz, f2_hz), rule)
+        return _buffer(name, pressure_pa, rate_hz, (f1_hz, f2_hz), beat_s, rule)
     frames = pressure_pa[: len(pressure_pa) // frame * frame].reshape(-1, frame)
     return _stream(name, frames, rate_hz, (f1_hz, f2_hz), rule)
 
@@ -137,15 +139,17 @@ def _tidy(found: list[float], stated: tuple[float, float], bin_hz: float) -> lis
 
 
 def _buffer(
-    name: str, pressure_pa: Floats, rate_hz: float, stated: tuple[float, float], rule: StopRule
+    name: str, pressure_pa: Floats, rate_hz: float, stated: tuple[float, float], beat_s: float, rule: StopRule
 ) -> RecordingResult:
     count = len(pressure_pa)
     times, bin_hz = np.arange(count) / rate_hz, rate_hz / count
     tones_hz = _tidy(_found(name, pressure_pa[None], rate_hz, stated), stated, bin_hz)
-    fit = ToneFit(tones_hz[0], tones_hz[1], times, neighbours=_NEIGHBOURS)
+    # The noise is read short of the next tones, where the fit leaves holes.
+    neighbours = min(_NEIGHBOURS, int((count / rate_hz / beat_s - 1.75) * (1 - TAPER)))
+    fit = ToneFit(tones_hz[0], tones_hz[1], times, neighbours=neighbours)
     fitted = fit(pressure_pa)
     if on_bins := _on_bins(tones_hz, fitted, bin_hz):
-        plain = ToneFit(on_bins[0], on_bins[1], times, neighbours=_NEIGHBOURS, periodic=True)(pressure_pa)
+        plain = ToneFit(on_bins[0], on_bins[1], times, neighbours=neighbours, periodic=True)(pressure_pa)
         # Rumble or a ramp can still leak into an untapered fit.
         if plain.noise < 8 * fitted.noise:
             tones_hz, fitted = on_bins, plain

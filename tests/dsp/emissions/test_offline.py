@@ -41,6 +41,14 @@ def test_tones_between_the_bins_do_not_leak(seconds):
     assert found.response == "present"
 
 
+@pytest.mark.parametrize("bins", [(30, 36), (35, 42), (35.5, 42.6)])
+def test_a_short_buffer_serves_at_low_frequencies(bins):
+    f1, f2 = (each * RATE / 2048 for each in bins)
+    hiss = 1e-5 * np.random.default_rng(0).standard_normal(2048)
+    found = dpoae(tones(2048 / RATE, f1, f2) + hiss, (round(f1), round(f2)))
+    assert level(found).value == pytest.approx(3, abs=0.3) and found.response == "present"
+
+
 def test_a_stream_stops_at_its_target_though_its_clock_is_off():
     pressure = noisy(tones(20, 833.333 * 1.0003, 1000.3), swallows_per_minute=15)
     stopped, whole = dpoae(pressure, (833, 1000), target=-18), dpoae(pressure, (833, 1000))
