@@ -14,9 +14,15 @@ _RESPONSES = {
     "teoae": "Transient-evoked otoacoustic emissions",
 }
 _REFERENCES = {"same": "ipsilateral", "far": "contralateral"}
+_AVERAGING = {
+    "weighted": "Each epoch was weighted by the inverse of its noise power.",
+    "fsp": "Epochs had equal weights, and the noise was estimated from a single point (Fsp).",
+    "ns-fmp": "Epochs had equal weights, and the noise was estimated in segments of steady noise (NS Fmp).",
+    "wns-fmp": "Segments of steady noise were weighted by the inverse of their noise power (WNS Fmp).",
+}
 _SETTINGS = (
     "method", "band_hz", "window_ms", "times_from", "period_s", "reference", "target_nv", "target_db_spl",
-    "alpha", "control", "methods", "modulation_hz",
+    "alpha", "control", "methods", "modulation_hz", "estimator", "blank_ms",
 )  # fmt: skip
 
 
@@ -86,6 +92,8 @@ def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
     if sides and own_montage:
         reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
         sentences.append(f"The vertex was referenced to {reference}.")
+    if blank := _range(details.get("blank_ms")):
+        sentences.append(f"The stimulus artefact, {blank} ms from the onset, was bridged by a straight line.")
     published = details.get("method") == "published"
     band = _range(details.get("band_hz"))
     if band and "reference" in details:
@@ -104,7 +112,7 @@ def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
     if published:
         sentences.append("Epochs were rejected and averaged as in Keshishzadeh (2021).")
     elif details.get("method") == "default":
-        sentences.append("Each epoch was weighted by the inverse of its noise power.")
+        sentences.append(_AVERAGING[details.get("estimator") or "weighted"])
     if isinstance(harmonics := details.get("harmonics"), list):
         sentences.append(
             f"The response is the summed amplitude of the first {len(harmonics)} harmonics of "

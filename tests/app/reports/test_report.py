@@ -163,3 +163,11 @@ def test_the_methods_say_what_was_done_and_no_more():
 def test_the_methods_name_a_level_series_once():
     series = [recording(stimulus=f"1 kHz burst, {level} dB peSPL") for level in (40, 60, 80)]
     assert "stimuli: 1 kHz burst, 40, 60 and 80 dB peSPL." in methods(result(recordings=series))[1]
+
+
+def test_the_methods_name_each_estimator_and_the_bridged_artefact():
+    details = {"method": "default", "blank_ms": [-0.3, 1.0]}
+    recordings = [recording(details=details | {"estimator": each}) for each in ("weighted", "fsp")]
+    _, weighted, plain = methods(result(recordings=recordings, profile=None))
+    assert "inverse of its noise power" in weighted and "-0.3 to 1 ms from the onset" in weighted
+    assert "equal weights" in plain and "inverse" not in plain
