@@ -101,7 +101,7 @@ def draw(plot: Plot, width: int, height: int, ear: str) -> Block:
 
 def _legible(plot: Plot) -> Plot:
     """Three curves on top of each other are a smear in braille, so two replicates stand for their mean."""
-    roles = [trace.role for trace in plot.traces]
+    roles = [trace.role for trace in plot.traces if trace.style == "line"]
     if "replicate-a" in roles and "replicate-b" in roles and roles.count("signal") == 1:
         return msgspec.structs.replace(plot, traces=[each for each in plot.traces if each.role != "signal"])
     return plot

@@ -22,7 +22,7 @@ from stillear.dashboard.cells import (
     wrapped,
 )
 from stillear.dsp.snapshot import Snapshot
-from stillear.views.profile import ProfileView, read_profile
+from stillear.views.profile import ProfileView
 from stillear.views.status import STEP_SYMBOLS, readings, session_readings
 from stillear.views.tables import loss_cells
 from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
@@ -47,10 +47,6 @@ def header(snapshot: Snapshot, width: int) -> Text:
 def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
     top = _current(snapshot, width)
     pairs = session_readings(snapshot)
-    if snapshot.profile and snapshot.state != "done":
-        view = read_profile(snapshot.profile, None)
-        if view.best in view.probabilities:
-            pairs.append(("Profile so far", f"{view.best} {percent(view.probabilities[view.best])}"))
     bottom = [heading("Session", width), *(_pair(*each, width) for each in pairs)] if pairs else []
     room = height - len(top) - len(bottom)
     steps = _steps(snapshot, width, room - 1)

@@ -8,8 +8,8 @@ from threading import Thread
 
 from stillear.dsp.snapshot import Snapshot
 from stillear.text import one_line
-from stillear.views.status import readings
-from stillear.views.words import clock, ear_name
+from stillear.views.status import profile_readings, readings
+from stillear.views.words import clock, whose
 
 _EVERY_S = 5.0
 
@@ -24,8 +24,8 @@ class ProgressLines:
     def update(self, snapshot: Snapshot) -> list[str]:
         last, self._last = self._last, snapshot
         news = []
-        if _title(snapshot) != _title(last):
-            news.append(_title(snapshot))
+        if whose(snapshot) != whose(last):
+            news.append(whose(snapshot))
         news += [f"Warning: {each}" for each in snapshot.warnings if each not in last.warnings]
         before = {step.name: step.state for step in last.steps}
         for step in snapshot.steps:
@@ -41,7 +41,7 @@ class ProgressLines:
             self._due = time.monotonic() + _EVERY_S
             figures = (
                 f"{name if name.isupper() else name.lower()} {value}"
-                for name, value in readings(snapshot.current)
+                for name, value in readings(snapshot.current) + profile_readings(snapshot)
             )
             news.append(f"{snapshot.current.name}: {', '.join(figures)}")
         return [one_line(f"[{clock(snapshot.seconds)}] {each}") for each in news]
@@ -73,8 +73,3 @@ class Answers:
         except (OSError, ValueError, AttributeError):
             typed = b""
         self._lines.put(typed)
-
-
-def _title(snapshot: Snapshot) -> str:
-    parts = (snapshot.subject, ear_name(snapshot.ear), snapshot.protocol, "SIMULATED" * snapshot.simulated)
-    return ", ".join(filter(None, parts))

@@ -15,14 +15,14 @@ from stillear.views.tables import (
     recording_rows,
     residual_noise,
 )
-from stillear.views.words import RESEARCH_ONLY, ear_name, percent
+from stillear.views.words import RESEARCH_ONLY, percent, whose
 
 _WIDTH = 80
 
 
 def result_text(result: Result) -> str:
-    who = (result.subject, ear_name(result.ear), result.protocol, "SIMULATED" * result.simulated)
-    parts = [[one_line(", ".join(filter(None, who)))] * any(who) + _wrap(result.ended or "")]
+    who = one_line(whose(result))
+    parts = [[who] * bool(who) + _wrap(result.ended or "")]
     for metric, group in groupby(result.recordings, _only_metric):
         alike = list(group)
         parts += [_series(metric, alike)] if metric and len(alike) > 2 else map(_recording, alike)

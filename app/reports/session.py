@@ -125,7 +125,7 @@ def _visits_table(result: Result, earlier: Sequence[Result]) -> Table:
             before = [(twin.metrics | twin.corrected).get(key) if twin else None for twin in twins]
             if any(before) and any(each and each.value is not None for each in (now, *before)):
                 rows.append([recording.name, name, *(_cell(each, unit) for each in (now, *before))])
-    best = [str((each.profile or {}).get("best") or MISSING) for each in (result, *earlier)]
+    best = [read_profile(each.profile or {}, None).best or MISSING for each in (result, *earlier)]
     if set(best) != {MISSING}:
         rows.append(["Profile", "Most probable", *best])
     header = ["Recording", "Metric", "This session", *(date(each.started) for each in earlier)]

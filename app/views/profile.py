@@ -10,6 +10,9 @@ from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Metric
 from stillear.views.words import MISSING, is_number, metric_from, percent
 
+NO_VERDICTS = ("no profile fits", "no response")
+"""With these, the most probable profile is only the least bad, and is not shown as a finding."""
+
 
 @dataclass(frozen=True)
 class Loss:
@@ -70,14 +73,15 @@ def read_profile(profile: Mapping[str, Any], truth: Mapping[str, Any] | None) ->
     ]
     # Every screen draws the probabilities itself, beside the truth.
     plots = [each for each in plots_in(profile) if each.x_names != list(chances) or not chances]
+    answer = {} if profile.get("verdict") in NO_VERDICTS else profile
     return ProfileView(
-        best=str(profile.get("best") or ""),
-        nearest=str(profile.get("nearest") or ""),
+        best=str(answer.get("best") or ""),
+        nearest=str(answer.get("nearest") or ""),
         truth=str(truth.get("profile") or ""),
         probabilities={
             name: min(max(chance, 0.0), 1.0) for name, chance in chances.items() if is_number(chance)
         },
-        survival=metric_from(profile.get("survival")),
+        survival=metric_from(answer.get("survival")),
         losses=losses,
         summary=_sentences(profile.get("summary")),
         warnings=_sentences(profile.get("warnings")),

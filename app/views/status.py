@@ -1,7 +1,8 @@
 """A snapshot's readings, worded once for the terminal, the progress lines and the live page."""
 
 from stillear.dsp.snapshot import Progress, Snapshot
-from stillear.views.words import MISSING, clock, dose, is_number, number, quantity
+from stillear.views.profile import read_profile
+from stillear.views.words import MISSING, clock, dose, is_number, number, percent, quantity
 
 STALE_S = 3.0
 """A recorder sends several snapshots a second, so after this much silence its picture is old."""
@@ -38,4 +39,17 @@ def session_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
         pairs.append(
             ("Dose", dose(snapshot.dose_percent) + (f", forecast {dose(forecast)}" if forecast else ""))
         )
+    return pairs + profile_readings(snapshot)
+
+
+def profile_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
+    """The provisional answer, and the chance that the rest of the session changes it."""
+    if not snapshot.profile or snapshot.state in ("done", "fault"):
+        return []
+    view = read_profile(snapshot.profile, None)
+    if view.best not in view.probabilities:
+        return [("Profile so far", "cannot tell")] * bool(view.probabilities)
+    pairs = [("Profile so far", f"{view.best} {percent(view.probabilities[view.best])}")]
+    if is_number(chance := snapshot.profile.get("chance_of_change")):
+        pairs.append(("Could change", percent(chance) + ", settled" * bool(snapshot.profile.get("settled"))))
     return pairs

@@ -99,7 +99,11 @@ def loss_table(view: ProfileView) -> Table:
 def loss_cells(loss: Loss) -> list[str]:
     """The frequency, the estimate, its interval and the truth."""
     value = ">=" * loss.beyond_model + _decibels(loss.estimate.value)
-    return [frequency(loss.hz), value, _decibel_range(loss.estimate), _decibels(loss.truth)]
+    low, high = loss.estimate.low, loss.estimate.high
+    # The model's limit is no bound on the ear's loss.
+    upper = "or more" if loss.beyond_model else high is not None and f"to {high:.1f}"
+    bounds = f"{low:.1f} {upper}" if low is not None and upper else ""
+    return [frequency(loss.hz), value, bounds, _decibels(loss.truth)]
 
 
 def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:
@@ -135,7 +139,3 @@ def _without_series(threshold: Mapping[str, Any]) -> dict[str, Any]:
 
 def _decibels(value: float | None) -> str:
     return MISSING if value is None else f"{value:.1f} dB"
-
-
-def _decibel_range(metric: Metric) -> str:
-    return "" if metric.low is None or metric.high is None else f"{metric.low:.1f} to {metric.high:.1f}"

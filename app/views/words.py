@@ -5,7 +5,8 @@ import re
 from collections.abc import Mapping
 from typing import Any, TypeGuard
 
-from stillear.dsp.results import Metric
+from stillear.dsp.results import Metric, Result
+from stillear.dsp.snapshot import Snapshot
 
 MISSING = "–"
 RESEARCH_ONLY = "For research only: this is not a diagnosis."
@@ -84,6 +85,12 @@ def frequency(hz: float) -> str:
 def ear_name(ear: str | None) -> str:
     """Colour alone never tells the ear."""
     return {"right": "R right ear", "left": "L left ear"}.get(ear or "", "")
+
+
+def whose(session: Result | Snapshot) -> str:
+    """The subject, the ear and the protocol, and whether it is all simulated."""
+    parts = (session.subject, ear_name(session.ear), session.protocol, "SIMULATED" * session.simulated)
+    return ", ".join(filter(None, parts))
 
 
 def name_and_unit(key: str) -> tuple[str, str]:

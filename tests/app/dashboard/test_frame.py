@@ -1,9 +1,12 @@
 import pytest
 
 from stillear.dashboard.layout import frame
+from stillear.dashboard.plain import ProgressLines
 from stillear.dashboard.summary import result_text
+from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Metric, Result
 from stillear.dsp.snapshot import Snapshot, StepStatus
+from stillear.profiler.words import DOUBTS
 from tests.app.pictures import HOSTILE, NOISE, PROFILE, RESPONSE, TRUTH, recording, result, snapshot
 
 
@@ -109,3 +112,33 @@ def test_a_loss_that_is_inferred_or_beyond_the_model_is_marked():
     assert "500 Hz 1.0 dB not measured 4 kHz >=35.0 dB beyond the model" in closing
     screen = text(snapshot(state="done", profile={"ohc_loss_db": losses}))
     assert ">=35.0 dB" in screen and "500 Hz" not in screen
+
+
+def test_the_models_limit_is_not_given_as_a_bound_on_the_loss():
+    losses = {"4000": {"value": 32.4, "low": 32.4, "high": 32.4, "beyond_model": True}}
+    assert "32.4 or more" in result_text(result(profile={"ohc_loss_db": losses}))
+
+
+@pytest.mark.parametrize(("chance", "settled", "said"), [(0.32, False, "32%"), (0.002, True, "<1%, settled")])
+def test_a_running_session_says_whether_its_answer_could_change(chance, settled, said):
+    shown = snapshot(profile=PROFILE | {"chance_of_change": chance, "settled": settled}, warnings=["Hum."])
+    screen = " ".join(text(shown).split())
+    assert "Profile so far B 35%" in screen and f"Could change {said} │" in screen
+    assert "▶ click-100" in screen
+    assert ProgressLines().update(shown)[-1].endswith(f"profile so far B 35%, could change {said}")
+
+
+@pytest.mark.parametrize("verdict", DOUBTS)
+def test_a_profile_without_a_verdict_names_no_winner(verdict):
+    doubtful = PROFILE | {"verdict": verdict, "chance_of_change": 0.0}
+    closing = " ".join(result_text(result(profile=doubtful)).split())
+    assert "Most probable cannot tell" in closing and "survival" not in closing and "Nearest" not in closing
+    screen = " ".join(text(snapshot(profile=doubtful)).split())
+    assert "Profile so far cannot tell" in screen and "Could change" not in screen
+
+
+def test_measured_points_are_drawn_beside_simulated_ones():
+    roles = ("signal", "replicate-a", "replicate-b")
+    traces = [Trace("", [0.0, 1.0], [y, y], role, "points") for y, role in enumerate(roles)]
+    screen = text(snapshot(state="paused", plots=[Plot("Amplitudes", "", "µV", traces)]))
+    assert screen.partition("\n")[2].count("●") == 2 and screen.count("○") == 4
