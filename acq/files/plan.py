@@ -244,7 +244,7 @@ def _for_file(analysis: EvokedAnalysis, options: AnalyzeOptions) -> Analysis:
             least=min(rule.least, LEAST_TRIALS),
             absent_below=rule.target or rule.absent_below,
         )
-    return revised(msgspec.structs.replace(analysis, rule=rule), options)
+    return revised(msgspec.structs.replace(analysis, rule=rule, from_file=True), options)
 
 
 def _onsets(groups: list[_Group]) -> Ints:

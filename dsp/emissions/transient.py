@@ -15,6 +15,7 @@ from stillear.dsp.emissions.sounds import Derived
 from stillear.dsp.errors import InputError
 from stillear.dsp.filters import Band
 from stillear.dsp.kinds.base import Input
+from stillear.dsp.kinds.evoked import times_from
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.dsp.sound import Sound
@@ -150,7 +151,7 @@ class TeoaeRecording(MicrophoneRecording):
         self._kept = slice(before + kept.start, before + kept.stop)
         self._spacing = round(sound.spacing_s * rate) if isinstance(sound, Derived) else 0
         self.span = (delay - before, delay + kept.stop + (len(Derived.SCALES) - 1) * self._spacing)
-        self._times_from = "the onset" if source.delay_ms is None else "the sound's arrival at the eardrum"
+        self._times_from = times_from(source.delay_ms)
         count, self._bound = len(self.echo.frequency_hz), analysis.bound(source)
         self._trace = slice(2 * count, 2 * count + len(self.echo.time_ms))
         self._averager = LineAverager(

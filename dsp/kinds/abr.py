@@ -38,13 +38,10 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     def start(self, source: Input, rng: np.random.Generator) -> "AbrRecording":
         return AbrRecording(self, source, rng)
 
-    def predict(self, response: Floats, rate_hz: float, delay_ms: float | None = None) -> dict[str, float]:
-        """Give `delay_ms` if the bridged interval reaches the waves, as a long burst's does."""
-        blank = None
-        if self.blank_ms and delay_ms is not None:
-            blank = self.blank_ms[0] - delay_ms, self.blank_ms[1] - delay_ms
+    def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
+        """Nothing is bridged: the artefact's interval is taken to end before the waves."""
         source = Input(rate_hz=rate_hz, delay_ms=0.0)
-        recording = msgspec.structs.replace(self, blank_ms=blank).start(source, np.random.default_rng(0))
+        recording = msgspec.structs.replace(self, blank_ms=None).start(source, np.random.default_rng(0))
         mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
         metrics = wave_metrics(pick_waves(recording.as_average(mean, None)))
         return {name: each.value for name, each in metrics.items() if each.value is not None}

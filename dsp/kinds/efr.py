@@ -232,7 +232,7 @@ def _harmonics_in_reach(analysis: EfrAnalysis, source: Input) -> Floats:
     wanted = analysis.modulation_hz * np.arange(1, analysis.harmonics + 1)
     carried = wanted < 0.47 * source.rate_hz
     # A session can still change its amplifier's rate. A file gives what it has.
-    needed = wanted[0] if analysis.sound is None else wanted[-1]
+    needed = wanted[0] if analysis.sound is None or analysis.from_file else wanted[-1]
     if needed >= 0.47 * source.rate_hz:
         raise InputError(
             f"The EEG's rate of {source.rate_hz:g} Hz is too low for a response at {needed:g} Hz. "

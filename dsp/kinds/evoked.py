@@ -30,6 +30,8 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     """Of the epochs, that the published method drops."""
     sound: Sound | None = None
     """None for a recorded file."""
+    from_file: bool = False
+    """Whether a protocol is applied to a recorded file, for which it is too late to ask a higher rate."""
     level_db: float | None = None
     control: bool = False
 

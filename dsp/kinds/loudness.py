@@ -32,7 +32,7 @@ class BurstAnalysis(AbrAnalysis, frozen=True, kw_only=True):
     step: str
 
     # The model has no middle-latency response, so the profile must not lean on these recordings.
-    predict = Analysis.predict  # type: ignore[assignment]
+    predict = Analysis.predict
 
     def start(self, source: Input, rng: np.random.Generator) -> "BurstRecording":
         return BurstRecording(self, source, rng)

@@ -6,7 +6,7 @@ import numpy as np
 from stillear.dsp.emissions.sounds import Derived
 from stillear.dsp.emissions.transient import JITTER, Mode, transient_analysis
 from stillear.dsp.filters import Band, butterworth_gain
-from stillear.dsp.kinds.abr import AbrStep
+from stillear.dsp.kinds.abr import BAND_HZ, AbrStep
 from stillear.dsp.kinds.base import Condition
 from stillear.dsp.kinds.probe import EmissionStep, likely_trials, typical_noise
 from stillear.dsp.limits import rising, within
@@ -19,7 +19,7 @@ class Abr(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
 
     target_nv: float = 40.0
     least_trials: int = 500
-    band_hz: Band = (100.0, 1500.0)
+    band_hz: Band = BAND_HZ["human"]
     window_ms: tuple[float, float] | None = None
 
 

@@ -47,6 +47,19 @@ def test_several_files_a_target_and_a_corrected_pick():
     assert value(found["180"], "wave1_ms") == pytest.approx(1.52, abs=0.1)
 
 
+@pytest.mark.parametrize("options", ["--protocol quick", "--test efr --modulation 120"])
+def test_a_slow_file_gives_the_harmonics_that_it_has(tmp_path, options):
+    rng = np.random.default_rng(0)
+    markers = [(600 + 613 * index, 1 + index % 2) for index in range(40)]
+    signal = rng.normal(size=26_000)
+    for sample, _ in markers:
+        signal[sample : sample + 480] += 0.5 * np.sin(2 * np.pi * np.arange(480) / 10)
+    path = writers.write_brainvision(tmp_path, {"Cz": signal}, 1200, markers)
+    (found,) = command(path, options=f"{options} --markers 1,2")[0]["recordings"]
+    assert value(found, "harmonic1_uv") == pytest.approx(0.5, rel=0.06)
+    assert "only 4 of 5 harmonics" in found["warnings"][0]
+
+
 def test_every_format_gives_the_same_known_efr(tmp_path):
     signals, markers = writers.efr_recording(40)
     rate = writers.RATE
