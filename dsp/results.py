@@ -9,6 +9,8 @@ from stillear.dsp.plots import Plot
 FORMAT = 1
 
 Stop = Literal["target", "limit", "operator", "fault", "end"]
+ON_DETECTION = "a response was detected"
+"""The detail of a `target` stop that a response brought about, whatever the noise."""
 Verdict = Literal["present", "absent", "inconclusive"]
 
 

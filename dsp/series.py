@@ -142,7 +142,7 @@ def _correct(members: Sequence[Member], correction: Correction) -> None:
         wave: placed(average.mean, average.deviations, average.time_ms, peak, trough, reach)
     }
     own = {name: metric for name, metric in wave_metrics(picks).items() if name.startswith(f"wave{wave}")}
-    plot = msgspec.structs.replace(result.plots[0], marks=result.plots[0].marks + marks(average, picks, "*"))
+    plot = msgspec.structs.replace(result.plots[0], marks=result.plots[0].marks + marks(average, picks, True))
     member.result = msgspec.structs.replace(
         result, corrected=result.corrected | own, plots=[plot, *result.plots[1:]]
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from stillear.dsp.arrays import Floats, Ints
 from stillear.dsp.averager import Averager
-from stillear.dsp.results import Stop, Verdict
+from stillear.dsp.results import ON_DETECTION, Stop, Verdict
 
 INTERIM_SHARE = 0.1
 """Of alpha, for each of the tests at a quarter, a half and three quarters of the way."""
@@ -171,7 +171,7 @@ class RunningAverage:
             self._quarters = quarters
             self._test(INTERIM_SHARE)
         if self._detected and self.rule.on_detection and self.trials >= self.rule.least:
-            self._end("target", "a response was detected")
+            self._end("target", ON_DETECTION)
 
     def _end(self, stop: Stop, detail: str) -> None:
         self.settle()

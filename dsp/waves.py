@@ -97,12 +97,13 @@ def wave_metrics(picks: Mapping[int, Pick]) -> dict[str, Metric]:
     return metrics
 
 
-def marks(average: AbrAverage, picks: Mapping[int, Pick], suffix: str = "") -> list[Mark]:
+def marks(average: AbrAverage, picks: Mapping[int, Pick], corrected: bool = False) -> list[Mark]:
     return [
         Mark(
-            NUMERALS[wave] + suffix,
+            NUMERALS[wave] + "*" * corrected,
             each.peak_ms,
             float(np.interp(each.peak_ms, average.time_ms, average.mean)),
+            corrected,
         )
         for wave, each in sorted(picks.items())
         if each.latency.value is not None

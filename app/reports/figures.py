@@ -1,14 +1,14 @@
-"""What the report adds to a result's plots: noise bands, corrected picks, the audiogram, earlier visits."""
+"""What the report adds to a result's plots: noise bands, the audiogram, earlier visits."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
-from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult, Result, Waveform
 from stillear.views.axes import EARLIER_PENS, SERIES
-from stillear.views.words import date, is_number, name_and_unit
+from stillear.views.words import date, is_number
 
 
 def recording_plots(recording: RecordingResult, earlier: Sequence[Result]) -> list[Plot]:
@@ -19,7 +19,7 @@ def recording_plots(recording: RecordingResult, earlier: Sequence[Result]) -> li
     if not plots:
         return []
     before = [(visit, twin.plots) for visit in earlier if (twin := same_recording(recording, visit))]
-    response = overlaid(_with_corrections(_with_noise_band(plots[0], recording), recording), before)
+    response = overlaid(_with_noise_band(plots[0], recording), before)
     if response.title == recording.name:
         response = replace(response, title="Spectrum" if response.x_label == "Hz" else "Average")
     return [response, *plots[1:]]
@@ -83,16 +83,3 @@ def _with_noise_band(plot: Plot, recording: RecordingResult) -> Plot:
     edge = 1.96 * noise / 1000
     band = Trace("noise (95%)", [time[0], time[-1]], [0.0] * 2, "noise", low=[-edge] * 2, high=[edge] * 2)
     return replace(plot, traces=[*plot.traces, band])
-
-
-def _with_corrections(plot: Plot, recording: RecordingResult) -> Plot:
-    signal = next((trace for trace in plot.traces if trace.role == "signal" and trace.x), None)
-    if signal is None or plot.x_label != "ms" or any(mark.corrected for mark in plot.marks):
-        return plot
-    marks = []
-    for key, metric in recording.corrected.items():
-        name, unit = name_and_unit(key)
-        if unit == "ms" and metric.value is not None:
-            label = name.removeprefix("Wave ").removesuffix(" latency") + " corrected"
-            marks.append(Mark(label, metric.value, float(np.interp(metric.value, signal.x, signal.y)), True))
-    return replace(plot, marks=[*plot.marks, *marks])

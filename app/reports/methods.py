@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from stillear.dsp.results import RecordingResult, Result
+from stillear.dsp.results import ON_DETECTION, RecordingResult, Result
 from stillear.views.words import describe, is_number, name_and_unit, number
 
 _RESPONSES = {
@@ -125,10 +125,12 @@ def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
     sentences = []
     for key, unit in (("target_nv", "nV"), ("target_db_spl", "dB SPL")):
         if targets := _span(each.details.get(key) for each in recordings):
-            reached = sum(each.stop == "target" for each in recordings)
+            early = sum(each.stop_detail == ON_DETECTION for each in recordings)
+            reached = sum(each.stop == "target" for each in recordings) - early
+            others = f", and {early} as soon as a response was detected" * bool(early)
             sentences.append(
                 f"Recording was set to stop at a residual noise of {targets} {unit}; "
-                f"{reached} of {len(recordings)} stopped on target."
+                f"{reached} of {len(recordings)} stopped on target{others}."
             )
     if is_number(alpha := recordings[0].details.get("alpha")):
         sentences.append(f"A response was called present at an overall false-positive rate of {alpha:g}.")

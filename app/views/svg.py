@@ -57,7 +57,8 @@ def figure(plot: Plot, ear: str | None = None) -> Markup:
         # An operator's pick points up from below, so that it never hides the automatic one.
         side, kind = (1, "pick corrected") if mark.corrected else (-1, "pick")
         arrow = f"M{frame.x(x)},{frame.y(y) + 3 * side}l-3.5,{6 * side}h7z"
-        label = _text(frame.x(x), frame.y(y) + (22 if mark.corrected else -12), mark.label, "middle")
+        name = mark.label.removesuffix("*") + " corrected" if mark.corrected else mark.label
+        label = _text(frame.x(x), frame.y(y) + (22 if mark.corrected else -12), name, "middle")
         parts.append(f'<g class="{kind}"><path d="{arrow}"/>{label}</g>')
     legend = "".join(map(_legend_entry, chart.legend)) if len(chart.legend) > 1 else ""
     return Markup(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from stillear.dsp.results import Metric, RecordingResult, Result
+from stillear.dsp.results import ON_DETECTION, Metric, RecordingResult, Result
 from stillear.views import loudness
 from stillear.views.profile import Loss, ProfileView
 from stillear.views.words import (
@@ -32,12 +32,16 @@ def residual_noise(recording: RecordingResult) -> str:
     return quantity(recording.residual_noise_nv, "nV")
 
 
+def stop_reason(recording: RecordingResult) -> str:
+    return "stopped on detection" if recording.stop_detail == ON_DETECTION else STOPS[recording.stop]
+
+
 def effort(recording: RecordingResult) -> str:
     """What went into a recording, and why it stopped."""
     trials = f"{number(recording.trials)} trial{'s' * (recording.trials != 1)}"
     rejected = f" ({number(recording.rejected)} rejected)" * bool(recording.rejected)
     noise = residual_noise(recording)
-    return f"{trials}{rejected}{f', noise {noise}' * (noise != MISSING)}, {STOPS[recording.stop]}"
+    return f"{trials}{rejected}{f', noise {noise}' * (noise != MISSING)}, {stop_reason(recording)}"
 
 
 def findings(result: Result) -> list[Table]:

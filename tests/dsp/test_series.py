@@ -40,6 +40,7 @@ def test_a_correction_is_kept_beside_the_automatic_pick(recordings):
     assert corrected.metrics == plain.metrics
     assert corrected.corrected["wave5_ms"].value == 8.65
     assert corrected.corrected["wave5_uv"].value == pytest.approx(0.6, rel=0.08)
+    assert [mark.x for mark in corrected.plots[0].marks if mark.corrected] == [8.65, 1.9]
     assert 0 < corrected.corrected["wave1_uv"].value < plain.metrics["wave1_uv"].value
 
 

@@ -3,14 +3,14 @@ from msgspec.structs import replace
 
 from stillear.dsp.errors import Fault
 from stillear.dsp.plots import Mark, Plot, Trace
-from stillear.dsp.results import Metric, RecordingResult, Result
+from stillear.dsp.results import ON_DETECTION, Metric, RecordingResult, Result
 from stillear.reports.cohort import write_cohort_report
 from stillear.reports.figures import recording_plots
 from stillear.reports.methods import methods
 from stillear.reports.session import write_report
 from stillear.views.tables import Table
 from tests.app.browser import open_browser
-from tests.app.pictures import BARS, HOSTILE, PROFILE, RESPONSE, recording, result
+from tests.app.pictures import BARS, HOSTILE, NOISE, PROFILE, RESPONSE, recording, result
 
 SPELT_OUT = r"<script>alert(1)</script>[red]\x1b[2J"
 
@@ -29,8 +29,9 @@ def show(browser, folder, found, earlier=(), width=1280):
 
 @pytest.mark.parametrize("width", [1280, 768])
 def test_a_report_is_one_file_with_every_part(browser, tmp_path, width):
+    picked = replace(RESPONSE, marks=[*RESPONSE.marks, Mark("V*", 5.9, 0.28, corrected=True)])
     found = result(
-        recordings=[recording(corrected={"wave5_ms": Metric(5.9)})],
+        recordings=[recording(corrected={"wave5_ms": Metric(5.9)}, plots=[picked, NOISE])],
         notes=[{"seconds": 72.0, "step": "click-100", "text": "Coughed twice."}],
         attempts=[{"step": "click-100", "attempt": 2, "chosen": True}],
         calibration={"coupler": "IEC 60318-4", "delay_ms": 1.16},
@@ -54,6 +55,7 @@ def test_a_report_is_one_file_with_every_part(browser, tmp_path, width):
         ".line.earlier-1",
     ):
         assert browser.count(f".recording .plot {selector}")
+    assert (browser.count(".recording .pick"), browser.count(".pick.corrected")) == (3, 1)
     assert browser.requests() == [(tmp_path / "report.html").as_uri()]
     assert not browser.overflows() and not browser.complaints()
 
@@ -171,3 +173,11 @@ def test_the_methods_name_each_estimator_and_the_bridged_artefact():
     _, weighted, plain = methods(result(recordings=recordings, profile=None))
     assert "inverse of its noise power" in weighted and "-0.3 to 1 ms from the onset" in weighted
     assert "equal weights" in plain and "inverse" not in plain
+
+
+def test_a_stop_on_detection_is_not_said_to_have_reached_the_noise_target(tmp_path):
+    early = recording(residual_noise_nv=90.0, stop_detail=ON_DETECTION)
+    write_report(result(recordings=[early]), tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "reached its target" not in page and page.count("stopped on detection") == 2
+    assert "0 of 1 stopped on target, and 1 as soon as" in page
