@@ -51,5 +51,6 @@ class HairCellLoss:
             floor = min(loss["low"], 0.0)
             loss["sd"] *= narrowing
             for key in "value", "low", "high":
-                loss[key] = max(before + shift + narrowing * (loss[key] - before), floor)
+                if loss[key] > 0 or key == "high":  # what was cut off at no loss stays there
+                    loss[key] = max(before + shift + narrowing * (loss[key] - before), floor)
         return losses

@@ -140,6 +140,11 @@ def test_without_an_audiogram_a_normal_cochlea_is_assumed_and_said():
     assert "normal cochlea is assumed" in " ".join(final(session("N"))["summary"])
 
 
+def test_the_responses_never_rule_out_a_normal_cochlea_that_the_audiogram_allows():
+    profile = final([recording("ram-efr", "N", gain=1.1)], conditions=CONDITIONS[:1], audiogram={4000: 0})
+    assert profile["ohc_loss_db"]["4000"]["low"] == 0
+
+
 def test_the_profile_is_json_with_plots():
     profile = msgspec.json.decode(msgspec.json.encode(final(session("B"))))
     chances, beside = msgspec.convert(profile["plots"], list[Plot])
