@@ -24,7 +24,7 @@ _HUMAN_DB = {WAVE_I: 6.0, WAVE_V: 3.5}
 _HUMAN_SD_DB = 4.5
 # Even corrected for noise, an amplitude reads about this many SDs where there is no response, and a picked
 # one scatters a tenth more than its bootstrap says (scripts/bench/profile_accuracy.py shows what is left).
-_FLOOR_SDS = {EFR: 1.1, WAVE_I: 0.7, WAVE_V: 1.0}
+_FLOOR_SDS = {EFR: 1.1, WAVE_I: 0.7, WAVE_V: 0.5}
 _PICK_SCATTER = 1.1
 
 

@@ -10,7 +10,7 @@ from stillear.profiler.listener import Profiler
 
 CONDITIONS = evidence.profiled(load_protocol("standard").conditions())
 SDS_UV = {"ram-efr": 0.015, "click-70": 0.07, "click-100": 0.05}
-FLOORS = {"efr_uv": 1.1, "wave1_uv": 0.7, "wave5_uv": 1}
+FLOORS = {"efr_uv": 1.1, "wave1_uv": 0.7, "wave5_uv": 0.5}
 _DONE = {}
 
 
