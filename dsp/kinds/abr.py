@@ -39,11 +39,12 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
         return AbrRecording(self, source, rng)
 
     def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
-        """Nothing is bridged: the artefact's interval is taken to end before the waves."""
+        """A wave that a long burst's artefact may cover is left out, as a recording bridges it."""
         source = Input(rate_hz=rate_hz, delay_ms=0.0)
         recording = msgspec.structs.replace(self, blank_ms=None).start(source, np.random.default_rng(0))
         mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
-        metrics = wave_metrics(pick_waves(recording.as_average(mean, None)))
+        picks, clear_ms = pick_waves(recording.as_average(mean, None)), (self.blank_ms or (0, 0))[1]
+        metrics = wave_metrics({wave: each for wave, each in picks.items() if each.peak_ms > clear_ms})
         return {name: each.value for name, each in metrics.items() if each.value is not None}
 
     def late_ms(self, source: Input) -> float:

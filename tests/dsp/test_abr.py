@@ -3,6 +3,7 @@ import pytest
 
 from scripts.bench.known_responses import DELAY_MS, Case, abr_condition, abr_wave
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr import AbrStep
 from stillear.dsp.kinds.base import Input
 from stillear.dsp.kinds.offline import FileOptions, file_analysis, revised
 from tests.dsp.known import feed, start
@@ -19,6 +20,11 @@ def test_a_noiseless_recording_equals_the_prediction(rate):
     assert (predicted["wave1_ms"], predicted["wave5_ms"]) == pytest.approx((1.6, 5.6), abs=0.05)
     for name in ("wave1_uv", "wave1_ms", "wave5_uv", "wave5_ms"):
         assert result.metrics[name].value == pytest.approx(predicted[name], rel=0.003)
+
+
+def test_a_wave_under_a_bursts_artefact_is_not_predicted():
+    (condition,) = AbrStep(name="burst", frequency_hz=1000, level_db=80).conditions()
+    assert set(condition.analyses[0].predict(WAVE(np.arange(2000) / 20), 20_000)) == {"wave5_uv", "wave5_ms"}
 
 
 def test_artefacts_are_no_response():
