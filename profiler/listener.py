@@ -156,6 +156,7 @@ class Profiler:
             },
             "ohc_loss_db": loss.given(*posterior.cochlea()),
             "cochlea": loss.origin,
+            "wait_s": None,  # Only a live session has one.
             "fit_p": fit_p,
             "settled": change is None or (change < forecast.SETTLED_BELOW and verdict not in words.DOUBTS),
             "chance_of_change": change,
@@ -180,6 +181,7 @@ class Profiler:
     def _hair_cells_only(self, loss: HairCellLoss) -> dict[str, Any]:
         return {
             **dict.fromkeys(("nearest", "best", "loss_probability", "verdict", "survival", "gain_db")),
+            **dict.fromkeys(("wait_s", "chance_of_change")),
             "probabilities": {},
             "ohc_loss_db": loss.fit.ohc_loss_db,
             "cochlea": loss.origin,

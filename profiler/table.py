@@ -26,6 +26,7 @@ _HEARING = r"hl_?\d+"
 _EMISSION = r"(dpoae|noise)_(\d+)_(\d+)"  # f2 in Hz, then L2 in dB SPL
 _USUAL_FLOOR_DB_SPL = -20.0
 _PRESENT_SNR_DB = 6.0
+_CLEAR_SDS = 2.0
 _MOST_UV = 10.0
 _MOST_MS = 20.0
 
@@ -175,6 +176,11 @@ def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None])
             if sd is None and amplitude:
                 sd = evidence.sd_at_target_uv(metric, targets_nv[recording])
                 warnings.append(f"`{sd_column}` is missing, so the protocol's {sd:.3f} µV is assumed.")
+            if metric == evidence.EFR and sd and value < _CLEAR_SDS * sd:
+                warnings.append(
+                    f"`{column}` is not clear of its noise. A blocked earphone or a loose electrode looks "
+                    "the same as a severe loss."
+                )
             metrics[metric] = Metric(value, sd)
         if metrics:
             test = "efr" if evidence.EFR in metrics else "abr"

@@ -70,7 +70,7 @@ def hair_cells(ohc_loss_db: Mapping[str, Mapping[str, Any]], fit: CochleaFit) ->
     if worst.get("beyond_model"):
         return f"Hair cells: at {hz} Hz the loss is {worst['value']:.0f} dB or more, the model's limit."
     if worst["value"] < _NORMAL_LOSS_DB or worst["low"] <= 0:
-        return f"Hair cells: no clear loss (at most {span}, at {hz} Hz)."
+        return f"Hair cells: no clear loss (the largest is {span}, at {hz} Hz)."
     return f"Hair cells: the largest loss is {worst['value']:.0f} dB ({span}), at {hz} Hz."
 
 

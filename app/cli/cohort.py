@@ -37,8 +37,8 @@ def command(
 ) -> None:
     """Profile a group, with forward-backward classification, site scaling and change between visits."""
     from stillear.jobs.cohort import cohort
+    from stillear.jobs.cohort_text import cohort_text
     from stillear.jobs.profile_cases import ProfileOptions
-    from stillear.jobs.profile_text import cohort_text
 
     priors = shared.priors(
         no_loss=no_loss,

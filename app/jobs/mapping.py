@@ -6,6 +6,7 @@ from pathlib import Path
 import msgspec
 
 from stillear.acq.store.folder import SessionFolder
+from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.jobs.session import find_sessions, load_result
 from stillear.model.human_levels import LevelMapping
@@ -21,6 +22,7 @@ class FittedMapping(msgspec.Struct, frozen=True):
     warnings: list[str]
 
 
+@single_threaded
 def mapping(sessions: Sequence[str | Path], out: str | Path) -> FittedMapping:
     """Write the mapping of these sessions, or folders of sessions, as a TOML file."""
     points: dict[tuple[str, str | None], list[Point]] = {}

@@ -69,7 +69,7 @@ def profile_session(
         save_fitted_ear(save_ear, profiler, case.recordings, profile)
     if audiogram:
         _add_audiogram(case, profiler, profile)
-    return msgspec.structs.replace(result, profile=profile | {"wait_s": None})
+    return msgspec.structs.replace(result, profile=profile)
 
 
 @single_threaded
@@ -97,7 +97,6 @@ def profile_table(
 def listener_profile(case: Case, profiler: Profiler) -> ListenerProfile:
     if profile := profiler.update(case.recordings, final=True):
         profile["warnings"] += case.warnings
-        profile["wait_s"] = None
     return ListenerProfile(subject=case.subject, ear=case.ear, visit=case.visit or None, profile=profile)
 
 

@@ -11,10 +11,11 @@ import pytest
 import stillear
 from stillear.dsp.errors import InputError
 from stillear.jobs.cohort import cohort
+from stillear.jobs.cohort_text import cohort_text
 from stillear.jobs.norms import norms
 from stillear.jobs.profile import profile_session, profile_table
 from stillear.jobs.profile_cases import ProfileOptions, load_cases
-from stillear.jobs.profile_text import cohort_text, norms_text, profiles_text
+from stillear.jobs.profile_text import norms_text, profiles_text
 from stillear.model.ear import load_ear
 from stillear.model.fibres import fibre_counts
 from stillear.profiler.ladder import NAMES
@@ -68,6 +69,14 @@ def test_a_table_from_a_spreadsheet_with_gaps(tmp_path):
     assert "0.015 µV is assumed" in first.profile["warnings"][-1]
     text = profiles_text(found)
     assert "not normed for this rig" in text and "Priors: 50% on no loss" in text and "age" in text
+
+
+def test_an_efr_lost_in_its_noise_may_be_a_blocked_earphone(tmp_path):
+    found = profile_table(table(tmp_path, HEAD, "a,left,0.006,0.005", "b,left,0.047,0.005"), KNOWN)
+    assert ["blocked earphone" in " ".join(each.profile["warnings"]) for each in found.listeners] == [
+        True,
+        False,
+    ]
 
 
 def test_a_table_of_waves_needs_no_efr(tmp_path):
