@@ -1,4 +1,4 @@
-"""Set up, then run ruff, mypy, the import rules and pytest. Arguments go to pytest; `--lint` leaves it out."""
+"""Set up, then run ruff, mypy, the import rules and pytest. Arguments go to pytest; `--lint` skips it."""
 
 import os
 import shutil
@@ -48,7 +48,7 @@ def main() -> int:
     clean = lint()
     if sys.argv[1:] == ["--lint"]:
         return not clean
-    return not (passes("pytest", *(sys.argv[1:] or ["-n", "2"]), prefix=isolation()) and clean)
+    return not (passes("pytest", *(sys.argv[1:] or ["-n", "2", "--dist", "worksteal"]), prefix=isolation()) and clean)
 
 
 if __name__ == "__main__":

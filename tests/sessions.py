@@ -1,5 +1,6 @@
 """Short sessions on the virtual rig, for tests of the whole chain."""
 
+import hashlib
 import json
 import subprocess
 import sys
@@ -71,10 +72,12 @@ def start(arguments, **options):
 
 
 def numbers(result):
-    """All that was measured, for exact comparison."""
+    """A digest of all that was measured, for exact comparison."""
     document = msgspec.to_builtins(result)
     profile = {key: value for key, value in (document["profile"] or {}).items() if key != "wait_s"}
-    return json.loads(json.dumps([document["recordings"], document["derived"], profile]))
+    measured = json.dumps([document["recordings"], document["derived"], profile], sort_keys=True)
+    # pytest would take minutes to show how two such long texts differ.
+    return hashlib.sha256(json.dumps(json.loads(measured, parse_int=float)).encode()).hexdigest()
 
 
 def logged(out, kind):

@@ -1,6 +1,6 @@
 """Kills one of a session's four processes at a random moment, 50 times, and checks what is left.
 
-A listener on the LSL stream tells what was sent and when the sound ended. Takes about twelve minutes.
+A listener on the LSL stream tells what was sent and when the sound ended. Takes about fifteen minutes.
 """
 
 import contextlib
@@ -42,7 +42,7 @@ class Witness(threading.Thread):
 
 def one_kill(folder: Path, victim: str, after_s: float) -> tuple[float, float, float]:
     """Seconds of data that were lost, and from the kill to silence and to the last process's end."""
-    arguments = setup(folder, efr(target=1, least=10, cap=10) + click(target=1, least=40, cap=40), speed=1)
+    arguments = setup(folder, efr(target=1, least=20, cap=20) + click(target=1, least=40, cap=40), speed=1)
     front = start(arguments)
     witness = Witness()
     time.sleep(after_s)
@@ -59,7 +59,7 @@ def one_kill(folder: Path, victim: str, after_s: float) -> tuple[float, float, f
         for header in session.glob("raw/*.vhdr"):
             mne.io.read_raw_brainvision(header, preload=True, verbose="error")
         result = stillear.resume(session, speed="max")
-        assert [each.trials + each.rejected for each in result.recordings] == [10, 40]
+        assert [each.trials + each.rejected for each in result.recordings] == [20, 40]
         assert numbers(stillear.analyze(session)) == numbers(result)
     return max(0, sent - stored) / RATE, max(0, witness.last_at - killed_at), ended_s
 
@@ -70,7 +70,7 @@ if __name__ == "__main__":
     for _ in range(int(sys.argv[1]) if sys.argv[1:] else 50):
         victim = str(rng.choice(["front", "recorder", "rig", "profiler"]))
         with tempfile.TemporaryDirectory() as name:
-            figures = one_kill(Path(name), victim, rng.uniform(0, 13))
+            figures = one_kill(Path(name), victim, rng.uniform(0, 17))
         worst[victim] = np.maximum(worst.get(victim, 0), figures)
         counts[victim] += 1
     print("Every session was analysed, reported, opened by MNE and finished by a resume. The worst cases:")

@@ -6,7 +6,7 @@ import os
 import secrets
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -18,6 +18,12 @@ from tests.needs import program
 PERIOD = 2048
 
 
+def favour(process):
+    """Real-time audio must not queue behind the other tests. Its children inherit this."""
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, -10)
+
+
 @contextmanager
 def serving(name, environment):
     # Synchronous, so that a busy machine slows the clock rather than losing samples.
@@ -25,6 +31,7 @@ def serving(name, environment):
     quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     # It inherits our deafness to SIGPIPE, which a killed client would send it.
     with subprocess.Popen([program("jackd"), *options], restore_signals=False, **quiet) as server:
+        favour(server)
         try:
             subprocess.run([program("jack_wait"), "-w", "-t", "20"], check=True, **quiet)
             yield server
@@ -92,6 +99,7 @@ class Lab:
     def start(self, *arguments, **streams):
         command = [sys.executable, *map(str, arguments)]
         process = subprocess.Popen(command, cwd=self.folder, env=self.environment, text=True, **streams)
+        favour(process)
         self.processes.append(process)
         return process
 

@@ -95,7 +95,8 @@ class BioSemi:
 
 if __name__ == "__main__":
     if sys.argv[1] == "tone":
-        play(lambda frames: 0.1 * np.sin(2 * np.pi * 1000 / AUDIO_HZ * frames), 1)
+        # 1007.8 Hz: whole cycles in a period, so that one skipped on a busy machine leaves no jump.
+        play(lambda frames: 0.1 * np.sin(2 * np.pi * 43 / 2048 * frames), 1)
     elif sys.argv[1] == "hiss":
         noise = np.random.default_rng(0)
         play(lambda frames: noise.normal(0, 1e-4, len(frames)), 1)

@@ -30,7 +30,12 @@ with open_screen() as screen:
             questions = questions[1:]
         time.sleep(0.02)
 """
-OWN_TERMINAL = "import fcntl, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0)"
+# A test run in the background inherits a deafness to Ctrl-C.
+OWN_TERMINAL = """
+import fcntl, signal, termios
+fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+"""
 
 
 class Terminal:
