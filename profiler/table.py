@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stillear.configs import typed
 from stillear.configs.tables import Row, read_table
+from stillear.dsp.emissions.sounds import usual_l1_db
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.base import Condition
 from stillear.dsp.results import Metric, RecordingResult
@@ -159,7 +160,7 @@ def _emissions(row: Row) -> Iterator[RecordingResult]:
                 "dpoae_db_spl": Metric(level, detected=level >= noise + _PRESENT_SNR_DB),
                 "noise_db_spl": Metric(noise),
             },
-            details={"f1_hz": f2_hz / 1.2, "l1_db": 0.4 * l2_db + 39},
+            details={"f1_hz": f2_hz / 1.2, "l1_db": float(usual_l1_db(l2_db))},
             warnings=warnings,
         )
 

@@ -17,6 +17,11 @@ def gate(times_s: Floats, seconds: float, ramp_s: float = RAMP_S) -> Floats:
     return np.asarray(np.sin(np.pi / 2 * inside) ** 2)
 
 
+def usual_l1_db(l2_db: Floats | float) -> Floats:
+    """The lower tone's level that gives the largest DPOAE (Kummer et al. 1998)."""
+    return np.asarray(0.4 * l2_db + 39)
+
+
 class Primaries(Sound, frozen=True, kw_only=True):
     """Two tones, each on its own earphone, so that neither earphone can make their distortion product.
 

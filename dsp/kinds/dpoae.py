@@ -8,7 +8,7 @@ import numpy as np
 from stillear.dsp.emissions.grams import dpoae_plots, dpoae_points
 from stillear.dsp.emissions.probe import slipped
 from stillear.dsp.emissions.product import DpoaeAnalysis
-from stillear.dsp.emissions.sounds import RAMP_S, Primaries, SweptPrimaries
+from stillear.dsp.emissions.sounds import RAMP_S, Primaries, SweptPrimaries, usual_l1_db
 from stillear.dsp.emissions.tones import TAPER
 from stillear.dsp.kinds.base import Condition, Recording
 from stillear.dsp.kinds.probe import EmissionStep, likely_trials, typical_noise
@@ -27,7 +27,7 @@ class TwoToneStep(EmissionStep, frozen=True, kw_only=True):
     f2_hz: tuple[float, ...]
     l2_db: tuple[float, ...]
     l1_db: tuple[float, ...] = ()
-    """One for each L2. Left out, L1 = 0.4 L2 + 39 (Kummer et al. 1998)."""
+    """One for each L2. Left out, L1 = 0.4 L2 + 39."""
     ratio: float = 1.2
     window_ms: float
     target_db_spl: float = -20.0
@@ -60,7 +60,7 @@ class TwoToneStep(EmissionStep, frozen=True, kw_only=True):
         raise NotImplementedError
 
     def measured(self) -> tuple[Condition, ...]:
-        first_db = self.l1_db or [round(0.4 * level + 39, 6) for level in self.l2_db]
+        first_db = self.l1_db or [round(float(usual_l1_db(level)), 6) for level in self.l2_db]
         return tuple(
             self._point(f2, l1, l2) for f2 in self.f2_hz for l1, l2 in zip(first_db, self.l2_db, strict=True)
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stillear.dsp.arrays import Floats
+from stillear.dsp.emissions.sounds import usual_l1_db
 from stillear.model.anatomy import section_at
 from stillear.model.ear import most_loss_db
 from stillear.profiler.cochlea.network import Network, shipped_network
@@ -11,10 +12,6 @@ from stillear.profiler.cochlea.population import KNOTS_HZ
 DB_PER_UNIT = 20.0
 # The places whose loss matters, in octaves from f2. The product's own place is at about -0.6.
 _OCTAVES = np.array([-0.6, -0.35, -0.2, -0.1, 0, 0.12, 0.3, 0.6, 1.1])
-
-
-def usual_l1_db(l2_db: Floats | float) -> Floats:
-    return np.asarray(0.4 * l2_db + 39)
 
 
 def model_level_db(audiograms: Floats, primaries: Floats, network: Network | None = None) -> Floats:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.dsp.arrays import Floats
+from stillear.dsp.emissions.sounds import usual_l1_db
 from stillear.model.ear import most_loss_db
 from stillear.model.human_levels import LevelMapping
-from stillear.profiler.cochlea.emulator import model_level_db, usual_l1_db
+from stillear.profiler.cochlea.emulator import model_level_db
 from stillear.profiler.cochlea.network import Network, shipped_network
 from stillear.profiler.cochlea.points import Point
 from stillear.profiler.cochlea.population import KNOTS_HZ

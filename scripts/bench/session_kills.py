@@ -4,6 +4,7 @@ A listener on the LSL stream tells what was sent and when the sound ended. Takes
 """
 
 import contextlib
+import subprocess
 import sys
 import tempfile
 import threading
@@ -43,7 +44,7 @@ class Witness(threading.Thread):
 def one_kill(folder: Path, victim: str, after_s: float) -> tuple[float, float, float]:
     """Seconds of data that were lost, and from the kill to silence and to the last process's end."""
     arguments = setup(folder, efr(target=1, least=20, cap=20) + click(target=1, least=40, cap=40), speed=1)
-    front = start(arguments)
+    front = start(arguments, stdout=subprocess.DEVNULL)
     witness = Witness()
     time.sleep(after_s)
     everyone, sent, killed_at = [front, *front.children(recursive=True)], witness.sent, time.monotonic()

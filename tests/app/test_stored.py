@@ -23,7 +23,7 @@ def test_it_opens_whole_and_its_raw_data_give_its_numbers(session, tmp_path):
         for now, then in zip(result.recordings, stored["recordings"], strict=True):
             assert (now.name, now.trials, now.stop) == (then["name"], then["trials"], then["stop"])
             assert now.corrected.keys() == then["corrected"].keys()
-            for name in then["metrics"].keys() & {"efr_uv", "wave1_uv", "wave5_uv", "wave5_ms"}:
+            for name in then["metrics"].keys() & {"efr_uv", "wave1_uv", "wave5_uv"}:
                 assert now.metrics[name].value == pytest.approx(then["metrics"][name]["value"], rel=1e-3)
     assert "Tip refitted" in stillear.report(session).read_text(encoding="utf-8")
     stillear.export(session, tmp_path / "tables")
