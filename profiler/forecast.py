@@ -34,10 +34,9 @@ def chance_of_change(grid: Grid, values_uv: Floats, sds_uv: Floats, final_sds_uv
     truths += (spread @ np.linalg.solve(spread + np.diag(sds_uv**2), distance[:, :, None]))[:, :, 0]
 
     # The epochs so far stay in the final average, with this share of its weight.
-    truths = np.hypot(truths, drawn.floor * final_sds_uv)
     kept = (final_sds_uv / sds_uv) ** 2
-    finals = (
-        kept * values_uv + (1 - kept) * truths + final_sds_uv * np.sqrt(1 - kept) * rng.normal(size=shape)
-    )
+    noise = kept * (values_uv - np.hypot(truths, drawn.floor * sds_uv))
+    noise += final_sds_uv * np.sqrt(1 - kept) * rng.normal(size=shape)
+    finals = np.hypot(truths, drawn.floor * final_sds_uv) + noise
     likely = grid.take(np.argsort(-now.weight[0])[:_MOST_HYPOTHESES])
     return float(np.mean(answers(likely.weigh(finals, final_sds_uv).profiles()) != answers(now.profiles())))

@@ -16,12 +16,12 @@ from stillear.profiler.hair_cell_loss import HairCellLoss
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.norms import read_norms
 from stillear.profiler.posterior import Amplitude, Grid
+from stillear.profiler.power import STANDS_FOR, Reading
 from stillear.profiler.priors import DEFAULT_PRIORS, Priors
 from stillear.profiler.simulation import Counts, Plan, Predictions, Run, simulate
 
 INTERVAL_MASS = 0.9
 _NO_FIT_P = 0.001
-_UNRECORDED_SD_UV = 1e3
 
 
 class Profiler:
@@ -94,8 +94,19 @@ class Profiler:
             self.expectations.amplitude(plan, self.done, analysis, metric, reading, sd_db)
             for plan, analysis in self._plans(recordings)
             for metric, reading in readings.get(analysis.name, {}).items()
-            if all(metric in each for each in self.done[plan.own][analysis.name].values())
+            if self._predicts(plan, analysis, metric)
         ]
+
+    def counted(self, recordings: Sequence[RecordingResult]) -> list[Amplitude]:
+        """The ``amplitudes`` that the posterior weighs, in which no response stands twice."""
+        amplitudes, kept = self.amplitudes(recordings), []
+        for plan, analysis in self._plans(recordings):
+            own = {each.metric: each for each in amplitudes if each.recording == analysis.name}
+            kept += [own[metric] for metric in self.expectations.counted(plan, analysis, own)]
+        return kept
+
+    def _predicts(self, plan: Plan, analysis: Analysis, metric: str) -> bool:
+        return all(metric in each for each in self.done[plan.own][analysis.name].values())
 
     def _plans(self, recordings: Sequence[RecordingResult]) -> Iterator[tuple[Plan, Analysis]]:
         loss_db = self.hair_cell_loss(recordings).fit.loss_db
@@ -104,7 +115,7 @@ class Profiler:
             for analysis in condition.analyses:
                 yield plan, analysis
 
-    def _readings(self, recordings: Sequence[RecordingResult]) -> dict[str, dict[str, tuple[float, float]]]:
+    def _readings(self, recordings: Sequence[RecordingResult]) -> dict[str, dict[str, Reading]]:
         names = {analysis.name for each in self.profiled for analysis in each.analyses}
         readings = {
             each.name: evidence.measured_amplitudes(each) for each in recordings if each.name in names
@@ -131,7 +142,7 @@ class Profiler:
         return False
 
     def _profile(self, recordings: Sequence[RecordingResult], loss: HairCellLoss) -> dict[str, Any]:
-        amplitudes = self.amplitudes(recordings)
+        amplitudes, every = self.counted(recordings), self.amplitudes(recordings)
         values, sds = np.array([(each.value_uv, each.sd_uv) for each in amplitudes]).T
         posterior = self._grid(amplitudes).weigh(values[None], sds)
         probabilities = posterior.profiles()[0]
@@ -141,7 +152,7 @@ class Profiler:
         verdict = self._verdict(recordings, fit_p, float(probabilities[1:].sum()))
         change = self._chance_of_change(recordings, amplitudes)
         profile: dict[str, Any] = {
-            "nearest": published.nearest(self.profiled, amplitudes),
+            "nearest": published.nearest(self.profiled, every),
             "best": NAMES[int(probabilities.argmax())],
             "probabilities": dict(zip(NAMES, probabilities.tolist(), strict=True)),
             "loss_probability": float(probabilities[1:].sum()),
@@ -163,7 +174,7 @@ class Profiler:
             "priors": self._priors(amplitudes),
             "predicted": self.predicted(recordings),
         }
-        if fuzzy := published.fuzzy(self.profiled, profile["predicted"], amplitudes):
+        if fuzzy := published.fuzzy(self.profiled, profile["predicted"], every):
             profile["fuzzy"] = fuzzy
         advice = [words.DOUBTS[verdict]] if verdict in words.DOUBTS else []
         profile["summary"] = [
@@ -202,7 +213,7 @@ class Profiler:
 
     def _priors(self, amplitudes: Sequence[Amplitude]) -> dict[str, Any]:
         used = msgspec.structs.asdict(self.expectations.priors)
-        own = {each.metric.removesuffix("_uv"): each.own_db for each in amplitudes}
+        own = {each.wave.removesuffix("_uv"): each.own_db for each in amplitudes}
         norms = self.expectations.norms
         listeners = norms.listeners if norms else None
         return used | {
@@ -216,19 +227,25 @@ class Profiler:
     ) -> float | None:
         """What is running or not yet started is taken to reach its target. None if there is no such thing."""
         by_name = {each.name: each for each in recordings}
-        known = {(each.recording, each.metric): each for each in amplitudes}
+        sd_db = self.hair_cell_loss(recordings).sd_db
         futures: list[tuple[Amplitude, float]] = []
         for plan, analysis in self._plans(recordings):
             recording = by_name.get(analysis.name)
             going_on = recording is None or recording.stop is None
-            for metric in evidence.AMPLITUDES:
-                final_sd = evidence.sd_at_target_uv(metric, getattr(analysis, "target_nv", None))
-                if each := known.get((analysis.name, metric)):
-                    futures.append((each, min(final_sd, 0.9 * each.sd_uv) if going_on else each.sd_uv))
-                elif going_on and all(metric in one for one in self.done[plan.own][analysis.name].values()):
-                    sd_db, reading = self.hair_cell_loss(recordings).sd_db, (0.0, _UNRECORDED_SD_UV)
-                    each = self.expectations.amplitude(plan, self.done, analysis, metric, reading, sd_db)
-                    futures.append((each, final_sd))
+            own = [each for each in amplitudes if each.recording == analysis.name]
+            if going_on:
+                metrics = [
+                    m for m in (*evidence.AMPLITUDES, *STANDS_FOR) if self._predicts(plan, analysis, m)
+                ]
+                for metric in self.expectations.counted(plan, analysis, metrics):
+                    if all(each.wave != STANDS_FOR.get(metric, metric) for each in own):
+                        reading = evidence.unrecorded(metric)
+                        own.append(
+                            self.expectations.amplitude(plan, self.done, analysis, metric, reading, sd_db)
+                        )
+            for each in own:
+                final_sd = evidence.sd_at_target_uv(each.metric, getattr(analysis, "target_nv", None))
+                futures.append((each, min(final_sd, 0.9 * each.sd_uv) if going_on else each.sd_uv))
         values, sds, final_sds = np.array([(each.value_uv, each.sd_uv, sd) for each, sd in futures]).T
         if np.array_equal(sds, final_sds):
             return None

@@ -10,6 +10,7 @@ import numpy as np
 
 from stillear.dsp.errors import InputError
 from stillear.profiler.posterior import NEPER_PER_DB, Amplitude
+from stillear.profiler.power import STANDS_FOR
 from stillear.profiler.priors import DEFAULT_GAIN_SD_DB, OWN_SHARE
 
 FORMAT = 1
@@ -67,7 +68,7 @@ def fit_norms(listeners: Sequence[Sequence[Amplitude]], settings: dict[str, str]
     for column, amplitudes in enumerate(listeners):
         for each in amplitudes:
             at = keys.index((each.recording, each.metric)), column
-            ratios[at], noises[at] = each.value_uv / each.rungs_uv[0], each.sd_uv / each.rungs_uv[0]
+            ratios[at], noises[at] = np.divide(each.without_noise(), each.rungs_uv[0])
 
     counts = np.isfinite(ratios).sum(axis=1)
     means = np.maximum(np.nanmean(ratios, axis=1), 1e-9)
@@ -94,10 +95,13 @@ def fit_norms(listeners: Sequence[Sequence[Amplitude]], settings: dict[str, str]
         return float(np.sqrt(pooled * (1 + 1 / n)))  # the group's mean is uncertain too
 
     # Each wave's spread is read from its clearest recording.
-    clearest = {keys[row][1]: row for row in sorted(usable, key=lambda row: -errors_db[row])}
+    by_clarity = sorted(usable, key=lambda row: -errors_db[row])
+    clearest = {keys[row][1]: row for row in by_clarity}
     totals = {wave: covariance_db(row, row) for wave, row in clearest.items()}
-    across = [covariance_db(a, b) for a, b in combinations(clearest.values(), 2)]
-    shared = float(np.mean(across)) if across else sum(totals.values()) / (1 + OWN_SHARE**2)
+    # An rms has the noise and the gain of the amplitude that it stands for, so only the clearer counts.
+    apart = {STANDS_FOR.get(keys[row][1], keys[row][1]): row for row in by_clarity}.values()
+    across = [covariance_db(a, b) for a, b in combinations(apart, 2)]
+    shared = float(np.mean(across or [covariance_db(row, row) / (1 + OWN_SHARE**2) for row in apart]))
     offsets = []
     for row in usable:
         recording, metric = keys[row]

@@ -7,8 +7,9 @@ import numpy as np
 from stillear.dsp.plots import Plot, Trace
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.posterior import Amplitude, Posterior
+from stillear.profiler.power import ABR_RMS, EFR_RMS
 
-_WAVES = {"efr_uv": "", "wave1_uv": " I", "wave5_uv": " V"}
+_WAVES = {"efr_uv": "", "wave1_uv": " I", "wave5_uv": " V", EFR_RMS: " rms", ABR_RMS: " rms"}
 
 
 def plots(posterior: Posterior, amplitudes: Sequence[Amplitude]) -> list[Plot]:
@@ -17,7 +18,7 @@ def plots(posterior: Posterior, amplitudes: Sequence[Amplitude]) -> list[Plot]:
     bars = Trace("probability", _places(len(NAMES)), probabilities.tolist(), style="bars")
 
     x = _places(len(amplitudes))
-    values, sds = np.array([(each.value_uv, each.sd_uv) for each in amplitudes]).T
+    values, sds = np.array([each.without_noise() for each in amplitudes]).T
     low, high = (values - 1.96 * sds).tolist(), (values + 1.96 * sds).tolist()
     traces = [
         Trace("measured", x, values.tolist(), style="points", low=low, high=high),

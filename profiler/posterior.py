@@ -4,6 +4,7 @@ An amplitude is its simulated value times a factor, plus noise. Survival and the
 The factor's other parts are small and normal, so they are linearised and integrated out exactly.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from stillear.dsp.arrays import Floats, Ints
 from stillear.profiler import ladder
+from stillear.profiler.power import STANDS_FOR
 
 NEPER_PER_DB = np.log(10) / 20
 _GAINS_SD = np.linspace(-4.8, 4.8, 65)
@@ -35,6 +37,18 @@ class Amplitude:
     model_db: float
     floor: float = 0.0
     """What noise alone reads as, in units of ``sd_uv``. It adds to the response in power."""
+
+    @property
+    def wave(self) -> str:
+        """What it shares a gain of its own with."""
+        return STANDS_FOR.get(self.metric, self.metric)
+
+    def without_noise(self) -> tuple[float, float]:
+        """The value and SD, with the noise's power taken out of an rms. The others come so corrected."""
+        if self.metric not in STANDS_FOR:
+            return self.value_uv, self.sd_uv
+        value = math.sqrt(max(self.value_uv**2 - (self.floor * self.sd_uv) ** 2, 0))
+        return value, self.sd_uv * math.hypot(1, self.floor * self.sd_uv / max(value, 2 * self.sd_uv))
 
 
 @dataclass(frozen=True)
@@ -62,9 +76,9 @@ class Grid:
         expected = ladder.along(np.array([each.rungs_uv for each in amplitudes]).T)
         mean = expected[step] * gain
 
-        waves = sorted({each.metric for each in amplitudes})
+        waves = sorted({each.wave for each in amplitudes})
         spreads_db = [
-            [each.cochlea_db, each.level_db, *(each.own_db * (each.metric == wave) for wave in waves)]
+            [each.cochlea_db, each.level_db, *(each.own_db * (each.wave == wave) for wave in waves)]
             for each in amplitudes
         ]
         factors = mean[:, :, None] * NEPER_PER_DB * np.clip(spreads_db, -_LINEAR_DB, _LINEAR_DB)
@@ -85,12 +99,16 @@ class Grid:
 
     def weigh(self, values_uv: Floats, sds_uv: Floats) -> "Posterior":
         """The posterior for each row of ``values_uv`` (sets of data, amplitudes)."""
-        variance = self.loose_uv**2 + sds_uv**2
-        scaled = self.factors_uv / variance[:, :, None]
+        expected = np.hypot(self.mean_uv, self.floor * sds_uv)
+        # Near its floor, a reading follows only a share of a change in the response.
+        slope = self.mean_uv / expected
+        factors = self.factors_uv * slope[:, :, None]
+        variance = (slope * self.loose_uv) ** 2 + sds_uv**2
+        scaled = factors / variance[:, :, None]
         # Woodbury's identity keeps the matrices as small as the number of factors.
-        precision = np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ self.factors_uv
+        precision = np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ factors
         covariance = np.linalg.inv(precision)
-        residual = values_uv - np.hypot(self.mean_uv, self.floor * sds_uv)[:, None, :]
+        residual = values_uv - expected[:, None, :]
         pull = residual @ scaled
         errors = pull @ covariance
         misfit = (residual**2 / variance[:, None, :]).sum(axis=2) - (pull * errors).sum(axis=2)

@@ -12,6 +12,7 @@ from stillear.model.cache import cached_response
 from stillear.model.ear import Ear
 from stillear.model.fibres import PROFILES, fibre_counts
 from stillear.profiler.ladder import NAMES
+from stillear.profiler.power import with_efr_rms
 
 Predictions = dict[str, dict[str, dict[str, float]]]
 """Metrics by recording, then by profile."""
@@ -54,7 +55,7 @@ def simulate(run: Run) -> Predictions:
     for profile, counts in fibres.items():
         response_uv = 1e6 * np.mean([response.potential(counts, sign) for sign in polarities], axis=0)
         for analysis in condition.analyses:
-            metrics = analysis.predict(response_uv, RESPONSE_RATE)
+            metrics = with_efr_rms(analysis.predict(response_uv, RESPONSE_RATE))
             predictions[analysis.name][profile] = {
                 name: float(value) for name, value in metrics.items() if np.isfinite(value)
             }

@@ -27,6 +27,7 @@ from stillear.dsp.waves import AbrAverage, Species, pick_waves, wave_metrics, wi
 BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
 WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
 ABSENT_BELOW_NV: dict[Species, float] = {"human": 40.0, "mouse": 120.0}
+AFTER_WAVE_I_MS = 3.5
 
 
 class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
@@ -45,7 +46,10 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
         mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
         picks, clear_ms = pick_waves(recording.as_average(mean, None)), (self.blank_ms or (0, 0))[1]
         metrics = wave_metrics({wave: each for wave, each in picks.items() if each.peak_ms > clear_ms})
-        return {name: each.value for name, each in metrics.items() if each.value is not None}
+        predicted = {name: each.value for name, each in metrics.items() if each.value is not None}
+        if recording.late and clear_ms <= recording.time_ms[recording.late.start]:
+            predicted["abr_rms_uv"] = float(mean[recording.late].std())
+        return predicted
 
     def late_ms(self, source: Input) -> float:
         """How much later than a click's the waves may come."""
@@ -97,6 +101,11 @@ class AbrRecording(AveragingRecording):
         self._apart = weighed[1] - weighed[0] >= max(50, 4 * (stop - start))
         self.time_ms = self.cut.time_ms[self._kept]
         self.window = slice(self._response.start - self._kept.start, self._response.stop - self._kept.start)
+        self.late: slice | None = None
+        """The part of the window that follows a person's wave I, if it can hold wave V."""
+        if analysis.species == "human" and stop >= AFTER_WAVE_I_MS + 3:
+            first = int(np.searchsorted(self.time_ms, AFTER_WAVE_I_MS))
+            self.late = slice(max(first, self.window.start), self.window.stop)
         features = time_bins(self.time_ms.size, self.window, (stop - start) * analysis.band_hz[1] / 1000)
         averager = Averager(self.time_ms.size, self.time_ms.size, features, rng)
         running = RunningAverage(averager, analysis.rule, self._noise_nv)
@@ -158,6 +167,8 @@ class AbrRecording(AveragingRecording):
         if isinstance(running, SegmentedAverage) and average and running.noise:
             ratio = float(average.mean[self.window].var()) / (running.noise / 1000) ** 2
             details |= {"segments": running.segments, "f_ratio": ratio, "f_ratio_met": ratio >= FSP_CRITERION}
+        if average and average.deviations is not None and self.late:
+            details["rms"] = _rms(average.mean[self.late], average.deviations[:, self.late])
         result = msgspec.structs.replace(
             result,
             test="abr",
@@ -177,6 +188,17 @@ class AbrRecording(AveragingRecording):
             picks = redrawn(picks, running.draws(slice(None), ABR_DRAWS), self.time_ms, analysis.level_db)
         result = with_waveform(result, average, running.averager.replicates(), running.averager.difference())
         return with_picks(result, average, picks)
+
+
+def _rms(mean: Floats, deviations: Floats) -> dict[str, float]:
+    """A waveform's rms about its mean, its noise's, and that of the noise which has the same shape."""
+    total = float(mean.std())
+    along = deviations @ (mean - mean.mean()) / (mean.size * (total or 1))
+    return {
+        "total_uv": total,
+        "noise_uv": math.sqrt(deviations.var(axis=1).mean()),
+        "noise_along_uv": float(along.std()),
+    }
 
 
 def _peak_to_peak(vectors: Floats) -> Floats:

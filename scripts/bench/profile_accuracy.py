@@ -2,7 +2,7 @@
 
 Listeners share a pool of cochleae, each with its own loss (0-30 dB), roughness and level error (SD 1 dB).
 The profiler gets a noisy DP-gram of each, with 5 dB of spread in emission strength, and no audiogram.
-About 10 CPU minutes.
+About 11 CPU minutes.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from stillear.profiler.case import Case
 from stillear.profiler.cohort.classify import Classifier, all_subsets, confusion
 from stillear.profiler.cohort.consistency import filled, gather, search
 from stillear.profiler.cohort.metrics import RAM_EFR, Member
-from stillear.profiler.ladder import NAMES
+from stillear.profiler.ladder import NAMES, STEPS
 from stillear.profiler.listener import Profiler
 from stillear.profiler.posterior import Grid
 from stillear.profiler.priors import Priors
@@ -124,9 +124,10 @@ def known_gain(sets):
             f"{right(listeners, uniform, 'best'):.1%} (uniform), "
             f"nearest {right(listeners, default, 'nearest'):.1%}"
         )
+        print_confusion(listeners, default, "best")
     errors = {}
     for each in sets["targets"]:
-        for one in each.profiler().amplitudes(each.recordings):
+        for one in each.profiler().counted(each.recordings):
             expected = np.hypot(one.rungs_uv[NAMES.index(each.truth)], one.floor * one.sd_uv)
             errors.setdefault(f"{one.recording} {one.metric}", []).append(
                 (one.value_uv - expected) / one.sd_uv
@@ -171,22 +172,27 @@ def unknown_gain(listeners):
 
 
 def ceiling(listener):
-    """The best that these amplitudes allow: listeners who are exactly as the profiler assumes."""
-    amplitudes, rng = listener.profiler().amplitudes(listener.recordings), generator(0, "ideal")
-    rungs = np.array([each.rungs_uv for each in amplitudes]).T
-    waves = np.unique([each.metric for each in amplitudes], return_inverse=True)[1]
-    amplitudes = [dataclasses.replace(each, floor=0, level_db=0, cochlea_db=0) for each in amplitudes]
+    """The best that these amplitudes allow, for an observer who knows the cochlea and the level.
+
+    To name a profile, it also knows that listeners are exactly on the ladder: no rule is right more often.
+    """
+    amplitudes, rng = listener.profiler().counted(listener.recordings), generator(0, "ideal")
+    rungs, floors = (np.array([getattr(each, key) for each in amplitudes]).T for key in ("rungs_uv", "floor"))
+    waves = np.unique([each.wave for each in amplitudes], return_inverse=True)[1]
+    amplitudes = [dataclasses.replace(each, level_db=0, cochlea_db=0) for each in amplitudes]
     grid = Grid.of(amplitudes, 0.5, 3, 0)
-    for share in 1, 1 / 3:
-        sds, found = share * np.array([each.sd_uv for each in amplitudes]), []
-        for rung in np.tile(rungs, (4, 1)):
+    on_rungs = grid.take(np.flatnonzero(np.isin(grid.step, np.searchsorted(STEPS, range(6)))))
+    on_rungs = dataclasses.replace(on_rungs, log_prior=-((on_rungs.gain_db / 3) ** 2) / 2)
+    for share in 1, 1 / 3, 0.01:
+        sds, told, named = share * np.array([each.sd_uv for each in amplitudes]), [], []
+        for truth in np.tile(range(6), 10):
             gains_db = rng.normal(0, 3, (100, 1)) + rng.normal(0, 1, (100, 3))[:, waves]
-            found.append(grid.weigh(rng.normal(rung * 10 ** (gains_db / 20), sds), sds).profiles())
-        found = np.reshape(found, (4, 6, 100, 6))
-        uniform = (found / [5, 1, 1, 1, 1, 1]).argmax(axis=3)
+            values = rng.normal(np.hypot(rungs[truth] * 10 ** (gains_db / 20), floors * sds), sds)
+            named.append(on_rungs.weigh(values, sds).profiles().argmax(axis=1) == truth)
+            if NAMES[truth] == "E":
+                told.append(grid.weigh(values, sds).profiles()[:, 0] < 0.1)
         print(
-            f"ideal listeners, noise × {share:.2f}: E over 0.9 {np.mean(found[:, 5, :, 0] < 0.1):.0%}; "
-            f"uniform prior right {np.mean(uniform == np.arange(6)[:, None]):.0%}"
+            f"ideal observer, noise × {share:.2f}: E over 0.9 {np.mean(told):.0%}; right {np.mean(named):.0%}"
         )
 
 
