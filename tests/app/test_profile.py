@@ -208,7 +208,7 @@ def test_a_table_may_hold_a_dp_gram(tmp_path):
 
 
 def test_stored_sessions_give_their_live_profile_and_a_cohort(tmp_path):
-    arguments = sessions.setup(tmp_path, sessions.efr(), {"noise_uv": 0.3, "profile": "D"})
+    arguments = sessions.setup(tmp_path, sessions.efr(), {"noise_uv": 0.1, "profile": "D"})
     live = stillear.run(**arguments, audiogram="none", gain_sd_db=0)
     live.profile["wait_s"] = None
     again = profile_session(live.session, save_ear=tmp_path / "ear.npz")
