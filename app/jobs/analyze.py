@@ -21,7 +21,7 @@ _UNUSED = {
     "session": ("protocol", "markers", "channel", "reference", "levels", "full_scale_pa", "unit"),
     "eeg": ("full_scale_pa", "primaries_hz", "unit"),
     "averages": ("protocol", "markers", "channel", "reference", "full_scale_pa", "primaries_hz", "target"),
-    "microphone": ("protocol", "markers", "reference", "levels", "picks", "unit"),
+    "microphone": ("protocol", "markers", "reference", "levels", "picks", "unit", "method", "estimator"),
 }
 _KINDS = {
     "session": "a session",
@@ -151,4 +151,18 @@ def _session(path: Path, options: AnalyzeOptions) -> Result:
     if options.picks:
         raise InputError("A session keeps its corrected picks. Store one with `stillear correct`.")
     changes = FileOptions(**{key: getattr(options, key) for key in FileOptions.__struct_fields__})
-    return analyze_session(path, None if changes == FileOptions() else changes, options.seed)
+    result = analyze_session(path, changes, options.seed)
+    return msgspec.structs.replace(result, warnings=[*result.warnings, *_not_applied(result, changes)])
+
+
+def _not_applied(result: Result, changes: FileOptions) -> list[str]:
+    """Warnings of the options that left a session's emissions as they were recorded."""
+    tests = sorted({each.test for each in result.recordings} & {"dpoae", "teoae"})
+    warnings = []
+    if tests and changes.method == "published":
+        warnings.append("--method published is for ABRs and EFRs. It did not change the emissions.")
+    settings = (changes.band_hz, changes.window_ms, changes.target, changes.alpha)
+    if tests and changes.test is None and any(each is not None for each in settings):
+        flags = " or ".join(f"--test {test}" for test in tests)
+        warnings.append(f"The emissions keep their own settings. To change those, give {flags}.")
+    return warnings

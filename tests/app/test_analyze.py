@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from stillear.cli import build
 from stillear.dsp.errors import InputError
 from stillear.jobs.analyze import analyze
+from stillear.jobs.run import run
 from tests.acq.files import writers
 from tests.needs import shared
 
@@ -146,3 +147,25 @@ def test_a_dpoae_in_a_wav_file(tmp_path):
 def test_bad_input_is_explained(name, options, message):
     with pytest.raises(InputError, match=message):
         command(shared(f"data/{name}"), options=options)
+
+
+def test_options_that_leave_emissions_alone_say_so(tmp_path):
+    protocol = tmp_path / "dp.toml"
+    protocol.write_text(
+        '[[steps]]\nname = "dp"\ntest = "dpoae"\nf2_hz = [4000]\nl2_db = [65]\nprobe_check = false\n'
+    )
+    live = run(protocol, speed="max", seed=1, out=tmp_path)
+
+    def warnings(**options):
+        result = analyze(live.session, **options)
+        assert result.recordings[0].metrics == live.recordings[0].metrics
+        return " ".join(result.warnings)
+
+    assert "did not change the emissions" in warnings(method="published")
+    assert "give --test dpoae" in warnings(target=40)
+    assert "--" not in warnings()
+
+    wav = tmp_path / "probe.wav"
+    wav.write_bytes(b"RIFF\0\0\0\0WAVE")
+    with pytest.raises(InputError, match="--method does not apply"):
+        analyze(wav, test="dpoae", method="published")
