@@ -84,7 +84,7 @@ def _on_cluster(runs: Sequence[Run], scheduler: str) -> Generator[tuple[int, Pre
         from distributed import Client, as_completed
     except ImportError as error:
         raise InputError(
-            '--scheduler needs Dask. Install it with: pip install "stillear[cluster]"'
+            '--scheduler needs Dask. In the source folder, run: pip install ".[cluster]"'
         ) from error
     try:
         client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False)

@@ -48,7 +48,8 @@ def main() -> int:
     clean = lint()
     if sys.argv[1:] == ["--lint"]:
         return not clean
-    return not (passes("pytest", *(sys.argv[1:] or ["-n", "2", "--dist", "worksteal"]), prefix=isolation()) and clean)
+    arguments = sys.argv[1:] or ["-n", "2", "--dist", "worksteal"]
+    return not (passes("pytest", *arguments, prefix=isolation()) and clean)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Sessions stored by earlier releases. Every later release must open them: add to them, and never remake one."""
+"""Sessions stored by earlier releases, which every later one must open. Add to them; never remake one."""
 
 import json
 import shutil
