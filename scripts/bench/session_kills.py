@@ -1,6 +1,6 @@
 """Kills one of a session's four processes at a random moment, 50 times, and checks what is left.
 
-A listener on the LSL stream tells what was sent and when the sound ended. Takes under 20 minutes.
+A listener on the LSL stream tells what was sent and when the sound ended. Run it on an idle machine.
 """
 
 import contextlib
