@@ -30,12 +30,7 @@ with open_screen() as screen:
             questions = questions[1:]
         time.sleep(0.02)
 """
-# A test run in the background inherits a deafness to Ctrl-C.
-OWN_TERMINAL = """
-import fcntl, signal, termios
-fcntl.ioctl(0, termios.TIOCSCTTY, 0)
-signal.signal(signal.SIGINT, signal.default_int_handler)
-"""
+OWN_TERMINAL = "import fcntl, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0)"
 
 
 class Terminal:
