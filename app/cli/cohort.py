@@ -1,14 +1,18 @@
 """`stillear cohort`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stillear.cli import profile_options as shared
 from stillear.cli.output import Json, emit, say
 
+if TYPE_CHECKING:
+    from stillear.profiler.priors import Priors
 
+
+@shared.with_priors
 def command(
     sources: Annotated[
         list[Path],
@@ -27,27 +31,15 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask cluster.")
     ] = None,
-    no_loss: shared.NoLoss = None,
-    gain_sd_db: shared.GainSd = None,
-    own_gain_sd_db: shared.OwnGainSd = None,
-    level_sd_db: shared.LevelSd = None,
-    model_sd_db: shared.ModelSd = None,
-    shape_sd: shared.ShapeSd = None,
     as_json: Json = False,
+    *,
+    priors: "Priors",
 ) -> None:
     """Profile a group, with forward-backward classification, site scaling and change between visits."""
     from stillear.jobs.cohort import cohort
     from stillear.jobs.cohort_text import cohort_text
     from stillear.jobs.profile_cases import ProfileOptions
 
-    priors = shared.priors(
-        no_loss=no_loss,
-        gain_sd_db=gain_sd_db,
-        own_gain_sd_db=own_gain_sd_db,
-        level_sd_db=level_sd_db,
-        model_sd_db=model_sd_db,
-        shape_sd=shape_sd,
-    )
     options = ProfileOptions(
         protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs, scheduler=scheduler
     )

@@ -1,13 +1,12 @@
 """The options that `analyze` and `replay` share."""
 
 import functools
-import inspect
 import re
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from stillear.cli.groups import option_group
 from stillear.configs import typed
 from stillear.dsp.errors import InputError
 
@@ -86,20 +85,7 @@ def parse_options(
     )
 
 
-def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command the options above, which reach it as its parameter `options`."""
-    shared = inspect.signature(parse_options).parameters
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
-
-    @functools.wraps(command)
-    def wrapped(**values: Any) -> None:
-        options = parse_options(**{name: values.pop(name) for name in shared})
-        command(**values, options=options)
-
-    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapped.__annotations__ = {each.name: each.annotation for each in parameters}
-    return wrapped
+with_file_options = option_group("options", parse_options)
 
 
 def _number(option: str, text: str | None, unit: str) -> float | None:

@@ -1,14 +1,18 @@
 """`stillear profile`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stillear.cli import profile_options as shared
 from stillear.cli.output import Json, emit, say
 
+if TYPE_CHECKING:
+    from stillear.profiler.priors import Priors
 
+
+@shared.with_priors
 def command(
     source: Annotated[
         Path, typer.Argument(metavar="SESSION|TABLE.csv", help="A session's folder, or a table.")
@@ -23,27 +27,15 @@ def command(
         bool, typer.Option("--simulated-audiogram", help="Add the audiogram that the fitted ear would give.")
     ] = False,
     jobs: shared.Jobs = None,
-    no_loss: shared.NoLoss = None,
-    gain_sd_db: shared.GainSd = None,
-    own_gain_sd_db: shared.OwnGainSd = None,
-    level_sd_db: shared.LevelSd = None,
-    model_sd_db: shared.ModelSd = None,
-    shape_sd: shared.ShapeSd = None,
     as_json: Json = False,
+    *,
+    priors: "Priors",
 ) -> None:
     """Say how a listener's synapses and hair cells compare with the model's, and how sure that is."""
     from stillear.jobs.profile import profile_session, profile_table
     from stillear.jobs.profile_cases import ProfileOptions, is_table
     from stillear.jobs.profile_text import profiles_text, session_text
 
-    priors = shared.priors(
-        no_loss=no_loss,
-        gain_sd_db=gain_sd_db,
-        own_gain_sd_db=own_gain_sd_db,
-        level_sd_db=level_sd_db,
-        model_sd_db=model_sd_db,
-        shape_sd=shape_sd,
-    )
     options = ProfileOptions(protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs)
     if is_table(source):
         found = profile_table(source, options, save_ear=save_ear, audiogram=audiogram, progress=say)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from stillear.cli.groups import option_group
+
 if TYPE_CHECKING:
     from stillear.profiler.priors import Priors
 
@@ -27,7 +29,25 @@ ModelSd = Annotated[float | None, _prior("The SD of the model's error in each am
 ShapeSd = Annotated[float | None, _prior("How far a loss may stray toward an even one (default 0.2).")]
 
 
-def priors(**given: float | None) -> "Priors":
+def _parse_priors(
+    no_loss: NoLoss = None,
+    gain_sd_db: GainSd = None,
+    own_gain_sd_db: OwnGainSd = None,
+    level_sd_db: LevelSd = None,
+    model_sd_db: ModelSd = None,
+    shape_sd: ShapeSd = None,
+) -> "Priors":
     from stillear.profiler.priors import Priors
 
+    given: dict[str, Any] = {
+        "no_loss": no_loss,
+        "gain_sd_db": gain_sd_db,
+        "own_gain_sd_db": own_gain_sd_db,
+        "level_sd_db": level_sd_db,
+        "model_sd_db": model_sd_db,
+        "shape_sd": shape_sd,
+    }
     return Priors(**{name: value for name, value in given.items() if value is not None})
+
+
+with_priors = option_group("priors", _parse_priors)
