@@ -10,7 +10,7 @@ from stillear.configs.rig import RigConfig
 
 
 def new_run_id() -> str:
-    """Keeps this run's LSL streams apart from any other's."""
+    """Keeps this run's LSL streams, or its snapshots, apart from any other's."""
     return uuid.uuid4().hex[:12]
 
 

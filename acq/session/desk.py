@@ -1,7 +1,6 @@
 """The recorder's side of the operator's desk: it writes the log, takes the keys and sends the snapshots."""
 
 import time
-import uuid
 from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -10,6 +9,7 @@ import msgspec
 
 from stillear.acq.commands import Command
 from stillear.acq.processes import Pipe, Sender
+from stillear.acq.rigs import new_run_id
 from stillear.acq.session.advice import ProfilerLink
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.state import SessionState
@@ -33,7 +33,7 @@ class Desk:
         self._plan, self._state, self._station, self._front = plan, state, station, front
         self._log = events.EventWriter(state.folder.log)
         self._commands: deque[Command] = deque()
-        self._run, self._sequence, self._due = uuid.uuid4().hex[:12], 0, 0.0
+        self._run, self._sequence, self._due = new_run_id(), 0, 0.0
         self._status: tuple[State, str] = "starting", "Opening the rig"
         self._publisher: Publisher | None = None
         self._begun = False
