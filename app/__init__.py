@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from stillear.dsp.errors import Fault, InputError
 
 if TYPE_CHECKING:
-    from stillear.acq.commands import Command
+    from stillear.acq.ipc.commands import Command
     from stillear.dsp.results import Result
     from stillear.dsp.snapshot import Snapshot
     from stillear.jobs.analyze import analyze
@@ -38,7 +38,7 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "acq.commands": ("Command",),
+    "acq.ipc.commands": ("Command",),
     "dsp.results": ("Result",),
     "dsp.snapshot": ("Snapshot",),
     "jobs.export": ("export", "to_evoked", "to_raw", "waveforms"),

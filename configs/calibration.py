@@ -12,8 +12,8 @@ import msgspec
 from stillear.configs.rig import RigConfig
 from stillear.configs.settings import read_settings
 from stillear.configs.table import Table
+from stillear.dsp.core.limits import within
 from stillear.dsp.errors import InputError
-from stillear.dsp.limits import within
 
 FORMAT = 1
 Coupler = Literal["ear-simulator", "2cc"]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stillear.configs.tables import Sheet, read_table
 from stillear.dsp.errors import InputError
-from stillear.dsp.loudness.judgements import LARGEST, Judgements, Scale
+from stillear.dsp.kinds.loudness.judgements import LARGEST, Judgements, Scale
 
 _MAGNITUDES = ("magnitude", "estimate", "magnitude_estimate", "number", "rating", "loudness")
 _LENGTHS = ("length_cm", "length", "string", "string_length")

@@ -5,7 +5,7 @@ from typing import Literal
 
 from stillear.configs.probe import Probe
 from stillear.configs.table import Table
-from stillear.dsp.limits import within
+from stillear.dsp.core.limits import within
 
 
 class Listener(Table, frozen=True):

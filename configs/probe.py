@@ -1,7 +1,7 @@
 """The schema of a virtual listener's `[probe]` table: the ear canal, and the probe that sits in it."""
 
 from stillear.configs.table import Table
-from stillear.dsp.limits import within
+from stillear.dsp.core.limits import within
 
 
 class Probe(Table, frozen=True):

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from stillear.configs.table import Table
-from stillear.dsp.kinds.base import Condition
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.kinds.steps import AnyStep
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from stillear.configs.table import Table
 from stillear.configs.virtual import Virtual
-from stillear.dsp.limits import within
+from stillear.dsp.core.limits import within
 
 
 class Onsets(Table, frozen=True):

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from stillear.configs.table import Table
-from stillear.dsp.limits import within
+from stillear.dsp.core.limits import within
 
 
 class Faults(Table, frozen=True):

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import msgspec
 
-from stillear.dsp.derived_bands import derived_bands
-from stillear.dsp.emissions.findings import with_emissions
-from stillear.dsp.kinds.abr import AbrRecording
-from stillear.dsp.kinds.base import Recording
-from stillear.dsp.results import Result
-from stillear.dsp.series import Correction as Correction
-from stillear.dsp.series import conclude_abrs
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.kinds.abr.analysis import AbrRecording
+from stillear.dsp.kinds.abr.series import conclude_abrs
+from stillear.dsp.kinds.efr.derived_bands import derived_bands
+from stillear.dsp.kinds.oae.findings import with_emissions
+from stillear.dsp.results import Correction, Result
 
 
 def conclude(recordings: Sequence[Recording], corrections: Sequence[Correction] = ()) -> Result:

@@ -100,3 +100,12 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     warnings: list[str] = []
     plots: list[Plot] = []
     """Plots across recordings: a level series, a DP-gram, a loudness curve."""
+
+
+class Correction(msgspec.Struct, frozen=True):
+    """An operator's pick of wave 1, 3 or 5, in ms on the result's time axis. The latest one counts."""
+
+    recording: str
+    wave: int
+    latency_ms: float
+    trough_ms: float | None = None

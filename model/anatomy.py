@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 
 STIMULUS_RATE = 100_000
 RESPONSE_RATE = 20_000

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
-from stillear.dsp.sound import amplitude_pa
 from stillear.model.anatomy import CELL_CF_HZ, STIMULUS_RATE, section_at
 from stillear.model.cochlea import Cochlea
 from stillear.model.ear import Ear

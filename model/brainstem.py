@@ -7,7 +7,7 @@ of Osses Vecchi & Verhulst (2019).
 import numpy as np
 from scipy.signal import lfilter
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model.anatomy import RESPONSE_RATE
 
 _VOLTS_PER_RATE = np.array([4.2767e-14, 5.1435e-14, 13.3093e-14])

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.archive import read_arrays, write_arrays
 from stillear.model.ear import Ear

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from stillear.dsp.arrays import Floats, Ints
+from stillear.dsp.core.arrays import Floats, Ints
 from stillear.model import anatomy, poles
 from stillear.model.anatomy import NODES, SECTIONS, STIMULUS_RATE
 from stillear.model.ear import Ear

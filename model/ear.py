@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.anatomy import NODES, section_at
 from stillear.model.archive import read_arrays, real_numbers, write_arrays

@@ -7,9 +7,9 @@ strong, and its emissions are far stronger than people's. Compare it only with a
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
-from stillear.dsp.sound import amplitude_pa
 from stillear.model.anatomy import SECTIONS, STIMULUS_RATE
 from stillear.model.cochlea import LOOKAHEAD, Cochlea
 from stillear.model.ear import SMOOTH, Ear

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model import anatomy
 from stillear.model.anatomy import NODES, STIMULUS_RATE
 from stillear.model.poles import LEAST_POLE, MOST_POLE, NORMAL_POLE, oscillator

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model.anatomy import DECIMATION, STIMULUS_RATE
 from stillear.model.lanes import LANES, compiled, exp, load, spread, store, table
 

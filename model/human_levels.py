@@ -13,8 +13,8 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.sound import REFERENCE_PA
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.sound import REFERENCE_PA
 
 FORMAT = 1
 # Computed, by f2: the smooth normal model ear at L1/L2 = 65/55 dB SPL and f2/f1 = 1.2.

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 
 LANES = 16
 Lanes = Any  # in signatures; the type exists only for the compiler

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model import cochlea, hair_cells
 from stillear.model.anatomy import CELL_SECTIONS
 from stillear.model.brainstem import Brainstem

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model import anatomy, poles
 from stillear.model.anatomy import CELL_SECTIONS, MIDDLE_EAR_RESISTANCE
 from stillear.model.ear import Ear

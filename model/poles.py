@@ -5,7 +5,7 @@ A small pole is sharp and sensitive. Loss of outer hair cells raises it, and so 
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model.anatomy import CF_HZ
 
 LEAST_POLE, MOST_POLE = 0.036, 0.302

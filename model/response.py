@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.anatomy import CELL_SECTIONS, DECIMATION, STIMULUS_RATE
 from stillear.model.anatomy import RESPONSE_RATE as RESPONSE_RATE

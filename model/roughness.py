@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.anatomy import CF_HZ
 from stillear.model.archive import real_numbers

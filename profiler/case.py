@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from stillear.dsp.kinds.base import Condition
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.results import RecordingResult
 from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors

@@ -5,7 +5,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import msgspec
 
-from stillear.dsp.kinds.base import Analysis, Condition
+from stillear.dsp.core.analysis import Analysis
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler.norms import Norms
 from stillear.profiler.posterior import Amplitude

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats, Ints
-from stillear.dsp.seeds import generator
+from stillear.dsp.core.arrays import Floats, Ints
+from stillear.dsp.core.seeds import generator
 from stillear.profiler.posterior import Grid
 
 LOSS_LIKELY = 0.9

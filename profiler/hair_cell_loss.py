@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stillear.dsp.seeds import generator
+from stillear.dsp.core.seeds import generator
 from stillear.profiler.cochlea.fit import CochleaFit
 from stillear.profiler.simulation import basal_loss_db
 

@@ -6,7 +6,7 @@ Step 0 is profile N and step 5 is E. From E, the fibres that are left fade to no
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.model.fibres import PROFILES, fibre_counts
 
 NAMES = tuple(PROFILES)

@@ -7,7 +7,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from stillear.dsp.kinds.base import Analysis, Condition
+from stillear.dsp.core.analysis import Analysis
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.results import RecordingResult
 from stillear.profiler import evidence, forecast, pictures, published, roles, words
 from stillear.profiler.cochlea.fit import fit_cochlea

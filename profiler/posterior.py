@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats, Ints
+from stillear.dsp.core.arrays import Floats, Ints
 from stillear.profiler import ladder
 from stillear.profiler.power import STANDS_FOR
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.kinds.base import Condition
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
 from stillear.profiler import roles
 from stillear.profiler.evidence import EFR, WAVE_V
 from stillear.profiler.ladder import NAMES

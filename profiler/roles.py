@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from stillear.dsp.kinds.base import Condition
-from stillear.dsp.stimuli import Click, ModulatedNoise, ModulatedTone
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone
 
 _BAND_EDGES_HZ = (2000, 4000)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import msgspec
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.kinds.base import Condition
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.cache import cached_response
 from stillear.model.ear import Ear

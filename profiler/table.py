@@ -7,9 +7,9 @@ from pathlib import Path
 
 from stillear.configs import typed
 from stillear.configs.tables import Row, read_table
-from stillear.dsp.emissions.sounds import usual_l1_db
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Condition
+from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler import evidence, roles
 from stillear.profiler.case import Case

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.sound import REFERENCE_PA
+from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.model.archive import write_arrays
 from stillear.model.ear import Ear, random_roughness
 from stillear.model.emission import dpoae

@@ -8,7 +8,7 @@ import numpy as np
 
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
 from stillear.configs.typed import decode, read_text
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 
 _MARKER = re.compile(r"Mk\d+=([^,]*),([^,]*), *(\d{1,18}) *(,|$)", re.I)

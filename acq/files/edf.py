@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
-from stillear.acq.units import microvolts_per_unit
+from stillear.acq.streams.units import microvolts_per_unit
 from stillear.configs.typed import decode
-from stillear.dsp.arrays import Floats
-from stillear.dsp.electrodes import CMS_IN_RANGE
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.electrodes import CMS_IN_RANGE
 
 _FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _NEW_EPOCH = 1 << 16

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.source import Source
 from stillear.configs.typed import name, suggestion
-from stillear.dsp.epochs import Montage
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.epochs import Montage
 
 
 def choose_montage(source: Source, options: AnalyzeOptions, warnings: list[str]) -> Montage:

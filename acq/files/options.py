@@ -3,8 +3,8 @@
 import math
 
 from stillear.dsp.errors import InputError
-from stillear.dsp.findings import Correction
 from stillear.dsp.kinds.offline import FileOptions
+from stillear.dsp.results import Correction
 
 
 class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):

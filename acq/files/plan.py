@@ -13,12 +13,13 @@ from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.source import Source, marker_code
 from stillear.configs.loader import load_protocol
 from stillear.configs.typed import suggestion
-from stillear.dsp.arrays import Ints
-from stillear.dsp.epochs import Montage
+from stillear.dsp.core.analysis import Analysis, Input
+from stillear.dsp.core.arrays import Ints
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Analysis, Condition, Input
-from stillear.dsp.kinds.evoked import EvokedAnalysis
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.kinds.offline import LEAST_TRIALS, file_analysis, revised
+from stillear.dsp.signal.epochs import Montage
 
 HANDFUL = 10
 """A code with fewer markers is taken for a comment or a key press, unless it is asked for."""

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats, Ints
+from stillear.dsp.core.arrays import Floats, Ints
 from stillear.dsp.errors import InputError
-from stillear.dsp.onsets import settled_events, word_changes
+from stillear.dsp.signal.onsets import settled_events, word_changes
 
 MOST_CODES = 10_000
 TRIGGER_NAME = re.compile(r"status|trig(ger)?s?(stream)?[ _]?\d*|sti[ _]?\d*|stim|markers?|events?", re.I)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.acq.files.exports import LEAST_SAMPLES, Export, label, numbers, sample
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.units import microvolts_per_unit
+from stillear.acq.files.vendor_exports import LEAST_SAMPLES, Export, label, numbers, sample
+from stillear.acq.streams.units import microvolts_per_unit
 from stillear.configs import typed
 from stillear.configs.tables import Line, split_lines
-from stillear.dsp.arrays import Floats
-from stillear.dsp.averaged import Averaged
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.exported import Averaged
 
 MOST_COLUMNS = 2_000
 _TIME = re.compile(r"(time|t|latency|zeit|ms|msec|s|sec|seconds)(_\w+)?")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
-from stillear.acq.units import microvolts_per_unit
-from stillear.dsp.arrays import Floats
+from stillear.acq.streams.units import microvolts_per_unit
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 
 MOST_BYTES = 4_000_000_000

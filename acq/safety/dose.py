@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from stillear.configs.rig import RigConfig
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.sound import REFERENCE_PA, Sound
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Condition
-from stillear.dsp.sound import REFERENCE_PA, Sound
 
 LIMIT_PERCENT = 50.0
 """For one ear in one day."""

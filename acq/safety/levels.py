@@ -7,12 +7,12 @@ from functools import lru_cache
 import msgspec
 import numpy as np
 
-from stillear.acq.real.drive import peak_to_peak
+from stillear.acq.rigs.real.drive import peak_to_peak
 from stillear.acq.safety.dose import RATE_HZ
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.sound import REFERENCE_PA, Sound, amplitude_pa
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Condition
-from stillear.dsp.sound import REFERENCE_PA, Sound, amplitude_pa
 
 LOUD_DB = 80.0
 """Above this, a series of levels must ascend."""

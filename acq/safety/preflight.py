@@ -6,14 +6,14 @@ from typing import Any
 
 import msgspec
 
-from stillear.acq.real.drive import drive, masker, unknown_share
+from stillear.acq.rigs.real.drive import drive, masker, unknown_share
 from stillear.acq.safety import dose, levels
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Condition
-from stillear.dsp.onsets import STAMPS_REFUSED
-from stillear.dsp.sound import Sound
+from stillear.dsp.signal.onsets import STAMPS_REFUSED
 
 CALIBRATION_DAYS = 365
 UNKNOWN_SHARE = 0.2

@@ -5,11 +5,13 @@ from collections.abc import Callable, Mapping
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionInfo
 from stillear.acq.store.raw import SegmentReader
-from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.core.analysis import Analysis, Input, Recording
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.seeds import generator
+from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Analysis, Condition, Input, Recording, Step
 from stillear.dsp.results import Stop
-from stillear.dsp.seeds import generator
+from stillear.dsp.signal.epochs import Montage, add_epoch
 
 Revise = Callable[[Analysis], Analysis]
 

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable
 import msgspec
 import numpy as np
 
-from stillear.acq.rig import Block, Take
+from stillear.acq.rigs.interface import Block, Take
 from stillear.acq.session.playing import Playing, Trouble
+from stillear.acq.session.rig_link import Station
 from stillear.acq.session.schedule import lead_in
-from stillear.acq.session.station import Station
-from stillear.acq.tap import COUNT_S, Tap
-from stillear.dsp.electrodes import Electrode
+from stillear.acq.streams.writer import COUNT_S, Tap
+from stillear.dsp.core.analysis import Analysis, Input
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Analysis, Input
+from stillear.dsp.signal.electrodes import Electrode
 
 
 class Checked(msgspec.Struct, frozen=True):

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 
 LEAST_TO_LOCK = 4
 WORST_DRIFT = 300e-6

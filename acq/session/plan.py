@@ -6,11 +6,11 @@ from typing import Any
 
 import msgspec
 
-from stillear.acq.rig import Cue, Rig
-from stillear.acq.session.schedule import Timeline
+from stillear.acq.rigs.interface import Cue, Rig, Timeline
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.step import Step
 from stillear.dsp.errors import Fault, InputError
-from stillear.dsp.kinds.base import Condition, Step
 from stillear.dsp.results import RecordingResult, Result
 
 

@@ -12,15 +12,15 @@ from typing import Literal
 
 import msgspec
 
-from stillear.acq.rig import Block, Take
+from stillear.acq.rigs.interface import Block, Take
 from stillear.acq.session.matching import Matcher
-from stillear.acq.session.station import Station
+from stillear.acq.session.rig_link import Station
 from stillear.acq.store.raw import SegmentReader
-from stillear.acq.tap import Tap
-from stillear.dsp.arrays import Floats
-from stillear.dsp.electrodes import Electrode, diagnose, with_biosemi_status
+from stillear.acq.streams.writer import Tap
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import Fault
-from stillear.dsp.onsets import make_detector
+from stillear.dsp.signal.electrodes import Electrode, diagnose, with_biosemi_status
+from stillear.dsp.signal.onsets import make_detector
 
 GUARD_S = 0.15
 """Time for the rig to report a dropout, before the epochs that it touched could count."""

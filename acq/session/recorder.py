@@ -9,13 +9,13 @@ from importlib.metadata import version
 
 import msgspec
 
-from stillear.acq import processes
+from stillear.acq.ipc import processes
 from stillear.acq.session.check import check_rate
-from stillear.acq.session.desk import Desk, Quit
+from stillear.acq.session.operator_link import Desk, Quit
 from stillear.acq.session.plan import Finished, Plan, ProfileWanted, cues
+from stillear.acq.session.rig_link import Station
 from stillear.acq.session.runner import Runner
 from stillear.acq.session.state import SessionState
-from stillear.acq.session.station import Station
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import Fault, InputError

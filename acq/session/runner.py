@@ -5,11 +5,11 @@ import time
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.session.attempt import Attempt
 from stillear.acq.session.check import demand_sound, silent_check
-from stillear.acq.session.desk import Desk, Quit
+from stillear.acq.session.operator_link import Desk, Quit
 from stillear.acq.session.plan import Plan, ProfileWanted
 from stillear.acq.session.playing import Trouble
+from stillear.acq.session.rig_link import Station
 from stillear.acq.session.state import SessionState
-from stillear.acq.session.station import Station
 from stillear.acq.session.take import TakeRunner
 from stillear.acq.store import events
 from stillear.dsp.errors import Fault

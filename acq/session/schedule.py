@@ -4,12 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-import msgspec
 import numpy as np
 
-from stillear.acq.rig import Block, Presentation
-from stillear.dsp.arrays import Ints
-from stillear.dsp.kinds.base import Condition
+from stillear.acq.rigs.interface import Block, Presentation, Timeline
+from stillear.dsp.core.condition import Condition
 
 BLOCK_S = 1.0
 """The least length of a block, and so the time that the session has to decide on the one after."""
@@ -61,14 +59,6 @@ class Jittered:
                 sound_s = condition.sound.seconds if condition.sound else 0.0
                 self._at += max(round(interval_s * self._rate_hz), int(sound_s * self._rate_hz) + 2)
         return Block(start, self._at, tuple(presentations))
-
-
-class Timeline(msgspec.Struct, frozen=True):
-    """The presentations of a recorded file, in order: each one's sample, condition and polarity."""
-
-    samples: Ints
-    conditions: list[str]
-    polarities: Ints
 
 
 class Recorded:

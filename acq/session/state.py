@@ -9,9 +9,10 @@ from stillear.acq.session.attempt import Attempt, Revise
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.acq.store.raw import SegmentReader
-from stillear.dsp.findings import Correction, conclude
-from stillear.dsp.kinds.base import Recording, Step
-from stillear.dsp.results import Result, Stop
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.step import Step
+from stillear.dsp.findings import conclude
+from stillear.dsp.results import Correction, Result, Stop
 
 UNFINISHED = "The recorder ended without a word, or the log was cut short. `run --resume` carries on."
 _STOPS: dict[str, Stop] = {"done": "end", "unneeded": "end", "skipped": "operator", "redone": "operator"}

@@ -4,20 +4,20 @@ import itertools
 import time
 from collections import deque
 
-from stillear.acq.rig import Block, Take
+from stillear.acq.rigs.interface import Block, Take
 from stillear.acq.safety import dose
 from stillear.acq.safety.levels import Comfort
 from stillear.acq.session.attempt import Attempt
-from stillear.acq.session.desk import Desk
+from stillear.acq.session.operator_link import Desk
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.playing import Playing, Settled, Trouble
+from stillear.acq.session.rig_link import Station
 from stillear.acq.session.schedule import Jittered, Recorded, Schedule
 from stillear.acq.session.state import SessionState
-from stillear.acq.session.station import Station
 from stillear.acq.store import events
 from stillear.acq.store.raw import MarkerWriter
+from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import Fault
-from stillear.dsp.seeds import generator
 
 SPOILED_BLOCKS = 3
 """An electrode that is useless for this many blocks in a row has not just been bumped."""

@@ -15,7 +15,7 @@ import msgspec
 
 from stillear.acq.store.raw import trim_torn_line, write_all
 from stillear.dsp.errors import InputError
-from stillear.dsp.loudness.judgements import Scale
+from stillear.dsp.kinds.loudness.judgements import Scale
 
 FORMAT = 1
 

@@ -16,8 +16,8 @@ import msgspec
 from stillear.acq.store import events, raw
 from stillear.configs.protocol import Protocol
 from stillear.dsp import results
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Condition
 
 FORMAT = 1
 T = TypeVar("T")

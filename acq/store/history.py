@@ -9,8 +9,8 @@ import msgspec
 
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder, SessionInfo, folder_name
-from stillear.dsp.emissions.distortion import distortion_levels
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.distortion import distortion_levels
 
 
 def _readable(out: Path, pattern: str) -> Iterator[SessionFolder]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 
 _RENAME_WAITS_S = (0.01, 0.05, 0.2, 0.5)
 

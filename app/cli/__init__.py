@@ -7,7 +7,7 @@ from importlib import import_module
 
 import typer
 
-from stillear.acq.threads import limit_new_threads
+from stillear.acq.ipc.threads import limit_new_threads
 from stillear.cli.output import fail
 from stillear.dsp.errors import Fault, InputError
 

@@ -14,7 +14,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Make the keys that let monitors on other computers watch. Run it again to add a monitor."""
-    from stillear.acq.keys import make_keys
+    from stillear.acq.ipc.keys import make_keys
 
     names = monitor or ["monitor"]
     make_keys(folder, names)

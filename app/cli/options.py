@@ -12,7 +12,7 @@ from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
     from stillear.acq.files.options import AnalyzeOptions
-    from stillear.dsp.findings import Correction
+    from stillear.dsp.results import Correction
 
 _WAVES = {"1": 1, "i": 1, "p1": 1, "3": 3, "iii": 3, "5": 5, "v": 5}
 
@@ -110,7 +110,7 @@ def _pair(option: str, text: str | None, unit: str, example: str) -> tuple[float
 
 
 def parse_pick(text: str) -> "Correction":
-    from stillear.dsp.findings import Correction
+    from stillear.dsp.results import Correction
 
     match = re.fullmatch(r"(.+):(?:wave ?)?(\w+)=(.+)", text.strip(), re.I)
     times = _numbers("--pick", match[3], "ms") if match else ()

@@ -7,7 +7,7 @@ import numpy as np
 from rich.text import Text
 
 from stillear.dashboard.cells import DIM, GOOD, RULE, Block, ear_colour, fit, line, sized, spread
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.plots import Plot
 from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out

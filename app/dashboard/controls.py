@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 from rich.cells import cell_len
 
-from stillear.acq.commands import Action, Command
+from stillear.acq.ipc.commands import Action, Command
 from stillear.dashboard.cells import Block, line
 from stillear.dashboard.layout import key_help
 from stillear.dashboard.panels import banner

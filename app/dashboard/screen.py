@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from stillear.acq.commands import Command
+from stillear.acq.ipc.commands import Command
 from stillear.dashboard.cells import WARN, Block, wrapped
 from stillear.dashboard.controls import Controls, Question
 from stillear.dashboard.keyboard import ReadKeys, open_keyboard

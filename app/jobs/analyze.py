@@ -8,13 +8,12 @@ from typing import Any, Literal, TypedDict, Unpack
 import msgspec
 
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.files.recording import first_bytes, is_recording
+from stillear.acq.files.readers import first_bytes, is_recording
+from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
-from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
-from stillear.dsp.findings import Correction
 from stillear.dsp.kinds.offline import FileOptions
-from stillear.dsp.results import Result
+from stillear.dsp.results import Correction, Result
 
 MOST_FILES = 1_000
 _UNUSED = {

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import msgspec
 
-from stillear.acq.files.exports import MOST_BYTES, Export, read_vendor
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import distinct_names
-from stillear.acq.files.recording import FORMATS
+from stillear.acq.files.readers import FORMATS
+from stillear.acq.files.vendor_exports import MOST_BYTES, Export, read_vendor
 from stillear.acq.files.waveforms import read_waveforms
 from stillear.configs.typed import read_text
-from stillear.dsp.averaged import Averaged, analyze_averages
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.exported import Averaged, analyze_averages
 from stillear.dsp.results import Result
 
 MOST_AVERAGES = 2_000

@@ -7,15 +7,15 @@ import msgspec
 
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import FilePlan, plan_files
-from stillear.acq.files.recording import open_recording
+from stillear.acq.files.readers import open_recording
 from stillear.acq.files.source import Source
-from stillear.dsp import seeds
-from stillear.dsp.arrays import Floats
-from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.core import seeds
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.dsp.findings import conclude
-from stillear.dsp.kinds.base import Recording
 from stillear.dsp.results import Result
+from stillear.dsp.signal.epochs import Montage, add_epoch
 
 _BLOCK_SAMPLES = 2**16
 

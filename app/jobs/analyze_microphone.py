@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from stillear.acq.files.microphone import read_pressure
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import distinct_names
-from stillear.dsp.emissions.findings import with_emissions
-from stillear.dsp.emissions.offline import analyze_pressure
+from stillear.acq.files.wav import read_pressure
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.file import analyze_pressure
+from stillear.dsp.kinds.oae.findings import with_emissions
 from stillear.dsp.results import Result
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import msgspec
 
-from stillear.acq.threads import single_threaded
+from stillear.acq.ipc.threads import single_threaded
+from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
-from stillear.dsp.seeds import generator
 from stillear.jobs.profile import FORMAT, ListenerProfile, listener_profile
 from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,

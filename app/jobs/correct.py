@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
-from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
-from stillear.dsp.findings import Correction
-from stillear.dsp.results import Result
+from stillear.dsp.results import Correction, Result
 from stillear.jobs.session import analyze_session, recorded_state, store
 
 

@@ -8,19 +8,20 @@ from pathlib import Path
 
 import msgspec
 
-from stillear.acq import lsl, processes
-from stillear.acq.real.card import Device, devices, release_driver
-from stillear.acq.real.checkup import Check, check_card
-from stillear.acq.rigs import rig_maker
+from stillear.acq.ipc import processes
+from stillear.acq.rigs.choose import rig_maker
+from stillear.acq.rigs.real.card import Device, devices, release_driver
+from stillear.acq.rigs.real.checkup import Check, check_card
 from stillear.acq.session.check import Checked, check_rate, silent_check
 from stillear.acq.session.playing import Trouble
-from stillear.acq.session.station import Station
+from stillear.acq.session.rig_link import Station
+from stillear.acq.streams import lsl
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
 from stillear.configs.rig import Lsl, RigConfig
-from stillear.dsp.electrodes import Electrode
+from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.errors import Fault, InputError
-from stillear.dsp.kinds.base import Analysis
+from stillear.dsp.signal.electrodes import Electrode
 
 PATIENCE_S = 120.0
 UNSEEN = (

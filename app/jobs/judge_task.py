@@ -5,24 +5,24 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from stillear.acq.rigs import rig_maker
+from stillear.acq.rigs.choose import rig_maker
+from stillear.acq.rigs.virtual.magnitudes import magnitude
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.safety.preflight import preflight
-from stillear.acq.session.trains import BURSTS, Trains, trains
+from stillear.acq.session.burst_player import BURSTS, Trains, trains
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.acq.store.history import dose_today
-from stillear.acq.virtual.magnitudes import magnitude
 from stillear.configs import typed
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Condition
-from stillear.dsp.kinds.loudness import LoudnessStep
-from stillear.dsp.loudness.judgements import LARGEST
+from stillear.dsp.kinds.loudness.judgements import LARGEST
+from stillear.dsp.kinds.loudness.step import LoudnessStep
 from stillear.dsp.results import Result
-from stillear.dsp.seeds import generator
-from stillear.dsp.stimuli import ToneBurst
+from stillear.dsp.signal.stimuli import ToneBurst
 from stillear.jobs.settings import checked_speed
 
 REPEATS = 8

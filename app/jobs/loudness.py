@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
-from stillear.dsp.loudness.judgements import Judgements
+from stillear.dsp.kinds.loudness.judgements import Judgements
 from stillear.dsp.results import Result
 
 

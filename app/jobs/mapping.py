@@ -5,8 +5,8 @@ from pathlib import Path
 
 import msgspec
 
+from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
-from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.jobs.session import find_sessions, load_result
 from stillear.model.human_levels import LevelMapping

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from stillear.acq.threads import single_threaded
+from stillear.acq.ipc.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,

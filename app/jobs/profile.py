@@ -6,8 +6,8 @@ from typing import Any
 
 import msgspec
 
+from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import folder_name
-from stillear.acq.threads import single_threaded
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.jobs.profile_cases import (

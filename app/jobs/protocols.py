@@ -8,8 +8,8 @@ from stillear.acq.safety import dose, levels
 from stillear.acq.session.schedule import BLOCK_S
 from stillear.configs.loader import load_protocol, load_rig, locate, shipped
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Step
 
 
 class Forecast(msgspec.Struct, frozen=True, kw_only=True):

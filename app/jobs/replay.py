@@ -8,12 +8,12 @@ from typing import Unpack
 
 import msgspec
 
-from stillear.acq import replay as replayed
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import plan_file
-from stillear.acq.files.recording import open_recording
-from stillear.acq.publish import check_address
-from stillear.acq.rigs import new_run_id
+from stillear.acq.files.readers import open_recording
+from stillear.acq.ipc.publish import check_address
+from stillear.acq.rigs import replay as replayed
+from stillear.acq.rigs.choose import new_run_id
 from stillear.acq.session.plan import Plan
 from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
 from stillear.configs.rig import RigConfig

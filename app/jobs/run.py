@@ -10,23 +10,23 @@ from typing import Any
 
 import msgspec
 
-from stillear.acq.publish import check_address
-from stillear.acq.rigs import rig_maker
+from stillear.acq.ipc.publish import check_address
+from stillear.acq.rigs.choose import rig_maker
+from stillear.acq.rigs.virtual.audiometer import measured_audiogram
+from stillear.acq.rigs.virtual.scalp import true_profile
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.plan import Plan
 from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
 from stillear.acq.store.history import dose_today, rig_distortion
-from stillear.acq.virtual.audiometer import measured_audiogram
-from stillear.acq.virtual.scalp import true_profile
 from stillear.configs.audiogram import load_audiogram
 from stillear.configs.calibration import load_calibration
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.seeds import generator
+from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Step
 from stillear.dsp.results import Result
-from stillear.dsp.seeds import generator
 from stillear.jobs.session import profiler_for, recorded_state
 from stillear.jobs.settings import checked_code, checked_seed, checked_speed
 from stillear.live.front import Operator, Watch, conduct

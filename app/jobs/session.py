@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from stillear.acq import processes
-from stillear.acq.replay import Replayed, replayed_steps
+from stillear.acq.ipc import processes
+from stillear.acq.ipc.threads import single_threaded
+from stillear.acq.rigs.replay import Replayed, replayed_steps
 from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
-from stillear.acq.threads import single_threaded
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Step
 from stillear.dsp.kinds.offline import FileOptions, revised
 from stillear.dsp.results import Result
 from stillear.jobs.loudness import with_session_loudness
@@ -109,7 +109,7 @@ def _with_profile(folder: SessionFolder, result: Result, revised_too: bool) -> R
 def completed(folder: SessionFolder, result: Result) -> Result:
     """The result with what is worked out after the recordings, and a virtual listener's truth."""
     if folder.info.listener is not None and result.truth is None:
-        from stillear.acq.virtual.scalp import true_profile
+        from stillear.acq.rigs.virtual.scalp import true_profile
 
         result = msgspec.structs.replace(
             result, truth=true_profile(folder.setting(folder.info.listener, Listener))

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.acq.threads import single_threaded
-from stillear.acq.virtual.scalp import true_counts, true_ear
+from stillear.acq.ipc.threads import single_threaded
+from stillear.acq.rigs.virtual.scalp import true_counts, true_ear
 from stillear.configs.loader import load_listener
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.errors import InputError
-from stillear.dsp.sound import REFERENCE_PA
 from stillear.model.anatomy import DECIMATION, RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.archive import read_arrays, real_numbers, write_arrays
 from stillear.model.ear import STANDARD_ROUGHNESS, Ear, load_ear, most_loss_db

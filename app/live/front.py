@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from stillear.acq import processes
-from stillear.acq.commands import Command
+from stillear.acq.ipc import processes
+from stillear.acq.ipc.commands import Command
 from stillear.acq.session.plan import Finished, Plan
 from stillear.acq.session.recorder import record
 from stillear.acq.store.folder import SessionFolder

@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from stillear.acq import processes
+from stillear.acq.ipc import processes
 from stillear.acq.session.plan import ProfileReady
 from stillear.acq.store.folder import SessionFolder
 

@@ -9,8 +9,8 @@ from typing import Self
 import msgspec
 import zmq
 
-from stillear.acq.keys import monitor_keys
-from stillear.acq.publish import parse_address
+from stillear.acq.ipc.keys import monitor_keys
+from stillear.acq.ipc.publish import parse_address
 from stillear.dsp.errors import InputError
 from stillear.dsp.snapshot import FORMAT, Snapshot
 from stillear.views.status import STALE_S

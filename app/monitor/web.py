@@ -14,7 +14,7 @@ from http.server import BaseHTTPRequestHandler
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from stillear.acq.publish import find_host
+from stillear.acq.ipc.publish import find_host
 from stillear.dsp.errors import InputError
 from stillear.monitor.booths import Booth
 from stillear.views.pages import render

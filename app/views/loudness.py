@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stillear.dsp.loudness.segments import DEFAULT
+from stillear.dsp.kinds.loudness.segments import DEFAULT
 from stillear.views.words import MISSING, estimate, metric_from
 
 Rows = list[list[str]]

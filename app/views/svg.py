@@ -3,7 +3,7 @@
 import numpy as np
 from markupsafe import Markup, escape
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.plots import Plot
 from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out

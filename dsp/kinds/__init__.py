@@ -1,1 +1,1 @@
-"""The kinds of test, one module each."""
+"""The kinds of test, a folder each."""

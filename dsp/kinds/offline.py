@@ -5,18 +5,19 @@ from typing import Any, Literal
 
 import msgspec
 
-from stillear.dsp.emissions.product import DpoaeAnalysis
-from stillear.dsp.emissions.settings import revised_emission
-from stillear.dsp.emissions.transient import TeoaeAnalysis
+from stillear.dsp.averaging.estimators import Estimator
+from stillear.dsp.averaging.stopping import StopRule
+from stillear.dsp.core.analysis import Analysis
+from stillear.dsp.core.arrays import Band
+from stillear.dsp.core.limits import rising, within
 from stillear.dsp.errors import InputError
-from stillear.dsp.estimators import Estimator
-from stillear.dsp.filters import Band
-from stillear.dsp.kinds import abr, efr
-from stillear.dsp.kinds.base import Analysis
-from stillear.dsp.kinds.evoked import EvokedAnalysis, Method
-from stillear.dsp.limits import rising, within
-from stillear.dsp.stopping import StopRule
-from stillear.dsp.waves import Species
+from stillear.dsp.kinds.abr import analysis as abr
+from stillear.dsp.kinds.abr.waves import Species
+from stillear.dsp.kinds.efr import analysis as efr
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, Method
+from stillear.dsp.kinds.oae.dpoae import DpoaeAnalysis
+from stillear.dsp.kinds.oae.settings import revised_emission
+from stillear.dsp.kinds.oae.teoae import TeoaeAnalysis
 
 LEAST_TRIALS = 100
 """Files are often shorter than sessions. This many epochs still give the noise within a few percent."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.emissions.sounds import usual_l1_db
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.model.anatomy import section_at
 from stillear.model.ear import most_loss_db
 from stillear.profiler.cochlea.network import Network, shipped_network

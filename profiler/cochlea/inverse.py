@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.emissions.sounds import usual_l1_db
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.model.ear import most_loss_db
 from stillear.model.human_levels import LevelMapping
 from stillear.profiler.cochlea.emulator import model_level_db

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stillear.configs.settings import read_settings
-from stillear.dsp.arrays import Floats, Ints
+from stillear.dsp.core.arrays import Floats, Ints
 from stillear.dsp.errors import InputError
 from stillear.model.human_levels import MODEL_NORMAL_DB, LevelMapping, at_frequency
 from stillear.profiler.cochlea.emulator import model_level_db

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 
 SHIPPED = Path(__file__).with_name("networks.npz")
 LAYERS = 3

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.emissions.sounds import usual_l1_db
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.dsp.results import Metric, RecordingResult
 
 THRESHOLD_DB_SPL = -25.0  # a DPOAE threshold is the L2 that gives this level (Keshishzadeh 2021, 4.2.2)

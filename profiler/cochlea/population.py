@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 
 KNOTS_HZ = np.array([250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000])
 SHARES = {"normal": 0.12, "flat": 0.29, "sloping": 0.27, "notched": 0.23, "rising": 0.03, "irregular": 0.06}

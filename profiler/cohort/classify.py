@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stillear.dsp.arrays import Bools, Floats, Ints
+from stillear.dsp.core.arrays import Bools, Floats, Ints
 from stillear.profiler.ladder import NAMES
 
 _CHUNK = 2**19  # distances held at once

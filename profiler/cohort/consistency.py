@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.profiler.cohort.classify import Classifier, all_subsets, confusion
 from stillear.profiler.cohort.metrics import Member
 from stillear.profiler.ladder import NAMES

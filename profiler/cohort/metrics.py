@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.profiler import evidence, roles
 from stillear.profiler.case import Case
 from stillear.profiler.listener import Profiler

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.profiler.cohort.classify import Classifier
 from stillear.profiler.cohort.metrics import RAM_EFR, Member

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.averaging.replicates import noise_of_averages
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
-from stillear.dsp.replicates import noise_of_averages
 
 MOST_LEVELS = 60
 

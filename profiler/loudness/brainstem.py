@@ -6,12 +6,12 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
-from stillear.dsp.loudness import segments
-from stillear.dsp.loudness.segments import PointEstimate, Segmentation
-from stillear.dsp.loudness.series import Series, centred, series_of
-from stillear.dsp.seeds import generator
+from stillear.dsp.kinds.loudness import segments
+from stillear.dsp.kinds.loudness.segments import PointEstimate, Segmentation
+from stillear.dsp.kinds.loudness.series import Series, centred, series_of
 from stillear.profiler.loudness import arrays
 from stillear.profiler.loudness.curve import LoudnessCurve, Powers, from_powers, named
 from stillear.profiler.loudness.fits import Fit

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from stillear.dsp.arrays import Bools, Floats
-from stillear.dsp.loudness.inex import VALID_DB, inex
-from stillear.dsp.metrics import estimate
+from stillear.dsp.core.arrays import Bools, Floats
+from stillear.dsp.core.metrics import estimate
+from stillear.dsp.kinds.abr.thresholds import threshold
+from stillear.dsp.kinds.loudness.inex import VALID_DB, inex
 from stillear.dsp.results import Metric
-from stillear.dsp.thresholds import threshold
 from stillear.profiler.loudness import fits
 
 SLOPE_DB = (60.0, 100.0)

@@ -6,13 +6,13 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.emissions.echo import latencies_ms, octave
-from stillear.dsp.emissions.transient import RINGING_MS
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
-from stillear.dsp.filters import band_pass
-from stillear.dsp.kinds.loudness import EMISSION_WINDOW_MS, HIGHEST_EMISSION_HZ
-from stillear.dsp.seeds import generator
+from stillear.dsp.kinds.loudness.step import EMISSION_WINDOW_MS, HIGHEST_EMISSION_HZ
+from stillear.dsp.kinds.oae.echo import latencies_ms, octave
+from stillear.dsp.kinds.oae.teoae import RINGING_MS
+from stillear.dsp.signal.filters import band_pass
 from stillear.profiler.loudness import arrays
 from stillear.profiler.loudness.curve import LoudnessCurve, Powers, from_powers, named, optional
 from stillear.profiler.loudness.fits import Fit

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.loudness.inex import inex
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.loudness.inex import inex
 
 Fit = Literal["polynomial", "inex"]
 

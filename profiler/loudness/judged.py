@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.averager import DRAWS
-from stillear.dsp.loudness.judgements import Judgements
+from stillear.dsp.averaging.averager import DRAWS
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.seeds import generator
+from stillear.dsp.kinds.loudness.judgements import Judgements
 from stillear.dsp.results import Metric
-from stillear.dsp.seeds import generator
 from stillear.profiler.loudness import fits
 from stillear.profiler.loudness.curve import LoudnessCurve, from_points, named
 

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import msgspec
 import numpy as np
 
-from stillear.dsp.kinds.loudness import EMISSION_SUFFIX
-from stillear.dsp.loudness import segments
-from stillear.dsp.loudness.inex import VALID_DB, inex
-from stillear.dsp.loudness.judgements import Judgements
-from stillear.dsp.loudness.series import recorded_series
-from stillear.dsp.metrics import listed
+from stillear.dsp.core.metrics import listed
+from stillear.dsp.kinds.loudness import segments
+from stillear.dsp.kinds.loudness.inex import VALID_DB, inex
+from stillear.dsp.kinds.loudness.judgements import Judgements
+from stillear.dsp.kinds.loudness.series import recorded_series
+from stillear.dsp.kinds.loudness.step import EMISSION_SUFFIX
 from stillear.dsp.plots import Plot, Role, Trace
 from stillear.dsp.results import RecordingResult, Result
 from stillear.profiler.loudness import emission

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.results import Metric, RecordingResult
-from stillear.dsp.sound import REFERENCE_PA
 from stillear.model.ear import Ear, random_roughness
 from stillear.model.emission import dpoae
 from stillear.model.human_levels import LevelMapping

@@ -15,9 +15,9 @@ from scipy.stats import binom
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from stillear.configs.loader import load_protocol
-from stillear.dsp.emissions.distortion import distortion_levels
-from stillear.dsp.kinds.dpoae import DpoaeStep, SweptDpoaeStep
-from stillear.dsp.kinds.teoae import TeoaeStep
+from stillear.dsp.kinds.oae.distortion import distortion_levels
+from stillear.dsp.kinds.oae.dpoae_step import DpoaeStep, SweptDpoaeStep
+from stillear.dsp.kinds.oae.teoae_step import TeoaeStep
 from tests.dsp.emissions.sitting import SMOOTH_NORMAL, in_coupler, level, sit, true_dpoae_db
 
 ALPHA = 0.01

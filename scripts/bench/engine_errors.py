@@ -22,10 +22,10 @@ from known_responses import (
 )
 from mouse_sweeps import mouse_series
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.filters import band_pass
-from stillear.dsp.kinds.abr import AbrRecording
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.abr.analysis import AbrRecording
 from stillear.dsp.results import Metric
+from stillear.dsp.signal.filters import band_pass
 
 missed: list[str] = []
 

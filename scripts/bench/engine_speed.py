@@ -7,8 +7,9 @@ import numpy as np
 from known_responses import abr_condition, coloured, efr_condition, efr_wave
 from psiaudio.efr import efr_bs_verhulst
 
-from stillear.dsp.epochs import Montage, add_epoch
-from stillear.dsp.kinds.base import Condition, Input, Recording
+from stillear.dsp.core.analysis import Input, Recording
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.signal.epochs import Montage, add_epoch
 
 RATE = 16384
 rng = np.random.default_rng(0)

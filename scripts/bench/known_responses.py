@@ -11,12 +11,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.filters import band_pass, butterworth_gain
-from stillear.dsp.kinds.abr import AbrStep
-from stillear.dsp.kinds.base import Condition, Input
-from stillear.dsp.kinds.efr_step import EfrStep
-from stillear.dsp.recording import AveragingRecording
+from stillear.dsp.averaging.recording import AveragingRecording
+from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.kinds.abr.step import AbrStep
+from stillear.dsp.kinds.efr.step import EfrStep
+from stillear.dsp.signal.filters import band_pass, butterworth_gain
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 NOISES = ("stationary", "bursty", "hum", "real")

@@ -10,17 +10,17 @@ import math
 import msgspec
 import numpy as np
 
+from stillear.acq.rigs.virtual.amplifier import Amplifier
+from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
 from stillear.acq.session.plan import cues
 from stillear.acq.session.schedule import Jittered
-from stillear.acq.virtual.amplifier import Amplifier
-from stillear.acq.virtual.scalp import Evoked, true_ear
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
-from stillear.dsp.kinds.base import Input
-from stillear.dsp.kinds.loudness import LoudnessStep
-from stillear.dsp.loudness.series import recorded_series
+from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.seeds import generator
+from stillear.dsp.kinds.loudness.series import recorded_series
+from stillear.dsp.kinds.loudness.step import LoudnessStep
 from stillear.dsp.results import Result
-from stillear.dsp.seeds import generator
 from stillear.profiler.loudness.brainstem import Bootstrap
 
 RATE_HZ, AUDIO_HZ, DELAY_MS = 16384, 48000, 1.16

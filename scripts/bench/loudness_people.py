@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import stillear
-from stillear.dsp.loudness.inex import inex
+from stillear.dsp.kinds.loudness.inex import inex
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared/data/abr-oae-human-tonebursts"
 NORMAL, IMPAIRED = ("N1", "N2", "N4", "N7", "N8"), ("H1", "H2", "H3", "H6", "H8")

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 from model_speed import ram_tone
 
-from stillear.dsp.sound import amplitude_pa
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.model.anatomy import DECIMATION, STIMULUS_RATE
 from stillear.model.audiogram import simulated_audiogram
 from stillear.model.ear import Ear, random_roughness

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from stillear.dsp.sound import amplitude_pa
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.model.anatomy import STIMULUS_RATE
 from stillear.model.brainstem import Brainstem
 from stillear.model.ear import Ear

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.arrays import Floats
-from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.core.analysis import Input, Recording
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.findings import conclude
-from stillear.dsp.kinds.base import Input, Recording
 from stillear.dsp.kinds.offline import FileOptions, file_analysis
 from stillear.dsp.results import Result
+from stillear.dsp.signal.epochs import Montage, add_epoch
 
 RATE = 24414.0625
 SWEEP = 366

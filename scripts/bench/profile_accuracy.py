@@ -17,7 +17,7 @@ from cochlea_fit import ASSUMED, STANDARD, record
 from profile_listeners import CONDITIONS, Cochlea, audiogram_of, fibres_from_prior, random_loss
 from sklearn.neighbors import KNeighborsClassifier
 
-from stillear.dsp.seeds import generator
+from stillear.dsp.core.seeds import generator
 from stillear.model.emission import dpoae
 from stillear.model.fibres import fibre_counts
 from stillear.profiler.case import Case

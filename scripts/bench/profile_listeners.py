@@ -11,8 +11,8 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from stillear.configs.loader import load_protocol
-from stillear.dsp.kinds.base import Input
-from stillear.dsp.stopping import StopRule
+from stillear.dsp.averaging.stopping import StopRule
+from stillear.dsp.core.analysis import Input
 from stillear.model.anatomy import CELL_CF_HZ, RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.ear import Ear, most_loss_db, random_roughness
 from stillear.model.fibres import fibre_counts

@@ -17,7 +17,7 @@ import numpy as np
 from sessions import click, efr, family, gone, numbers, setup, start, wait_for
 
 import stillear
-from stillear.acq import lsl
+from stillear.acq.streams import lsl
 from stillear.configs.rig import Lsl
 
 RATE, ROW_BYTES = 16384, 16

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from sessions import click, cpu_s, efr, family, logged, setup, start, wait_for
 
-from stillear.acq import lsl
+from stillear.acq.streams import lsl
 from stillear.configs.rig import Lsl
 
 SECONDS = 40

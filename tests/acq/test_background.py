@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt, welch
 
-from stillear.acq.virtual.background import Background, pink
-from stillear.acq.virtual.noise import Bursts, ColouredNoise
+from stillear.acq.rigs.virtual.background import Background, pink
+from stillear.acq.rigs.virtual.noise import Bursts, ColouredNoise
 from stillear.configs.listener import Listener
 
 RATE = 16384

@@ -6,8 +6,8 @@ import psutil
 import pytest
 import zmq
 
-from stillear.acq.keys import make_keys, monitor_keys, recorder_keys
-from stillear.acq.publish import Publisher, check_address
+from stillear.acq.ipc.keys import make_keys, monitor_keys, recorder_keys
+from stillear.acq.ipc.publish import Publisher, check_address
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.snapshot import Snapshot
 from tests.app.booth import Publishing, free_address

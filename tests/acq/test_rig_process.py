@@ -2,8 +2,8 @@ from unittest.mock import Mock
 
 import pytest
 
-from stillear.acq import processes
-from stillear.acq.rig_process import RigProcess, Stop
+from stillear.acq.ipc import processes
+from stillear.acq.rigs.process import RigProcess, Stop
 from stillear.configs.rig import Lsl
 from stillear.dsp.errors import Fault
 

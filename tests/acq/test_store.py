@@ -6,9 +6,9 @@ import mne
 import numpy as np
 import pytest
 
-from stillear.acq import lsl
 from stillear.acq.store import events, raw
 from stillear.acq.store.folder import SessionFolder, SessionInfo
+from stillear.acq.streams import lsl
 from stillear.configs.rig import Lsl
 from stillear.dsp.errors import InputError
 from stillear.jobs.correct import correct

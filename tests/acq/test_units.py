@@ -1,6 +1,6 @@
 import pytest
 
-from stillear.acq.units import microvolts_per_unit
+from stillear.acq.streams.units import microvolts_per_unit
 
 
 @pytest.mark.parametrize(

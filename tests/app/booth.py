@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from stillear.acq.publish import Publisher
+from stillear.acq.ipc.publish import Publisher
 from tests.app.pictures import snapshot
 
 

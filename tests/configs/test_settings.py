@@ -8,8 +8,8 @@ import pytest
 from stillear.configs.loader import load_listener, load_protocol, load_rig, shipped
 from stillear.configs.settings import read_settings
 from stillear.configs.table import Table
+from stillear.dsp.core.limits import within
 from stillear.dsp.errors import InputError
-from stillear.dsp.limits import within
 
 
 class Tone(Table, tag_field="test", tag="tone"):

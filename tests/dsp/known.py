@@ -3,7 +3,7 @@
 import numpy as np
 
 from scripts.bench.known_responses import DELAY_MS, silence
-from stillear.dsp.kinds.base import Input
+from stillear.dsp.core.analysis import Input
 
 
 def start(condition, rate=8192, seed=0, **source):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from scripts.bench.known_responses import DELAY_MS, Case, abr_condition, abr_wave
+from stillear.dsp.core.analysis import Input
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr import AbrStep
-from stillear.dsp.kinds.base import Input
+from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.offline import FileOptions, file_analysis, revised
 from tests.dsp.known import feed, start
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from scripts.bench.known_responses import abr_wave, coloured
-from stillear.dsp.averaged import Averaged, analyze_averages
+from stillear.dsp.averaging.replicates import noise_of_averages
 from stillear.dsp.errors import InputError
-from stillear.dsp.filters import band_pass
+from stillear.dsp.kinds.abr.exported import Averaged, analyze_averages
 from stillear.dsp.kinds.offline import FileOptions
-from stillear.dsp.replicates import noise_of_averages
+from stillear.dsp.signal.filters import band_pass
 
 MS = np.arange(250) / 10
 NOISE = coloured(2**19, 10_000, np.random.default_rng(0))[: 250 * 2000].reshape(-1, 250)

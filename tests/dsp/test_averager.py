@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.averager import Averager
+from stillear.dsp.averaging.averager import Averager
 
 rng = np.random.default_rng(0)
 WEIGHTS = rng.uniform(0.1, 1, 900)

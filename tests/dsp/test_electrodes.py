@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.electrodes import diagnose, with_biosemi_status
+from stillear.dsp.signal.electrodes import diagnose, with_biosemi_status
 
 RATE = 16384
 TIME = np.arange(RATE) / RATE

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from scripts.bench.known_responses import abr_condition, efr_condition
-from stillear.dsp.epochs import Montage, add_epoch
 from stillear.dsp.results import RecordingResult
+from stillear.dsp.signal.epochs import Montage, add_epoch
 from tests.dsp.known import start
 
 EEG = 4 * np.random.default_rng(0).standard_normal((90_000, 3))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.averager import Averager
-from stillear.dsp.estimators import SegmentedAverage
-from stillear.dsp.stopping import StopRule
+from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.averaging.estimators import SegmentedAverage
+from stillear.dsp.averaging.stopping import StopRule
 
 NOISE = np.repeat([1.0, 4.0, 1.0], 512)
 PLAIN, WEIGHTED = 1000 * np.sqrt(np.sum(NOISE**2)) / NOISE.size, 1000 / np.sqrt(np.sum(NOISE**-2))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stillear.dsp.filters import EpochFilter, band_pass, blackman_gain
+from stillear.dsp.signal.filters import EpochFilter, band_pass, blackman_gain
 
 
 def test_both_filters_match_a_butterworth_run_both_ways():

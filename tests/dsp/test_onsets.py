@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stillear.dsp.errors import InputError
-from stillear.dsp.onsets import make_detector, settled_events, word_changes
+from stillear.dsp.signal.onsets import make_detector, settled_events, word_changes
 
 RATE = 16384
 STARTS = 700 + np.cumsum(np.random.default_rng(0).integers(1400, 1800, 20))

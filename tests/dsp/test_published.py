@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from scripts.bench.known_responses import abr_condition, abr_wave, efr_condition, efr_wave
-from stillear.dsp.published import efr_marker, resampled
+from stillear.dsp.averaging.published import resampled
+from stillear.dsp.kinds.efr.analysis import efr_marker
 from tests.dsp.known import feed, start
 
 FIXED = {"method": "published", "target_nv": None, "cap_trials": 200, "drop_trials": 40}

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from scripts.bench.mouse_sweeps import mouse_recording, mouse_series
-from stillear.dsp.averaged import Averaged, analyze_averages
-from stillear.dsp.averager import Averager
-from stillear.dsp.filters import band_pass
+from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.kinds.abr.exported import Averaged, analyze_averages
 from stillear.dsp.kinds.offline import FileOptions
+from stillear.dsp.signal.filters import band_pass
 from tests.needs import shared
 
 

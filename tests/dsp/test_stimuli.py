@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
-from stillear.dsp.sound import amplitude_pa
-from stillear.dsp.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
 
 RATES = (48_000, 96_000, 100_000)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.averager import Averager
-from stillear.dsp.stopping import RunningAverage, StopRule
+from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 
 
 def start(**rule):

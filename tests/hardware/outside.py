@@ -40,7 +40,7 @@ class BioSemi:
     def __init__(self, rate_hz):
         import pylsl
 
-        from stillear.acq.lsl import config_text
+        from stillear.acq.streams.lsl import config_text
         from stillear.configs.rig import Lsl
 
         pylsl.set_config_content(config_text(Lsl(session=sys.argv[-1])))

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from stillear.dsp.sound import amplitude_pa
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.model.cochlea import LOOKAHEAD, Cochlea
 from stillear.model.ear import Ear
 from stillear.model.periphery import Periphery

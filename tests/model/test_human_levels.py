@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.sound import REFERENCE_PA
+from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.model.ear import Ear
 from stillear.model.emission import dpoae
 from stillear.model.human_levels import LevelMapping

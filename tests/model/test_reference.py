@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.sound import amplitude_pa
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.model.brainstem import Brainstem
 from stillear.model.ear import SMOOTH, STANDARD_ROUGHNESS, Ear
 from stillear.model.emission import dpoae, ear_canal_pressure, reflection_emission

@@ -4,7 +4,7 @@ import pytest
 
 from stillear.configs.loader import load_protocol
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.efr_step import EfrStep
+from stillear.dsp.kinds.efr.step import EfrStep
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import Metric, RecordingResult, Waveform
 from stillear.model.ear import Ear

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from stillear.acq.files.microphone import read_pressure
 from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.wav import read_pressure
 from stillear.dsp.errors import InputError
 
 TONE = 0.5 * np.sin(np.arange(4800) / 5)

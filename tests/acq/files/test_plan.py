@@ -5,9 +5,9 @@ import pytest
 
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import plan_file, plan_files
-from stillear.acq.files.recording import open_recording
-from stillear.dsp.epochs import Montage
+from stillear.acq.files.readers import open_recording
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.epochs import Montage
 from tests.acq.files.writers import RATE, write_brainvision
 
 MARKERS = [(2000 + 701 * index, 1 + index % 2) for index in range(40)]

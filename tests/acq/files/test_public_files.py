@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from stillear.acq.files.recording import open_recording
+from stillear.acq.files.readers import open_recording
 from tests.needs import shared
 
 MK2 = "bdf/MK2_speedmode{}_CMS_not_in_range_battery_charged.bdf"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stillear.acq.files import source as source_module
-from stillear.acq.files.recording import open_recording
+from stillear.acq.files.readers import open_recording
 from stillear.dsp.errors import InputError
 from tests.acq.files.writers import IN_RANGE, pulses, write_brainvision, write_edf, write_xdf
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stillear.acq.real import measure
-from stillear.acq.real.drive import drive, masker
+from stillear.acq.rigs.real import measure
+from stillear.acq.rigs.real.drive import drive, masker
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
-from stillear.dsp.sound import amplitude_pa
-from stillear.dsp.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
 from tests.acq.real.benches import AUDIO, calibration
 
 RATE, LAG = 48000, 1500

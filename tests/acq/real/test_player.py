@@ -6,12 +6,12 @@ from collections import deque
 import numpy as np
 import pytest
 
-from stillear.acq.real import player as module
-from stillear.acq.real.card import Chunk, Device, find_device
-from stillear.acq.real.inputs import Inputs
-from stillear.acq.real.loop import Loop, Marker
-from stillear.acq.real.player import Player
-from stillear.acq.rig import Block, Presentation, Stopped
+from stillear.acq.rigs.interface import Block, Presentation, Stopped
+from stillear.acq.rigs.real import player as module
+from stillear.acq.rigs.real.card import Chunk, Device, find_device
+from stillear.acq.rigs.real.inputs import Inputs
+from stillear.acq.rigs.real.loop import Loop, Marker
+from stillear.acq.rigs.real.player import Player
 from stillear.configs.rig import Audio
 from stillear.dsp.errors import InputError
 from tests.acq.real.benches import AUDIO
@@ -130,7 +130,7 @@ def test_a_dropout_shows_as_a_skip_at_its_own_sample(monkeypatch):
     outlet = types.SimpleNamespace(
         push=lambda rows: log.extend(rows[:, 0]), skip=lambda count: log.append("skip")
     )
-    monkeypatch.setattr("stillear.acq.lsl.Outlet", lambda *arguments: outlet)
+    monkeypatch.setattr("stillear.acq.streams.lsl.Outlet", lambda *arguments: outlet)
     chunks = [Chunk(1024 * n, np.full((1024, 2), n), n == 2) for n in range(4)]
     audio = Audio(device="card", trigger=2, left=(1,), microphone=1, loopback=2)
     inputs = Inputs(types.SimpleNamespace(audio=audio, chunks=deque(chunks)), Loop(0, 0), "run")

@@ -7,9 +7,10 @@ from stillear.acq.safety.levels import Comfort
 from stillear.acq.safety.preflight import preflight
 from stillear.configs.calibration import calibration_text
 from stillear.configs.rig import Eeg, Onsets, RigConfig
+from stillear.dsp.core.analysis import Analysis
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Analysis, Condition
-from stillear.dsp.stimuli import Click, ModulatedNoise, ModulatedTone
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone
 from stillear.jobs import run
 from tests.acq.real.benches import AUDIO, calibration
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from stillear.acq.rig import Cue
-from stillear.acq.virtual.ear_canal import EarCanal
+from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual.ear_canal import EarCanal
 from stillear.configs.listener import Listener
 from stillear.configs.probe import Probe
-from stillear.dsp.emissions.sounds import Primaries
+from stillear.dsp.kinds.oae.sounds import Primaries
 from stillear.model.ear import Ear
 
 RATE = 48000

@@ -6,7 +6,7 @@ import sys
 import pytest
 import zmq
 
-from stillear.acq.keys import make_keys
+from stillear.acq.ipc.keys import make_keys
 from stillear.dsp.errors import InputError
 from stillear.monitor.booths import Booth, Booths
 from stillear.monitor.wall import wall

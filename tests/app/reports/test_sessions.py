@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from stillear.acq.commands import Command
+from stillear.acq.ipc.commands import Command
 from stillear.acq.store.folder import SessionFolder, SessionInfo
 from stillear.dsp.errors import InputError
 from stillear.jobs.report import earlier_results, report

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from stillear.acq.rig import Cue
+from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual.ear_canal import EarCanal
 from stillear.acq.session.schedule import Jittered
-from stillear.acq.virtual.ear_canal import EarCanal
 from stillear.configs.listener import Listener
 from stillear.configs.probe import Probe
-from stillear.dsp.epochs import Montage, add_epoch
+from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.seeds import generator
 from stillear.dsp.findings import conclude
-from stillear.dsp.kinds.base import Input
 from stillear.dsp.results import Result
-from stillear.dsp.seeds import generator
+from stillear.dsp.signal.epochs import Montage, add_epoch
 from stillear.model.ear import SMOOTH, Ear
 from stillear.model.emission import dpoae
 from stillear.model.human_levels import LevelMapping

@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 from stillear.configs.loader import load_protocol
-from stillear.dsp.emissions.distortion import distortion_levels
+from stillear.dsp.core.analysis import Input
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.base import Input
-from stillear.dsp.kinds.dpoae import DpoaeStep, SweptDpoaeStep
+from stillear.dsp.kinds.oae.distortion import distortion_levels
+from stillear.dsp.kinds.oae.dpoae_step import DpoaeStep, SweptDpoaeStep
 from stillear.dsp.results import Result
 from stillear.model.anatomy import STIMULUS_RATE
 from stillear.model.ear import Ear

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.emissions.distortion import dpoae_bound, transient_bound
-from stillear.dsp.emissions.echo import latencies_ms, octave, recursive_exponential
-from stillear.dsp.emissions.growth import Growth, cubic_threshold, linear_threshold
-from stillear.dsp.emissions.lines import Lines
+from stillear.dsp.kinds.oae.distortion import dpoae_bound, transient_bound
+from stillear.dsp.kinds.oae.echo import latencies_ms, octave, recursive_exponential
+from stillear.dsp.kinds.oae.growth import Growth, cubic_threshold, linear_threshold
+from stillear.dsp.kinds.oae.lines import Lines
 
 L2_DB = np.arange(30.0, 66, 5)
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from stillear.acq.virtual.ear_canal_noise import CanalNoise
+from stillear.acq.rigs.virtual.ear_canal_noise import CanalNoise
 from stillear.configs.probe import Probe
-from stillear.dsp.emissions.offline import analyze_pressure
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.file import analyze_pressure
 from stillear.dsp.kinds.offline import FileOptions
-from stillear.dsp.sound import amplitude_pa
 from tests.dsp.emissions.sitting import level
 
 RATE = 44100

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from stillear.dsp.emissions.offline import analyze_pressure
+from stillear.dsp.kinds.oae.file import analyze_pressure
 from stillear.dsp.kinds.offline import FileOptions
 from tests.needs import shared
 

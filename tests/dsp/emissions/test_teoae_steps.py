@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from stillear.acq.virtual.ear_canal_sources import emission
+from stillear.acq.rigs.virtual.ear_canal_sources import emission
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_protocol
-from stillear.dsp.emissions.distortion import distortion_levels
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.distortion import distortion_levels
+from stillear.dsp.kinds.oae.teoae_step import TeoaeStep
 from stillear.dsp.kinds.offline import FileOptions, revised
-from stillear.dsp.kinds.teoae import TeoaeStep
 from tests.dsp.emissions.sitting import NORMAL, SMOOTH_NORMAL, in_coupler, level, sit
 
 QUICK = {"name": "oae", "target_db_spl": -5, "least_trials": 40, "probe_check": False}

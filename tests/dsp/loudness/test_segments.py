@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.loudness import segments
+from stillear.dsp.kinds.loudness import segments
 
 TIME = np.arange(0, 50, 0.1) + 0.05
 

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.results import Metric, RecordingResult
-from stillear.dsp.sound import REFERENCE_PA
 from stillear.model.ear import Ear
 from stillear.model.emission import dpoae
 from stillear.model.human_levels import LevelMapping

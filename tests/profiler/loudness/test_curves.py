@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from stillear import InputError, abr_loudness, emission_loudness
-from stillear.dsp.filters import band_pass
-from stillear.dsp.loudness.inex import inex
-from stillear.dsp.loudness.segments import SEGMENTATIONS
+from stillear.dsp.kinds.loudness.inex import inex
+from stillear.dsp.kinds.loudness.segments import SEGMENTATIONS
+from stillear.dsp.signal.filters import band_pass
 from stillear.profiler.loudness import fits
 
 RATE = 8000

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stillear.dsp.loudness.judgements import Judgements
+from stillear.dsp.kinds.loudness.judgements import Judgements
 from stillear.profiler.loudness.judged import judged_curve, string_exponent
 
 

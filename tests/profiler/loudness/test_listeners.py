@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from scripts.bench.loudness_listeners import IMPAIRED, NORMAL, noiseless, responses, session, step_of
-from stillear.acq.rig import Cue
-from stillear.acq.virtual.scalp import potential_uv, true_ear
-from stillear.dsp.loudness.judgements import Judgements
-from stillear.dsp.loudness.segments import SEGMENTATIONS
+from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual.scalp import potential_uv, true_ear
+from stillear.dsp.kinds.loudness.judgements import Judgements
+from stillear.dsp.kinds.loudness.segments import SEGMENTATIONS
 from stillear.dsp.results import Result
-from stillear.dsp.stimuli import Click, ToneBurst
+from stillear.dsp.signal.stimuli import Click, ToneBurst
 from stillear.profiler.loudness.result import with_loudness
 
 STEP = step_of(4000, level_db=(40, 50, 60, 80, 100))

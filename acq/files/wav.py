@@ -1,0 +1,88 @@
+"""Ear-canal pressure from a WAV file."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stillear.acq.files.options import AnalyzeOptions
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.errors import InputError
+
+MOST_BYTES = 1_000_000_000
+
+
+class Pressure(NamedTuple):
+    pascals: Floats
+    """Samples; or 2 × samples, where two channels hold a TEOAE's independent averages."""
+    rate_hz: float
+    warnings: list[str]
+
+
+def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
+    """One channel of a PCM or floating-point WAV file, scaled by `options.full_scale_pa`."""
+    from scipy.io import wavfile
+
+    if options.full_scale_pa is None:
+        raise InputError(
+            f"{path.name} has no calibration of its own. "
+            "Give the pressure of a sample of 1.0 with --full-scale-pa."
+        )
+    if path.stat().st_size > MOST_BYTES:
+        raise InputError(f"{path} is over the limit of {MOST_BYTES / 1e9:g} GB. Split it.")
+    raw = path.read_bytes()
+    whole = _whole_frames(raw)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            rate, samples = wavfile.read(io.BytesIO(whole))
+    except Exception as error:  # SciPy meets a damaged header with many kinds of exception.
+        raise InputError(
+            f"{path} cannot be read as WAV ({error}). Save it as PCM or floating point."
+        ) from error
+    if not samples.size or rate <= 0:
+        raise InputError(f"{path} holds no samples. Check that it was saved or copied whole.")
+    notes = (
+        []
+        if whole is raw
+        else [f"{path.name} was cut short; its first {len(samples) / rate:.3g} s are used."]
+    )
+    samples = samples.reshape(len(samples), -1)
+    trace = samples[:, _columns(path, samples.shape[1], options)].astype(np.float64)
+    if samples.dtype.kind != "f":
+        half = 2.0 ** (8 * samples.dtype.itemsize - 1)
+        trace = trace / half - (samples.dtype.kind == "u")
+        if clipped := np.count_nonzero((trace[1:] == trace[:-1]) & (np.abs(trace[1:]) > 0.99)):
+            notes.append(
+                f"{path.name} clips in {clipped:,} samples, and that distortion can pass for an emission."
+            )
+    return Pressure(trace.T * options.full_scale_pa, float(rate), notes)
+
+
+def _whole_frames(raw: bytes) -> bytes:
+    """The file itself, or, if its recorder died or it was cut, a copy whose header says what is there."""
+    at, frame = 12, 1
+    while raw.startswith(b"RIFF") and at + 8 <= len(raw):
+        kind, size = raw[at : at + 4], int.from_bytes(raw[at + 4 : at + 8], "little")
+        if kind == b"fmt ":
+            frame = int.from_bytes(raw[at + 20 : at + 22], "little") or 1
+        if kind == b"data" and not 0 < size <= len(raw) - at - 8:
+            size = (len(raw) - at - 8) // frame * frame
+            sizes = [each.to_bytes(4, "little") for each in (at + size, size)]
+            return b"".join([b"RIFF", sizes[0], raw[8 : at + 4], sizes[1], raw[at + 8 : at + 8 + size]])
+        at += 8 + size + size % 2
+    return raw
+
+
+def _columns(path: Path, count: int, options: AnalyzeOptions) -> int | list[int]:
+    choices = {"left": 0, "right": 1} if count == 2 else {}
+    choices |= {str(index + 1): index for index in range(count)}
+    words = (options.channel or ("1" if count == 1 else "")).lower().replace(" ", "").split(",")
+    pair = options.test == "teoae" and count > 1
+    if not all(word in choices for word in words) or len(words) > 1 + pair:
+        halves = " If two hold independent averages, give both: --channel 1,2." if pair else ""
+        raise InputError(
+            f"{path.name} has {count} channel(s). Give the microphone's number with --channel.{halves}"
+        )
+    return [choices[word] for word in words] if len(words) > 1 else choices[words[0]]

@@ -1,0 +1,1 @@
+"""What passes between processes and computers: pipes, commands, snapshots and their keys."""

@@ -1,0 +1,115 @@
+"""The one interface to a rig, real, virtual or replayed. A rig lives in a process of its own.
+
+Sound comes in takes. A take is an unbroken run of blocks on the rig's audio clock, and the session keeps
+two blocks ahead. Its first block is silent, with trigger pulses alone, so that the recorder can find the
+schedule in each stream before any sound. A pause, a gap or a dropout ends the take; none is played late.
+"""
+
+from typing import Protocol
+
+import msgspec
+
+from stillear.acq.streams.description import StreamSpec
+from stillear.dsp.core.arrays import Ints
+from stillear.dsp.core.sound import Sound
+
+PULSE_S = 0.002
+"""The length of the trigger pulse that starts with each presentation."""
+
+
+class Presentation(msgspec.Struct, frozen=True):
+    at: int
+    """Audio samples from the start of the take."""
+    condition: str | None
+    """None for a trigger pulse without sound."""
+    polarity: int = 1
+
+
+class Block(msgspec.Struct, frozen=True):
+    """Audio samples [start, stop) of a take. Each presentation ends within its block."""
+
+    start: int
+    stop: int
+    presentations: tuple[Presentation, ...]
+    last: bool = False
+    """The take ends with this block."""
+
+
+class Take(msgspec.Struct, frozen=True):
+    number: int
+    """Counts up through the session."""
+    key: tuple[str, int, int]
+    """The step, the attempt and the take within that attempt, which key a virtual rig's random streams."""
+    conditions: tuple[str, ...]
+    """All that its blocks may name."""
+    position: int = 0
+    """Where in a replayed file it starts, in samples; may be negative."""
+
+
+class Cue(msgspec.Struct, frozen=True):
+    """A condition as a rig needs to know it."""
+
+    sound: Sound
+    period_s: float
+    control: bool = False
+    streams: tuple[str, ...] = ("eeg",)
+    """Those that are analysed while it plays."""
+
+
+class Opened(msgspec.Struct, frozen=True, kw_only=True):
+    audio_rate_hz: float
+    streams: tuple[StreamSpec, ...]
+    live: bool
+    """Whether its streams run on by the wall clock, as an amplifier's do, even when nothing plays."""
+
+
+class Started(msgspec.Struct, frozen=True):
+    """The take's first block is about to play."""
+
+    take: int
+    samples: dict[str, int] = {}
+    """Samples that each stream had sent before it, if the rig knows."""
+
+
+class Stopped(msgspec.Struct, frozen=True):
+    """The rig is silent. Each take gets one, however it ended."""
+
+    take: int
+    played: int
+    """Audio samples of the take that are known to have played intact."""
+    problem: str | None = None
+    """A dropout, a lapsed lease or a missing block; None if it was told to stop or played its last block."""
+
+
+class Rig(Protocol):
+    """Every method returns promptly, and raises InputError or Fault with the remedy."""
+
+    def open(self, cues: dict[str, Cue]) -> Opened:
+        """Open the devices and outlets, and refuse any sound that it cannot play safely."""
+
+    def start(self, take: Take, blocks: tuple[Block, ...]) -> None: ...
+
+    def queue(self, block: Block) -> None:
+        """Add a block to the running take. Without one it is ignored."""
+
+    def stop(self) -> None:
+        """Go silent at once."""
+
+    def renew(self, stored: dict[str, int]) -> None:
+        """Renew the lease with each stream's count of samples on disk; it comes about every 0.1 s.
+
+        A live rig goes silent if one of the counts has not grown for 0.8 s. Others stay within reach of them.
+        """
+
+    def work(self) -> tuple[list[Started | Stopped], float]:
+        """Do what is due. Returns what has happened, and how many seconds may pass before the next call."""
+
+    def close(self) -> None: ...
+
+
+class Timeline(msgspec.Struct, frozen=True):
+    """The presentations of a recorded file, in order: each one's sample, condition and polarity."""
+
+    samples: Ints
+    conditions: list[str]
+    polarities: Ints

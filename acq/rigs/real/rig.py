@@ -1,0 +1,144 @@
+"""A rig of real hardware: one sound card, and an amplifier on LSL, on BrainFlow or on the card's inputs."""
+
+import gc
+import sys
+import time
+
+import msgspec
+
+from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Take
+from stillear.acq.rigs.real.board import Bridge
+from stillear.acq.rigs.real.card import Card, release_driver
+from stillear.acq.rigs.real.drive import drive, masker
+from stillear.acq.rigs.real.inputs import Inputs
+from stillear.acq.rigs.real.loop import check_gain, measure_loop
+from stillear.acq.rigs.real.player import Player
+from stillear.acq.safety.levels import check_caps
+from stillear.acq.streams.description import StreamSpec
+from stillear.configs.calibration import Calibration, load_calibration
+from stillear.configs.rig import Eeg, RigConfig
+from stillear.dsp.errors import InputError
+from stillear.dsp.signal.onsets import STAMPS_REFUSED
+
+_POLL_S = 0.01
+
+
+def inputs_of(config: RigConfig) -> int:
+    """How many of the sound card's inputs must be opened."""
+    assert config.audio is not None
+    electrodes = config.eeg.inputs.values() if config.eeg and config.eeg.source == "sound-card" else ()
+    return max(config.audio.microphone or 0, config.audio.loopback or 0, *electrodes)
+
+
+class RealRig:
+    """Opened with no cues, it needs no calibration, and can send trigger pulses alone."""
+
+    def __init__(self, config: RigConfig, ear: str, run_id: str) -> None:
+        assert config.audio is not None
+        self._config, self._audio, self._ear, self._run_id = config, config.audio, ear, run_id
+        self._player = Player(self._audio, ear, {}, None)
+        self._card: Card | None = None
+        self._inputs: Inputs | None = None
+        self._bridge: Bridge | None = None
+        self._started: list[Started] = []
+
+    def open(self, cues: dict[str, Cue]) -> Opened:
+        config, audio = self._config, self._audio
+        wanted = {name for cue in cues.values() for name in cue.streams} or {"eeg", "microphone"}
+        eeg = config.eeg if "eeg" in wanted else None
+        if eeg and eeg.onsets.source == "timestamps":
+            raise InputError(STAMPS_REFUSED)
+        calibration = delay_ms = None
+        if cues:
+            calibration = load_calibration(config)
+            self._player = self._prepare(cues, calibration)
+            delay_ms = calibration.earphone(audio.earphones(self._ear)[0]).delay_ms
+        if eeg and eeg.source == "brainflow":
+            self._bridge = Bridge(eeg, f"{self._run_id}-eeg")
+        # A long collection, or a busy thread that keeps the interpreter, would starve the callback.
+        gc.freeze()
+        sys.setswitchinterval(0.0005)
+        self._card = card = Card(audio, inputs_of(config))
+        if calibration:
+            card.check_against(calibration)
+        if audio.loopback is not None:
+            loop = measure_loop(card)
+            if calibration:
+                check_gain(loop, calibration)
+            self._inputs = Inputs(card, loop, self._run_id)
+        streams = [self._eeg_stream(eeg, delay_ms)] if eeg else []
+        if self._inputs and calibration and audio.microphone is not None and "microphone" in wanted:
+            full_scale = calibration.microphone(audio.microphone).full_scale_pa
+            channels, roles = {"Microphone": audio.microphone}, {"microphone": "Microphone"}
+            streams.append(self._inputs.add("microphone", channels, full_scale, roles, delay_ms))
+        card.chunks.clear()
+        card.source = self._player.fill
+        return Opened(audio_rate_hz=audio.rate_hz, streams=tuple(streams), live=True)
+
+    def _prepare(self, cues: dict[str, Cue], calibration: Calibration) -> Player:
+        config, audio, ear = self._config, self._audio, self._ear
+        for cue in cues.values():
+            check_caps(cue.sound, cue.period_s, config)
+        drives = {name: drive(cue.sound, audio, ear, calibration) for name, cue in cues.items()}
+        noise = None if config.masker_db is None else masker(config.masker_db, audio, ear, calibration)
+        return Player(audio, ear, drives, noise)
+
+    def _eeg_stream(self, eeg: Eeg, delay_ms: float | None) -> StreamSpec:
+        delay_ms = None if delay_ms is None else delay_ms + eeg.delay_ms
+        if self._bridge:
+            return msgspec.structs.replace(self._bridge.spec, delay_ms=delay_ms)
+        if eeg.source == "sound-card":
+            assert self._inputs is not None and eeg.full_scale_uv is not None
+            return self._inputs.add("eeg", eeg.inputs, eeg.full_scale_uv, eeg.electrodes, delay_ms)
+        return StreamSpec(
+            name="eeg",
+            query=("name", eeg.stream) if eeg.stream else ("type", "EEG"),
+            onsets=eeg.onsets,
+            electrodes=eeg.electrodes,
+            unit=eeg.unit,
+            rate_hz=eeg.rate_hz,
+            counter=eeg.counter,
+            counter_wrap=eeg.counter_wrap,
+            delay_ms=delay_ms,
+        )
+
+    def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
+        if self._bridge:
+            self._bridge.begin_take()
+        self._started.append(Started(take.number))
+        self._player.start(take.number, blocks)
+
+    def queue(self, block: Block) -> None:
+        self._player.queue(block)
+
+    def stop(self) -> None:
+        self._player.stop()
+
+    def renew(self, stored: dict[str, int]) -> None:
+        self._player.renew(stored)
+
+    def work(self) -> tuple[list[Started | Stopped], float]:
+        assert self._card is not None
+        self._card.check()
+        for source in (self._inputs, self._bridge):
+            if source:
+                source.pump()
+        events: list[Started | Stopped] = [*self._started]
+        self._started.clear()
+        while self._player.stopped:
+            events.append(self._player.stopped.popleft())
+        return sorted(events, key=lambda event: event.take), _POLL_S
+
+    def close(self) -> None:
+        self.stop()
+        if self._card:
+            # Closing discards what the card has buffered, which should be the fade and not the sound.
+            deadline = time.monotonic() + 0.2
+            while self._player.playing and time.monotonic() < deadline:
+                time.sleep(_POLL_S)
+            time.sleep(min(0.1, 4 * self._audio.block / self._audio.rate_hz))
+            self._card.close()
+            if not self._card.stalled:
+                release_driver()
+        if self._bridge:
+            self._bridge.close()

@@ -1,0 +1,121 @@
+"""The replayed rig: a recorded file sent over LSL, with its markers turned into triggers."""
+
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stillear.acq.files.plan import FilePlan
+from stillear.acq.files.readers import open_recording
+from stillear.acq.rigs.interface import Block, Cue, Opened, Take, Timeline
+from stillear.acq.rigs.paced import PacedRig
+from stillear.acq.streams import lsl
+from stillear.acq.streams.description import StreamSpec
+from stillear.configs.rig import Onsets
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.step import Step
+from stillear.dsp.kinds.abr.analysis import AbrAnalysis
+from stillear.dsp.kinds.efr.analysis import EfrAnalysis
+from stillear.dsp.signal.epochs import Montage
+
+_ONSET = "Replayed onset"
+
+
+class ReplayRig(PacedRig):
+    def __init__(
+        self, path: Path, montage: Montage, delay_ms: float | None, speed: float, run_id: str
+    ) -> None:
+        self._source = open_recording(path)
+        super().__init__(self._source.rate_hz, speed)
+        self._columns, self._delay_ms, self._run_id = [montage.active, *montage.reference], delay_ms, run_id
+
+    def open(self, cues: dict[str, Cue]) -> Opened:
+        roles = ["active", *(f"reference {n}" for n in range(1, len(self._columns)))]
+        names = [self._source.channels[column] for column in self._columns]
+        units = dict.fromkeys(names, "microvolts") | {_ONSET: "code"}
+        source_id, rate_hz = f"stillear-{self._run_id}-eeg", self._source.rate_hz
+        self.add_stream("eeg", lsl.Outlet("Stillear replay", "EEG", source_id, rate_hz, units), rate_hz)
+        stream = StreamSpec(
+            name="eeg",
+            query=("source_id", source_id),
+            onsets=Onsets("clock", _ONSET),
+            electrodes=dict(zip(roles, names, strict=True)),
+            rate_hz=rate_hz,
+            counter="Counter",
+            delay_ms=self._delay_ms,
+        )
+        return Opened(audio_rate_hz=rate_hz, streams=(stream,), live=False)
+
+    def render(self, take: Take, block: Block) -> dict[str, Floats]:
+        # Beyond either end of the file, its first or last sample holds.
+        wanted = np.arange(block.start, block.stop) + take.position
+        places = wanted.clip(0, self._source.length - 1)
+        stretch = self._source.read(int(places[0]), int(places[-1]) + 1, self._columns)
+        marks = np.zeros(len(places), np.float32)
+        marks[[each.at - block.start for each in block.presentations]] = 1
+        return {"eeg": np.column_stack([stretch[places - places[0]], marks])}
+
+
+class ReplayedRecording(msgspec.Struct, frozen=True):
+    """A condition of a replayed file, as its session stores it."""
+
+    name: str
+    step: int
+    count: int
+    abr: list[AbrAnalysis]
+    efr: list[EfrAnalysis]
+
+
+class Replayed(msgspec.Struct, frozen=True):
+    """`replay` in `session.json`."""
+
+    file: str
+    recordings: list[ReplayedRecording]
+
+
+class ReplayedStep(Step, frozen=True, kw_only=True, tag="replayed"):
+    recorded: tuple[Condition, ...]
+
+    def conditions(self) -> tuple[Condition, ...]:
+        return self.recorded
+
+
+def describe(path: Path, plan: FilePlan) -> dict[str, Any]:
+    """Conditions whose markers interleave make one step. The others follow in the file's order."""
+    samples, indices = plan.onsets[:, 0], plan.onsets[:, 1]
+    spans = sorted((samples[indices == n][[0, -1]].tolist(), n) for n in np.unique(indices).tolist())
+    recordings, step, reached = [], 0, -1
+    for (first, last), index in spans:
+        step, reached = step + (first > reached), max(reached, last)
+        condition = plan.conditions[index]
+        abr = [each for each in condition.analyses if isinstance(each, AbrAnalysis)]
+        efr = [each for each in condition.analyses if isinstance(each, EfrAnalysis)]
+        recordings.append(ReplayedRecording(condition.name, step, int((indices == index).sum()), abr, efr))
+    return dict(msgspec.to_builtins(Replayed(str(path), recordings)))
+
+
+def replayed_steps(replayed: Replayed) -> tuple[Step, ...]:
+    steps: dict[int, list[Condition]] = {}
+    for each in replayed.recordings:
+        analyses = (*each.abr, *each.efr)
+        condition = Condition(
+            name=each.name,
+            sound=None,
+            period_s=analyses[0].period_s,
+            jitter_s=0.0,
+            analyses=analyses,
+            likely=each.count,
+            most=each.count,
+        )
+        steps.setdefault(each.step, []).append(condition)
+    return tuple(
+        ReplayedStep(name="+".join(each.name for each in group), interleave=True, recorded=tuple(group))
+        for group in steps.values()
+    )
+
+
+def timeline(plan: FilePlan) -> Timeline:
+    names = [plan.conditions[index].name for index in plan.onsets[:, 1]]
+    return Timeline(plan.onsets[:, 0], names, plan.onsets[:, 2])

@@ -1,0 +1,70 @@
+"""The model's emissions, brought down to human levels."""
+
+import math
+
+import numpy as np
+
+from stillear.configs.listener import Listener
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.sound import Sound
+from stillear.dsp.kinds.oae.sounds import Primaries, SweptPrimaries, gate
+from stillear.model.anatomy import STIMULUS_RATE
+from stillear.model.cache import cached_array
+from stillear.model.ear import Ear
+from stillear.model.emission import dpoae, reflection_emission
+from stillear.model.human_levels import LevelMapping
+
+REFLECTION_DB = -10.0
+"""Assumed: it brings the normal model's answer to a click of 70 dB peSPL to about 12 dB SPL."""
+HAIR_CELL_LOSS_DB = 35.0
+"""The model has no loss beyond this. Any more takes from the emission decibel for decibel."""
+_ECHO_S = 0.035
+_PER_OCTAVE = 24
+
+
+def emission(sound: Sound, ear: Ear, listener: Listener, rate_hz: float) -> Floats:
+    """Pa from the sound's arrival. Empty for a steady sound other than two tones."""
+    if isinstance(sound, Primaries):
+        pressure, frequency_hz = _distortion_product(sound, ear, rate_hz), sound.f2_hz
+    elif sound.transient:
+        pressure, frequency_hz = _echo(sound, ear, rate_hz), (*sound.frequencies_hz, 1500.0)[0]
+    else:
+        return np.zeros(0)
+    gain_db = listener.probe.emission_db - max(hearing_level(listener, frequency_hz) - HAIR_CELL_LOSS_DB, 0)
+    return pressure * math.pow(10, gain_db / 20)
+
+
+def hearing_level(listener: Listener, frequency_hz: float) -> float:
+    """In dB HL, from the listener's true audiogram."""
+    if not listener.audiogram:
+        return 0.0
+    frequencies, levels = np.array(sorted(listener.audiogram.items())).T
+    return float(np.interp(math.log(frequency_hz), np.log(frequencies), np.minimum(levels, 130)))
+
+
+def _distortion_product(sound: Primaries, ear: Ear, rate_hz: float) -> Floats:
+    """A sweep is slow enough to pass through the steady answers, and their phases give it its delay."""
+    times = np.arange(round(sound.duration_s * rate_hz)) / rate_hz
+    octaves = sound.duration_s / sound.seconds_per_octave if isinstance(sound, SweptPrimaries) else 0.0
+    steps = np.linspace(0, 1, math.ceil(octaves * _PER_OCTAVE) + 1)
+    phasors = np.array([_phasor(sound, ear, 2 ** (octaves * step)) for step in steps])
+    size = np.interp(times, steps * sound.duration_s, np.abs(phasors))
+    phase = np.interp(times, steps * sound.duration_s, np.unwrap(np.angle(phasors)))
+    cycles = (2 * sound.f1_hz - sound.f2_hz) * sound.elapsed(times)
+    return np.asarray(
+        math.sqrt(2) * size * np.sin(2 * np.pi * cycles + phase) * gate(times, sound.duration_s)
+    )
+
+
+def _phasor(sound: Primaries, ear: Ear, rise: float) -> complex:
+    f1_hz, f2_hz = sound.f1_hz * rise, sound.f2_hz * rise
+    return LevelMapping().human_phasor(dpoae(ear, f1_hz, f2_hz, sound.l1_db, sound.l2_db), f2_hz)
+
+
+def _echo(sound: Sound, ear: Ear, rate_hz: float) -> Floats:
+    from scipy.signal import resample_poly
+
+    stimulus = np.pad(sound.waveform(STIMULUS_RATE).sum(axis=1), (0, round(_ECHO_S * STIMULUS_RATE)))
+    echo = cached_array(b"echo" + bytes(ear) + stimulus.tobytes(), lambda: reflection_emission(stimulus, ear))
+    echo = resample_poly(echo, round(rate_hz), round(STIMULUS_RATE))
+    return np.asarray(echo * 10 ** (REFLECTION_DB / 20))

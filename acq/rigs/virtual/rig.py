@@ -1,0 +1,164 @@
+"""The virtual rig: a sound card, an amplifier and a probe, all made up, sending over real LSL."""
+
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Take
+from stillear.acq.rigs.paced import PacedRig
+from stillear.acq.rigs.virtual.amplifier import Amplifier
+from stillear.acq.rigs.virtual.background import quiet_uv
+from stillear.acq.rigs.virtual.ear_canal import EarCanal
+from stillear.acq.rigs.virtual.mixer import Mixer
+from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
+from stillear.acq.streams import lsl
+from stillear.acq.streams.description import StreamSpec
+from stillear.configs.listener import Listener
+from stillear.configs.rig import Onsets, RigConfig
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.seeds import generator
+
+AUDIO_RATE_HZ = 48000
+EEG_RATE_HZ = 16384
+ELECTRODES = {"vertex": "Cz", "left": "A1", "right": "A2"}
+EVENTS = ("dropout", "gap", "stream-dies", "clock-jump")
+"""Failures that happen once, rather than last."""
+
+
+class VirtualRig(PacedRig):
+    def __init__(self, config: RigConfig, listener: Listener, seed: int, speed: float, run_id: str) -> None:
+        self._faults = config.virtual.faults
+        super().__init__(AUDIO_RATE_HZ, speed, self._faults.stop_delay_s)
+        self._config, self._listener, self._seed, self._run_id = config, listener, seed, run_id
+        self._eeg_rate_hz = config.eeg.rate_hz if config.eeg and config.eeg.rate_hz else EEG_RATE_HZ
+        self._canal_delay = round(config.virtual.delay_ms / 1e3 * AUDIO_RATE_HZ)
+        self._ear = true_ear(listener)
+        self._canal = EarCanal(listener, self._ear, AUDIO_RATE_HZ)
+        self._answers: dict[str, Future[tuple[Evoked, Any]]] = {}
+        self._markers = lsl.MarkerOutlet(f"stillear-{run_id}-markers")
+        self._before_s = self._queued_s = 0.0
+        self._happened = False
+        self._revive_at: float | None = None
+
+    def open(self, cues: dict[str, Cue]) -> Opened:
+        # The ear is simulated in the protocol's order, while the first sounds already play.
+        simulator = ThreadPoolExecutor(1)
+        self._answers = {name: simulator.submit(self._answer, cue) for name, cue in cues.items()}
+        streams = [self._open_eeg()]
+        if self._config.virtual.microphone:
+            streams.append(self._open_microphone())
+        return Opened(audio_rate_hz=AUDIO_RATE_HZ, streams=tuple(streams), live=False)
+
+    def _answer(self, cue: Cue) -> tuple[Evoked, Any]:
+        delay_ms, pickup = self._config.virtual.delay_ms, self._faults.pickup_uv_per_pa
+        evoked = Evoked(self._listener, self._ear, cue, self._eeg_rate_hz, delay_ms, pickup)
+        return evoked, self._canal.answer(cue)
+
+    def _open_eeg(self) -> StreamSpec:
+        names = [*ELECTRODES.values(), *(f"E{n + 1}" for n in range(3, self._config.virtual.channels))]
+        units = dict.fromkeys(names, "microvolts") | {"Trigger": "code"}
+        source_id = f"stillear-{self._run_id}-eeg"
+        outlet = lsl.Outlet("Stillear virtual EEG", "EEG", source_id, self._eeg_rate_hz, units)
+        self.add_stream("eeg", outlet, self._eeg_rate_hz)
+        return StreamSpec(
+            name="eeg",
+            query=("source_id", source_id),
+            onsets=Onsets("trigger", "Trigger"),
+            electrodes=ELECTRODES,
+            counter="Counter",
+            delay_ms=self._config.virtual.delay_ms,
+            # A listener may be made far quieter than any real amplifier, without seeming a dead lead.
+            least_rms=quiet_uv(self._listener) / 40 if self._listener.noise_uv < 2 else None,
+        )
+
+    def _open_microphone(self) -> StreamSpec:
+        source_id = f"stillear-{self._run_id}-microphone"
+        units = {"Microphone": "Pa", "Onset": "code"}
+        outlet = lsl.Outlet("Stillear virtual microphone", "Audio", source_id, AUDIO_RATE_HZ, units)
+        self.add_stream("microphone", outlet, AUDIO_RATE_HZ)
+        return StreamSpec(
+            name="microphone",
+            query=("source_id", source_id),
+            onsets=Onsets("clock", "Onset"),
+            electrodes={"microphone": "Microphone"},
+            counter="Counter",
+            delay_ms=1e3 * self._canal_delay / AUDIO_RATE_HZ,
+        )
+
+    def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
+        # Time counts what was scheduled, not what got out before a stop, so that no speed changes it.
+        self._before_s, self._queued_s = self._before_s + self._queued_s, 0.0
+        super().start(take, blocks)
+        rng = generator(self._seed, *take.key, "eeg")
+        self._amplifier = Amplifier(self._config, self._listener, self._eeg_rate_hz, AUDIO_RATE_HZ, rng)
+        self._canal_noise = self._canal.noise(generator(self._seed, *take.key, "microphone"))
+        self._pressure = Mixer()
+        self._first_sample = self.sent["eeg"]
+
+    def queue(self, block: Block) -> None:
+        super().queue(block)
+        self._queued_s = block.stop / AUDIO_RATE_HZ
+
+    def work(self) -> tuple[list[Started | Stopped], float]:
+        if self._revive_at is not None and time.monotonic() > self._revive_at:
+            self._revive_at = None
+            self._open_eeg()
+        return super().work()
+
+    def render(self, take: Take, block: Block) -> dict[str, Floats] | None:
+        names = {each.condition for each in block.presentations if each.condition}
+        if not all(self._answers[name].done() for name in names):
+            return None
+        now_s = self._before_s + block.start / AUDIO_RATE_HZ
+        failure = self._failure(now_s)
+        if failure in EVENTS and not self._survives(failure):
+            return None
+        evoked = {name: self._answers[name].result()[0] for name in names}
+        streams = {"eeg": self._amplifier.record(block, evoked, failure)}
+        if "microphone" in self.outlets:
+            streams["microphone"] = self._listen(block, now_s)
+        for each in block.presentations:
+            if each.condition:
+                stamp = self.stamp("eeg", self._first_sample + self._amplifier.onset(each.at))
+                self._markers.push(
+                    f"{each.condition} {each.polarity:+d}", stamp + self._faults.marker_shift_s
+                )
+        return streams
+
+    def _listen(self, block: Block, now_s: float) -> Floats:
+        samples = np.zeros((block.stop - block.start, 2), np.float32)
+        for each in block.presentations:
+            samples[each.at - block.start, 1] = 1
+            if each.condition:
+                pressure = self._canal.pressure(
+                    self._answers[each.condition].result()[1], each.polarity, now_s
+                )
+                self._pressure.add(each.at + self._canal_delay, pressure)
+        samples[:, 0] = self._pressure.take(len(samples)) + self._canal_noise.next(len(samples))
+        return samples
+
+    def _failure(self, now_s: float) -> str:
+        faults = self._faults
+        if now_s < faults.failure_at_s or self._happened:
+            return "none"
+        over = faults.failure_for_s is not None and now_s >= faults.failure_at_s + faults.failure_for_s
+        return "none" if over and faults.failure not in EVENTS else faults.failure
+
+    def _survives(self, event: str) -> bool:
+        """Let a failure happen between two blocks. Returns whether the next block can be made."""
+        if event == "stream-dies" and self.stored != self.sent:
+            return False
+        self._happened = True
+        if event == "gap":
+            self.outlets["eeg"].skip(round(self._eeg_rate_hz / 4))
+        elif event == "clock-jump":
+            self.first_stamp += 5
+        elif event == "dropout":
+            self.end_take("the sound card ran out of samples")
+        else:
+            del self.outlets["eeg"]
+            if self._faults.failure_for_s is not None:
+                self._revive_at = time.monotonic() + self._faults.failure_for_s
+        return event in ("gap", "clock-jump")

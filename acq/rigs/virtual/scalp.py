@@ -1,0 +1,95 @@
+"""A virtual listener's response to one presentation, as the amplifier samples it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual.middle_latency import with_middle_latency
+from stillear.configs.listener import Listener
+from stillear.dsp.core.arrays import Complexes, Floats
+from stillear.dsp.signal.stimuli import ToneBurst
+from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
+from stillear.model.cache import cached_response
+from stillear.model.ear import Ear
+from stillear.model.fibres import fibre_counts
+
+ARTEFACT_UV_PER_PA = 1.0
+"""The earphone's field at the electrodes: 6 µV for a click of 100 dB peSPL."""
+PHASES = 16
+"""Onsets fall between the amplifier's samples, and are placed to this fraction of one."""
+LEAD_S = 0.004
+"""Room for the ringing of the amplifier's filter before the onset."""
+
+
+def true_ear(listener: Listener) -> Ear:
+    return Ear.from_audiogram({hz: min(level, 130) for hz, level in listener.audiogram.items()})
+
+
+def true_counts(listener: Listener) -> Floats:
+    return fibre_counts(listener.fibres or listener.profile, uniform=listener.fibres is not None)
+
+
+def true_profile(listener: Listener) -> dict[str, Any]:
+    frequencies = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
+    losses = true_ear(listener).loss_db(frequencies)
+    return {
+        "profile": None if listener.fibres or listener.deaf else listener.profile,
+        "fibres": listener.fibres,
+        "gain": listener.gain,
+        "ohc_loss_db": {
+            str(hz): round(float(db), 1) + 0.0 for hz, db in zip(frequencies, losses, strict=True)
+        },
+    }
+
+
+def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Floats:
+    """The brain's response at the vertex, at the model's rate, from the sound's arrival."""
+    if listener.deaf or cue.control or "eeg" not in cue.streams:
+        return np.zeros(1)
+    stimulus = cue.sound.waveform(STIMULUS_RATE).sum(axis=1)
+    response = cached_response(stimulus, cue.period_s, ear, transient=cue.sound.transient)
+    counts = true_counts(listener)
+    potential = response.potential(counts, polarity)
+    if isinstance(cue.sound, ToneBurst):
+        wave_v = response.potential(counts, polarity, wave_gains=(0, 0, 1))
+        potential = with_middle_latency(potential, wave_v, RESPONSE_RATE)
+    return 1e6 * listener.gain * potential
+
+
+class Evoked:
+    """The response and the stimulus artefact, finely sampled, for either polarity."""
+
+    def __init__(
+        self, listener: Listener, ear: Ear, cue: Cue, rate_hz: float, delay_ms: float, pickup_uv_per_pa: float
+    ) -> None:
+        self._lead = math.ceil(LEAD_S * rate_hz)
+        artefact = (ARTEFACT_UV_PER_PA + pickup_uv_per_pa) * cue.sound.waveform(STIMULUS_RATE).sum(axis=1)
+        self._fine = {}
+        for polarity in (1, -1):
+            potential = potential_uv(listener, ear, cue, polarity)
+            length_s = max(len(potential) / RESPONSE_RATE, cue.sound.seconds) + delay_ms / 1e3 + 2 * LEAD_S
+            # Whole seconds hold a whole number of samples at each rate.
+            seconds = math.ceil(length_s)
+            frequency = np.arange(round(seconds * rate_hz) // 2) / seconds
+            spectrum = polarity * _spectrum(artefact, STIMULUS_RATE, seconds, len(frequency))
+            spectrum += _spectrum(potential, RESPONSE_RATE, seconds, len(frequency)) * np.exp(
+                -2j * np.pi * frequency * delay_ms / 1e3
+            )
+            anti_alias = np.sin(np.pi / 2 * np.clip((0.5 - frequency / rate_hz) / 0.15, 0, 1)) ** 2
+            spectrum *= anti_alias * np.exp(-2j * np.pi * frequency * self._lead / rate_hz)
+            count = round(seconds * rate_hz) * PHASES
+            fine = np.fft.irfft(spectrum, count)[: math.ceil(length_s * rate_hz) * PHASES] * count
+            self._fine[polarity] = fine.astype(np.float32)
+
+    def at(self, onset: float, polarity: int) -> tuple[int, Floats]:
+        """The first sample that a presentation at this fractional onset touches, and what it adds."""
+        first, phase = divmod(-round(onset * PHASES), PHASES)
+        return -first - self._lead, self._fine[polarity][phase::PHASES]
+
+
+def _spectrum(samples: Floats, rate_hz: float, seconds: int, bins: int) -> Complexes:
+    count = round(seconds * rate_hz)
+    spectrum = np.fft.rfft(samples, count)[:bins] / count
+    return np.pad(spectrum, (0, bins - len(spectrum)))

@@ -1,0 +1,141 @@
+"""The recorder's side of the operator's desk: it writes the log, takes the keys and sends the snapshots."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from stillear.acq.ipc.commands import Command
+from stillear.acq.ipc.processes import Pipe, Sender
+from stillear.acq.rigs.choose import new_run_id
+from stillear.acq.session.plan import Plan
+from stillear.acq.session.profiler_link import ProfilerLink
+from stillear.acq.session.rig_link import Station
+from stillear.acq.session.snapshots import View
+from stillear.acq.session.state import SessionState
+from stillear.acq.store import events
+from stillear.dsp.snapshot import State
+
+if TYPE_CHECKING:
+    from stillear.acq.ipc.publish import Publisher
+
+SNAPSHOT_S = 0.2
+
+
+class Quit(Exception):
+    """The operator has ended the session, for the reason given."""
+
+
+class Desk:
+    def __init__(self, plan: Plan, state: SessionState, station: Station, front: Pipe, profiler: Pipe | None):
+        self._plan, self._state, self._station, self._front = plan, state, station, front
+        self._log = events.EventWriter(state.folder.log)
+        self._commands: deque[Command] = deque()
+        self._run, self._sequence, self._due = new_run_id(), 0, 0.0
+        self._status: tuple[State, str] = "starting", "Opening the rig"
+        self._publisher: Publisher | None = None
+        self._begun = False
+        self.sender = Sender(front)
+        self.view = View(plan, state)
+        self.profiler = ProfilerLink(profiler)
+        self.passing: list[str] = []
+        """Warnings that hold just now, such as a noisy electrode."""
+
+    def publish(self) -> None:
+        if self._plan.publish:
+            from stillear.acq.ipc.publish import Publisher
+
+            self._publisher = Publisher(self._plan.publish, self._plan.keys)
+
+    def record(self, event: events.Event) -> None:
+        """Log an event, and then act on it."""
+        event.samples = self._station.positions()
+        self._log.write(event)
+        self._begun = True
+        self._state.apply(event)
+
+    def warn(self, text: str) -> None:
+        if text not in self._state.warnings:
+            self.record(events.Warned(text=text))
+
+    def say(self, state: State, message: str = "") -> None:
+        if self._status != (state, message):
+            self._status = state, message
+            self.show()
+
+    def show(self, **changes: Any) -> None:
+        began = time.monotonic()
+        state, message = self._status
+        self._sequence += 1
+        snapshot = self.view.snapshot()
+        fields = {
+            "run": self._run,
+            "sequence": self._sequence,
+            "sent": time.time(),
+            "state": state,
+            "message": self.profiler.progress or message if state == "profiling" else message,
+            "warnings": [*snapshot.warnings, *self.passing],
+            "profile": self.profiler.profile,
+        }
+        snapshot = msgspec.structs.replace(snapshot, **(fields | changes))
+        self.sender.send(snapshot, latest=True)
+        if self._publisher:
+            self._publisher.send(snapshot)
+        # On a slow machine the screens give way to the recording.
+        self._due = time.monotonic() + min(max(SNAPSHOT_S, 8 * (time.monotonic() - began)), 1.0)
+
+    def attend(self) -> None:
+        """Keep the screens fresh and take in the keys. Raises Quit."""
+        try:
+            while self._front.poll():
+                command = self._front.recv()
+                if command.action == "quit":
+                    raise Quit(command.text or "The operator ended the session.")
+                if command.action == "note" and self._begun:
+                    self.record(events.Note(text=command.text))
+                else:
+                    self._commands.append(command)
+        except (EOFError, ConnectionError):
+            raise Quit("The dashboard's process ended.") from None
+        if time.monotonic() > self._due:
+            self.show()
+
+    def tick(self, wait_s: float = 0.02) -> None:
+        """One turn of the recorder's housekeeping."""
+        self._station.poll(wait_s)
+        self.attend()
+        self.profiler.keep_up(self.view.recordings)
+
+    def command(self) -> Command | None:
+        """The operator's next key, which is logged."""
+        if not self._commands:
+            return None
+        command = self._commands.popleft()
+        self.record(
+            events.Note(text=command.text) if command.action == "note" else events.Key(action=command.action)
+        )
+        return command
+
+    def wait_until(self, done: Callable[[], bool], patience_s: float) -> bool:
+        deadline = time.monotonic() + patience_s
+        while not done() and time.monotonic() < deadline:
+            self.tick()
+        return done()
+
+    def ask(self, question: str) -> bool:
+        """Wait in silence for a yes or a no. An answer given before the question does not count."""
+        self.attend()
+        self._commands = deque(each for each in self._commands if each.action not in ("yes", "no"))
+        self.say("asking", question)
+        while (command := self.command()) is None or command.action not in ("yes", "no"):
+            self.tick()
+        self.record(events.Answered(question=question, yes=command.action == "yes"))
+        self.say("recording")
+        return command.action == "yes"
+
+    def close(self) -> None:
+        self._log.close()
+        if self._publisher:
+            self._publisher.close()

@@ -1,0 +1,109 @@
+"""A rig's process together with the taps that store its streams."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from stillear.acq.rigs.interface import Block, Cue, Rig, Started, Stopped, Take
+from stillear.acq.rigs.process import Renew, RigProcess, Start, Stop
+from stillear.acq.streams import lsl
+from stillear.acq.streams.writer import Tap
+from stillear.configs.rig import Lsl
+from stillear.dsp.errors import Fault
+
+RENEW_S = 0.05
+STOP_S = 30.0
+RATE_TOLERANCE = 0.2
+"""Wide, as it is judged on a few seconds by the wall clock. Most rates that are mixed up differ by more."""
+
+
+class Station:
+    def __init__(self, make: Callable[[], Rig], settings: Lsl, cues: dict[str, Cue], raw: Path) -> None:
+        """Starts the rig's process. `open` then waits for it, so other work can go on between the two."""
+        self._rig = RigProcess(make, settings, cues)
+        self._settings = settings
+        self._arrived = threading.Event()
+        self._renewed = 0.0
+        self.raw = raw
+        self.taps: dict[str, Tap] = {}
+        self.started: Started | None = None
+        self.stopped: Stopped | None = None
+        self._playing = False
+
+    def open(self, waiting: Callable[[], None] = lambda: None) -> None:
+        """`waiting` is called again and again until the rig is ready."""
+        lsl.configure(self._settings)
+        self.opened = self._rig.wait_until_open(waiting)
+        idle_s = 0.02 if self.opened.live else 0.004
+        for spec in self.opened.streams:
+            self.taps[spec.name] = Tap(spec, self.raw, self._arrived, idle_s)
+            waiting()
+
+    def poll(self, wait_s: float = 0.0) -> None:
+        """Wait that long at most for samples, renew the lease, and hear what the rig has to say."""
+        if wait_s:
+            self._arrived.wait(wait_s)
+            self._arrived.clear()
+        for tap in self.taps.values():
+            if tap.failure:
+                raise tap.failure
+        if time.monotonic() - self._renewed > RENEW_S:
+            self._renewed = time.monotonic()
+            self._rig.send(Renew(self.stored()))
+        for event in self._rig.events():
+            if isinstance(event, Started):
+                self.started = event
+            else:
+                self.stopped, self._playing = event, False
+
+    def stored(self) -> dict[str, int]:
+        return {name: tap.stored for name, tap in self.taps.items()}
+
+    def flowing(self, since: float) -> bool:
+        """Whether every stream is there, and has sent something after that time if it should have."""
+        return all(
+            tap.connected and (tap.stored_at > since or not self.opened.live) for tap in self.taps.values()
+        )
+
+    def wrong_rate(self, stream: str) -> str | None:
+        """What to do, if a live stream's samples come at far from its declared rate."""
+        declared, counted = self.taps[stream].layout.rate_hz, self.taps[stream].counted_hz
+        if not self.opened.live or counted is None or abs(counted / declared - 1) <= RATE_TOLERANCE:
+            return None
+        return (
+            f"The {stream} stream should run at {declared:g} Hz, but about {counted:.0f} samples come a "
+            "second. Set its device's rate, and `rate_hz` in the rig file, alike."
+        )
+
+    def positions(self) -> dict[str, tuple[int, int]]:
+        return {name: tap.position() for name, tap in self.taps.items()}
+
+    def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
+        self.started = self.stopped = None
+        self._playing = True
+        self._rig.send(Renew(self.stored()))
+        self._rig.send(Start(take, blocks))
+
+    def queue(self, block: Block) -> None:
+        self._rig.send(block)
+
+    def silence(self) -> None:
+        """Stop the sound, and return once the rig says that it has."""
+        if self._playing:
+            self._rig.send(Stop())
+        deadline = time.monotonic() + (2.0 if self.opened.live else STOP_S)
+        while self._playing:
+            self.poll(0.005)
+            if time.monotonic() > deadline:
+                raise Fault("The rig did not stop when told, so it was shut down. Check the sound card.")
+
+    def close(self) -> None:
+        if self._playing:
+            self._playing = False
+            with contextlib.suppress(Fault):
+                self._rig.send(Stop())
+        for tap in self.taps.values():
+            tap.close()
+        self._rig.close()

@@ -1,0 +1,99 @@
+"""Turns the state of a session into a snapshot."""
+
+import time
+from typing import Literal
+
+import msgspec
+
+from stillear.acq.safety import dose
+from stillear.acq.session.attempt import Attempt
+from stillear.acq.session.plan import Plan
+from stillear.acq.session.state import SessionState
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.results import RecordingResult
+from stillear.dsp.snapshot import Snapshot, StepStatus
+
+_SAID = {"target": "at target", "limit": "at cap", "operator": "stopped", "fault": "fault", "end": "ended"}
+
+
+class View:
+    def __init__(self, plan: Plan, state: SessionState) -> None:
+        self._plan, self._state = plan, state
+        self._conditions = {step.name: step.conditions() for step in plan.steps}
+        self._dose_before = plan.earlier_dose_percent - state.dose_percent
+        self._recordings: list[RecordingResult] = []
+        self._fresh_until = 0.0
+        self._shown: tuple[Attempt, Recording] | None = None
+
+    @property
+    def dose_percent(self) -> float:
+        """The ear's dose today."""
+        return self._dose_before + self._state.dose_percent
+
+    def snapshot(self) -> Snapshot:
+        state, info = self._state, self._state.folder.info
+        if state.current and (running := state.current.choose()):
+            self._shown = state.current, state.current.of(running[0])[0]
+        to_come = [
+            (each, self._seconds_left(each)) for s in state.remaining() for each in self._conditions[s.name]
+        ]
+        dose_to_come = sum(
+            seconds / each.period_s * dose.presentation_percent(each.sound, self._plan.rig, each.period_s)
+            for each, seconds in to_come
+            if each.sound
+        )
+        sounding = self._plan.timeline is None
+        snapshot = Snapshot(
+            subject=info.subject,
+            ear=info.ear or "",
+            protocol=info.protocol_name,
+            simulated=info.simulated,
+            warnings=list(state.warnings)[-4:],
+            steps=[self._status(name) for name in state.steps],
+            seconds=state.seconds,
+            seconds_left=sum(seconds for _, seconds in to_come),
+            dose_percent=self.dose_percent if sounding else None,
+            dose_forecast_percent=self.dose_percent + dose_to_come if sounding else None,
+            recordings=[each.brief() for each in self.recordings()],
+        )
+        if self._shown is None:
+            return snapshot
+        attempt, recording = self._shown
+        plots = [*recording.plots(), *attempt.step.plots(attempt.recordings)]
+        return msgspec.structs.replace(snapshot, current=recording.progress(), plots=plots)
+
+    def recordings(self) -> list[RecordingResult]:
+        """As the result would give them. With many, they are a little stale, to spare the recorder."""
+        if (began := time.monotonic()) > self._fresh_until:
+            self._recordings = self._state.findings().recordings
+            self._fresh_until = began + 20 * (time.monotonic() - began)
+        return self._recordings
+
+    def _seconds_left(self, condition: Condition) -> float:
+        attempt = self._state.current
+        if attempt is None or condition.name not in attempt.heard:
+            return condition.likely * condition.period_s
+        if not condition.running(attempt.recordings):
+            return 0.0
+        left = attempt.of(condition)[0].progress().seconds_left
+        unplayed = max(0, condition.likely - attempt.heard[condition.name])
+        return unplayed * condition.period_s if left is None else left
+
+    def _status(self, name: str) -> StepStatus:
+        state = self._state
+        if state.current and state.current.step.name == name:
+            failed = state.ended is not None and state.ended.outcome == "fault"
+            again = f"attempt {state.current.number}" if state.current.number > 1 else ""
+            return StepStatus(name, "fault" if failed else "running", again)
+        attempt = state.chosen(name)
+        if attempt is None or any(step.name == name for step in state.remaining()):
+            return StepStatus(name, "waiting")
+        outcome: Literal["done", "skipped"] = "done" if attempt.outcome == "done" else "skipped"
+        stops = [each.stop for each in attempt.recordings.values() if each.stop]
+        short = [stop for stop in stops if stop != "target"]
+        if not short or len(set(stops)) == 1:
+            return StepStatus(name, outcome, _SAID[stops[0]] if stops else "")
+        return StepStatus(
+            name, outcome, ", ".join(f"{short.count(s)} {_SAID[s]}" for s in dict.fromkeys(short))
+        )

@@ -1,0 +1,1 @@
+"""LSL streams: how they are described, found and written to disk."""

@@ -1,0 +1,1 @@
+"""Averages, their noise, and when they stop."""

@@ -1,0 +1,204 @@
+"""A weighted average of reduced epochs, with its noise, bootstrap and test, in running sums.
+
+A reduced epoch is any real vector: a waveform, or the real and imaginary parts of a few spectral lines.
+Each polarity is averaged by itself and the two then count equally, so that what reverses with the sound
+cancels whatever the noise does.
+"""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from stillear.dsp.core.arrays import Floats, Ints
+
+DRAWS = 256
+
+
+class _Sums:
+    """The running sums of one polarity."""
+
+    LINEAR = ("weight", "halves", "half_weights", "signed_weights")
+    SQUARED = ("weight2", "first", "second", "products")
+    """The sums that hold each epoch's weight once, and those that hold its square."""
+
+    def __init__(self, size: int, drawn: int, tested: int) -> None:
+        self.count = 0
+        self.weight = self.weight2 = 0.0
+        self.halves, self.half_weights = np.zeros((2, size)), np.zeros(2)
+        self.first, self.second = np.zeros(size), np.zeros(size)
+        self.products = np.zeros((tested, tested))
+        self.signed: Floats = np.zeros((DRAWS, drawn))
+        self.signed_weights = np.zeros(DRAWS)
+        self._unsigned: list[tuple[Floats, Floats]] = []
+
+    def draw(self, signs: Floats, weighted: Floats, weights: Floats) -> None:
+        """Gives each epoch its DRAWS signs. One large matrix product is cheaper than many small ones."""
+        self.signed_weights += weights @ signs
+        self._unsigned.append((signs, weighted))
+        if sum(len(each) for each, _ in self._unsigned) >= 100:
+            self.signed, self._unsigned = self.drawn(), []
+
+    def drawn(self) -> Floats:
+        """The signed sums with every epoch in them."""
+        if not self._unsigned:
+            return self.signed
+        signs, weighted = (np.concatenate(each) for each in zip(*self._unsigned, strict=True))
+        return np.asarray(self.signed + signs.T @ weighted)
+
+    @property
+    def mean(self) -> Floats:
+        mean: Floats = (self.halves[0] + self.halves[1]) / self.weight
+        return mean
+
+    @property
+    def freedom(self) -> float:
+        """Degrees of freedom: the number of equal epochs that the weights are worth, less one."""
+        return max(self.weight**2 / self.weight2 - 1, 1e-9)
+
+    @property
+    def scale(self) -> float:
+        """From a sum of squared weighted residuals to the variance of the mean."""
+        return (1 + 1 / self.freedom) / self.weight**2
+
+
+class Averager:
+    """`size` is the length of a vector, whose first `drawn` entries are bootstrapped.
+
+    `features` (tests × size) projects a vector onto the few numbers that the test of a response uses.
+    """
+
+    def __init__(self, size: int, drawn: int, features: Floats, rng: np.random.Generator) -> None:
+        self._drawn, self._features, self._rng = drawn, features, rng
+        self._sums = [_Sums(size, drawn, len(features)) for _ in range(2)]
+
+    def add(self, vectors: Floats, weights: Floats, polarities: Ints) -> None:
+        """Takes epochs × size vectors."""
+        for sums, chosen in zip(self._sums, (polarities > 0, polarities <= 0), strict=True):
+            weight = weights[chosen]
+            if not weight.size:
+                continue
+            weighted = vectors[chosen] * weight[:, None]
+            for half in range(2):
+                rows = slice((half + sums.count) % 2, None, 2)
+                sums.halves[half] += weighted[rows].sum(axis=0)
+                sums.half_weights[half] += weight[rows].sum()
+            sums.count += weight.size
+            sums.weight += float(weight.sum())
+            sums.weight2 += float(weight @ weight)
+            sums.first += weight @ weighted
+            sums.second += np.einsum("ij,ij->j", weighted, weighted)
+            projected = weighted @ self._features.T
+            sums.products += projected.T @ projected
+            if self._drawn:
+                signs = np.copysign(1.0, self._rng.random((weight.size, DRAWS)) - 0.5)
+                sums.draw(signs, weighted[:, : self._drawn], weight)
+
+    def emptied(self) -> "Averager":
+        return Averager(self._features.shape[1], self._drawn, self._features, self._rng)
+
+    def plus(self, other: "Averager", factor: float) -> "Averager":
+        """A new averager with the epochs of both, `other`'s weights times `factor`."""
+        both = copy.copy(self)
+        both._sums = copy.deepcopy(self._sums)
+        for sums, more in zip(both._sums, other._sums, strict=True):
+            sums.count += more.count
+            sums.signed = sums.signed + more.drawn() * factor
+            for power, names in enumerate((_Sums.LINEAR, _Sums.SQUARED), 1):
+                for name in names:
+                    setattr(sums, name, getattr(sums, name) + getattr(more, name) * factor**power)
+        return both
+
+    @property
+    def count(self) -> int:
+        return self._sums[0].count + self._sums[1].count
+
+    @property
+    def weight(self) -> float:
+        return self._sums[0].weight + self._sums[1].weight
+
+    @property
+    def measurable(self) -> bool:
+        """Whether there are enough epochs for `variance`, `deviations`, `replicates` and `p_value`."""
+        return any(sums.count > 1 for sums in self._sums)
+
+    @property
+    def _groups(self) -> list[_Sums]:
+        least = 2 if self.measurable else 1
+        return [sums for sums in self._sums if sums.count >= least]
+
+    def mean(self) -> Floats:
+        """Needs one epoch."""
+        return _mean([sums.mean for sums in self._groups])
+
+    def difference(self) -> Floats | None:
+        """Half of positive less negative: the cochlear microphonic and the artefact."""
+        groups = self._groups
+        return (groups[0].mean - groups[1].mean) / 2 if len(groups) == 2 else None
+
+    def replicates(self) -> Floats:
+        """Two independent half-averages, 2 × size."""
+        return _mean([sums.halves / sums.half_weights[:, None] for sums in self._groups])
+
+    def variance(self) -> Floats:
+        """The variance of each entry of the mean, from the scatter across epochs."""
+        parts = []
+        for sums in self._groups:
+            mean = sums.mean
+            parts.append(
+                np.maximum(sums.second - mean * (2 * sums.first - mean * sums.weight2), 0) * sums.scale
+            )
+        return _mean(parts) / len(parts)
+
+    def deviations(self) -> Floats:
+        """Draws of the noise in the mean, DRAWS × drawn: each epoch's residual with a random sign.
+
+        Added to the mean they are bootstrap draws (Wu 1986); by themselves they are its noise floor.
+        """
+        return _mean(
+            [
+                (sums.drawn() - np.outer(sums.signed_weights, sums.mean[: self._drawn])) * sums.scale**0.5
+                for sums in self._groups
+            ]
+        )
+
+    def p_value(self) -> float | None:
+        """Hotelling's T² against no response. None while there are too few epochs for the features."""
+        groups = self._groups
+        parts, floor = [], 0.0
+        for sums in groups:
+            mean, first = self._features @ sums.mean, self._features @ sums.first
+            cross = np.outer(mean, first - mean * sums.weight2 / 2)
+            parts.append((sums.products - cross - cross.T) * sums.scale / len(groups) ** 2)
+            floor += 1e-13 * float(np.trace(sums.products)) * sums.scale
+        covariance = _mean(parts) * len(parts) + floor * np.eye(len(self._features))
+        # Welch's degrees of freedom, as one polarity can be noisier than the other.
+        sizes = np.array([abs(np.trace(part)) + floor for part in parts])
+        if not sizes.sum():
+            return None
+        freedom = 1 / float(np.sum((sizes / sizes.sum()) ** 2 / [sums.freedom for sums in groups]))
+        if freedom < len(self._features) + 4:
+            return None
+        mean = self._features @ self.mean()
+        return hotelling_p(float(mean @ np.linalg.solve(covariance, mean)), len(self._features), freedom)
+
+
+def hotelling_p(t_squared: float, features: int, freedom: float) -> float:
+    from scipy.special import fdtrc
+
+    below = freedom - features + 1
+    return float(fdtrc(features, below, max(t_squared, 0) * below / (features * freedom)))
+
+
+def _mean(parts: Sequence[Floats]) -> Floats:
+    return parts[0] if len(parts) == 1 else (parts[0] + parts[1]) / 2
+
+
+def time_bins(size: int, window: slice, cycles: float) -> Floats:
+    """Means over equal parts of the window (Chesnaye et al. 2018), which holds `cycles` of the band's top."""
+    samples = np.arange(window.start, window.stop)
+    parts = np.array_split(samples, min(max(round(1.5 * cycles), 2), 28, samples.size))
+    features = np.zeros((len(parts), size))
+    for row, part in zip(features, parts, strict=True):
+        row[part] = 1 / part.size
+    return features

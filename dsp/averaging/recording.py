@@ -1,0 +1,164 @@
+"""The part of a recording that every averaging kind of test shares."""
+
+import math
+from abc import abstractmethod
+from collections import Counter
+
+import msgspec
+
+from stillear.dsp.averaging.stopping import RunningAverage
+from stillear.dsp.core.analysis import Analysis, Recording
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.results import RecordingResult, Stop
+from stillear.dsp.snapshot import Progress
+
+_ADVICE = {
+    "flat": "the channel is flat; check the electrodes and their leads",
+    "clipped": "the channel is clipped or railed; check the electrodes and the amplifier's range",
+    "too quiet": "the channel is too quiet to be real: flat, or mis-scaled (volts or millivolts read as "
+    "microvolts); check its leads and its unit",
+    "too large": "the channel is too large to be real: an electrode is off, or it is mis-scaled; check its "
+    "leads and its unit",
+    "not a number": "samples are not numbers (NaN); check the amplifier",
+    "missing": "samples are missing",
+}
+
+
+class AveragingRecording(Recording):
+    """A subclass says how an epoch becomes a vector (`reduce`) and what the average shows (`describe`).
+
+    `working_rms` bounds the rms of one epoch from a working channel, in the stream's unit.
+    """
+
+    noise_unit = "nV"
+
+    def __init__(self, analysis: Analysis, running: RunningAverage, working_rms: tuple[float, float]) -> None:
+        self.analysis, self.running, self._working_rms = analysis, running, working_rms
+        self._reasons: Counter[str] = Counter()
+        self._last_reason, self._in_a_row = "", 0
+        self._described: tuple[int, RecordingResult] | None = None
+
+    @abstractmethod
+    def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
+        """An epoch's vector, and the noise power whose inverse weights it."""
+
+    @abstractmethod
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        """Adds the kind's test, metrics, details and plots of the response. There may be no epochs yet."""
+
+    def shown(self, noise: float) -> float:
+        """A residual noise in `noise_unit`."""
+        return noise
+
+    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
+        if self.stop is None:
+            self.add_reduced(*self.reduce(samples, fraction), polarity)
+
+    def add_reduced(self, vector: Floats, power: float, polarity: int) -> None:
+        if reason := self._implausible(power):
+            self.reject(reason)
+        else:
+            self._in_a_row = 0
+            self.running.add(vector, power, polarity)
+            self.stop = self.running.stop
+
+    def _implausible(self, power: float) -> str:
+        least, most = self._working_rms
+        if math.isnan(power):
+            return "not a number"
+        if power > most**2:
+            return "too large"
+        # A lead that dies leaves the amplifier's own noise, which would outweigh every real epoch.
+        averager = self.running.averager
+        # The comparison waits 3 s, as a recording can begin in a cough.
+        settled = averager.count * self.analysis.period_s >= 3
+        fell_silent = settled and power < (10 * least) ** 2 and 16 * power * averager.weight < averager.count
+        return "too quiet" if power <= least**2 or fell_silent else ""
+
+    def reject(self, reason: str) -> None:
+        if self.stop is None:
+            self._reasons[reason] += 1
+            self._last_reason, self._in_a_row = reason, self._in_a_row + 1
+            self.running.reject()
+            self.stop = self.running.stop
+
+    def finish(self, stop: Stop, detail: str = "") -> None:
+        self.running.finish(stop, detail)
+        self.stop = self.running.stop
+
+    def extend(self) -> None:
+        self.running.extend()
+        self.stop = None
+
+    def result(self) -> RecordingResult:
+        running = self.running
+        if self._described is None or self._described[0] != running.looks:
+            self._described = running.looks, self._describe()
+        described = self._described[1]
+        return msgspec.structs.replace(
+            described,
+            trials=running.trials - running.dropped,
+            rejected=running.rejected + running.dropped,
+            seconds=round(running.presented * self.analysis.period_s, 3),
+            details={**described.details, "rejections": dict(self._reasons)},
+            warnings=described.warnings + self._warnings(),
+        )
+
+    def _describe(self) -> RecordingResult:
+        running = self.running
+        result = self.describe(
+            RecordingResult(
+                name=self.analysis.name,
+                test="",
+                trials=running.trials,
+                stop=running.stop,
+                stop_detail=running.detail,
+                response=running.verdict,
+                p_value=running.averager.p_value() if running.averager.measurable else None,
+            )
+        )
+        return msgspec.structs.replace(
+            result, plots=[*result.plots[:1], self._noise_plot(), *result.plots[1:]]
+        )
+
+    def _warnings(self) -> list[str]:
+        presented = self.running.presented
+        return [
+            f"{self.analysis.name} dropped {count} of {presented} epochs: {_ADVICE.get(reason, reason)}."
+            for reason, count in self._reasons.items()
+            if count >= max(0.1 * presented, min(3, presented))
+            or (reason == self._last_reason and self._in_a_row >= 5)
+        ]
+
+    def progress(self) -> Progress:
+        running, result = self.running, self.result()
+        left = running.trials_left()
+        return Progress(
+            name=result.name,
+            stimulus=result.stimulus,
+            trials=running.trials,
+            rejected=running.rejected,
+            cap=running.rule.cap,
+            noise=None if running.noise is None else self.shown(running.noise),
+            target=None if running.rule.target is None else self.shown(running.rule.target),
+            noise_unit=self.noise_unit,
+            snr_db=result.snr_db,
+            response=result.response,
+            seconds_left=None if left is None else left * self.analysis.period_s,
+        )
+
+    def plots(self) -> list[Plot]:
+        return self.result().plots
+
+    def _noise_plot(self) -> Plot:
+        running = self.running
+        history = [point for point in running.history if point[0] < running.trials and point[1] > 0]
+        if running.noise:
+            history.append((running.trials, running.noise))
+        trials, noise = [float(n) for n, _ in history], [self.shown(value) for _, value in history]
+        traces = [Trace("residual noise", trials, noise, "noise")]
+        if running.rule.target is not None:
+            end = running.trials + min(running.trials_left() or 0, 4 * running.trials + 100) or 1
+            traces.append(Trace("target", [0.0, float(end)], [self.shown(running.rule.target)] * 2, "target"))
+        return Plot("Residual noise", "trials", self.noise_unit, traces, log_y=self.noise_unit == "nV")

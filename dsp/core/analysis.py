@@ -1,0 +1,104 @@
+"""What a kind of test provides. The session runner, the analysis and the screens know only this.
+
+A protocol is a list of steps. A step plays one or more conditions, each a sound at a pace. A condition
+has one analysis for each stream that it listens to, and an analysis, once started, is a recording.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Literal
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.plots import Plot
+from stillear.dsp.results import RecordingResult, Stop
+from stillear.dsp.snapshot import Progress
+
+Stream = Literal["eeg", "microphone"]
+Side = Literal["same", "far"]
+
+
+class Input(msgspec.Struct, frozen=True, kw_only=True):
+    """What a recording must know of its stream. Samples are in µV (EEG) or Pa (microphone)."""
+
+    rate_hz: float
+    delay_ms: float | None = None
+    """From an onset to the sound's arrival at the eardrum. None: unknown, so latencies count from onsets."""
+    least_rms: float | None = None
+    """No working channel is quieter than this in one sweep's band. None: the kind's own figure."""
+    distortion_db: dict[str, float] = {}
+    """By stimulus, what the rig alone produced in a coupler, in dB SPL: `distortion_levels` gives it."""
+
+
+class Recording(ABC):
+    """One running average with its stop rule. The same epochs in the same order give the same numbers.
+
+    `result`, `progress` and `plots` may be called at any time, also before the first epoch, and change
+    nothing. No cost grows with the number of epochs.
+    """
+
+    analysis: "Analysis"
+    span: tuple[int, int]
+    """An epoch is samples [onset + span[0], onset + span[1]), filter margins included."""
+    core: tuple[int, int] | None = None
+    """The part of `span` that an epoch cannot do without. None: all of it."""
+    stop: Stop | None = None
+
+    @abstractmethod
+    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
+        """Count an epoch, unless stopped. Its true onset is `fraction` (0 to 1) of a sample after the cut's.
+
+        `polarity` is 1 or -1; data without polarity labels is all 1.
+        """
+
+    @abstractmethod
+    def reject(self, reason: str) -> None:
+        """Count a presentation that gave no usable epoch, unless stopped. It counts toward the cap."""
+
+    @abstractmethod
+    def finish(self, stop: Stop, detail: str = "") -> None:
+        """End it from outside. A recording that has stopped keeps its own reason."""
+
+    @abstractmethod
+    def extend(self) -> None:
+        """Go on for about half as long again as it would have, also after a stop."""
+
+    @abstractmethod
+    def result(self) -> RecordingResult: ...
+
+    @abstractmethod
+    def progress(self) -> Progress: ...
+
+    @abstractmethod
+    def plots(self) -> list[Plot]:
+        """The response, then the noise against trials; a few hundred points a trace at most."""
+
+
+class Analysis(msgspec.Struct, frozen=True, kw_only=True):
+    """The settings of one recording."""
+
+    name: str
+    period_s: float
+    """The mean time from one onset to the next."""
+    reference: tuple[Side, ...] = ("same", "far")
+    """The EEG is the vertex less the mean of these electrodes."""
+    waits: bool = True
+    """Whether the sound goes on until this recording stops. If not, it ends with the others."""
+
+    stream: ClassVar[Stream] = "eeg"
+
+    def start(self, source: Input, rng: np.random.Generator) -> Recording:
+        """Raises InputError, with the remedy, if the stream cannot carry it."""
+        raise NotImplementedError
+
+    def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
+        """The metrics of a noiseless response (polarities averaged, sample 0 at the sound's arrival).
+
+        They come from the same filter, window and metric code as a recording's.
+        """
+        raise NotImplementedError
+
+    def cautions(self, mains_hz: float | None) -> list[str]:
+        """What the operator should know before it starts."""
+        return []

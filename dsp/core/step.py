@@ -1,0 +1,36 @@
+"""A step of a protocol, which chooses the conditions that play."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.plots import Plot
+
+
+class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_unknown_fields=True):
+    """A `[[steps]]` table of a protocol. A subclass checks its values in `__post_init__`."""
+
+    name: str
+    interleave: bool = False
+    """Whether its conditions take turns, each leaving at its own target, or play one after another."""
+    prompt: str = ""
+    """What the operator must do and confirm before it starts."""
+
+    def conditions(self) -> tuple[Condition, ...]:
+        """All that it may play, in order. Recording names are unique in a protocol."""
+        raise NotImplementedError
+
+    def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
+        """The conditions to play now, from the state of its recordings alone. None ends the step."""
+        running = tuple(each for each in self.conditions() if each.running(recordings))
+        return running if self.interleave else running[:1]
+
+    def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
+        """Live plots across its recordings."""
+        return []
+
+    def trouble(self, recordings: Mapping[str, Recording]) -> str | None:
+        """What the operator must mend before the step is tried again, if anything."""
+        return None

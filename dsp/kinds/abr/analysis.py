@@ -1,0 +1,211 @@
+"""The auditory brainstem response to clicks or tone bursts."""
+
+import math
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.averaging.averager import Averager, time_bins
+from stillear.dsp.averaging.estimators import FSP_CRITERION, Estimator, SegmentedAverage
+from stillear.dsp.averaging.published import ABR_DRAWS, PublishedAverage
+from stillear.dsp.averaging.recording import AveragingRecording
+from stillear.dsp.averaging.stopping import RunningAverage
+from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.arrays import Band, Floats
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.series import Member
+from stillear.dsp.kinds.abr.waves import (
+    AbrAverage,
+    Species,
+    pick_waves,
+    redrawn,
+    wave_metrics,
+    with_picks,
+    with_waveform,
+)
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
+from stillear.dsp.plots import Plot
+from stillear.dsp.results import RecordingResult
+from stillear.dsp.signal.filters import EpochFilter
+from stillear.dsp.signal.stimuli import ToneBurst
+
+BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
+WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
+ABSENT_BELOW_NV: dict[Species, float] = {"human": 40.0, "mouse": 120.0}
+AFTER_WAVE_I_MS = 3.5
+
+
+class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
+    species: Species = "human"
+    blank_ms: tuple[float, float] | None = None
+    """From the onset: the artefact's interval, which is bridged before filtering."""
+    estimator: Estimator = "weighted"
+
+    def start(self, source: Input, rng: np.random.Generator) -> "AbrRecording":
+        return AbrRecording(self, source, rng)
+
+    def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
+        """A wave that a long burst's artefact may cover is left out, as a recording bridges it."""
+        source = Input(rate_hz=rate_hz, delay_ms=0.0)
+        recording = msgspec.structs.replace(self, blank_ms=None).start(source, np.random.default_rng(0))
+        mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
+        picks, clear_ms = pick_waves(recording.as_average(mean, None)), (self.blank_ms or (0, 0))[1]
+        metrics = wave_metrics({wave: each for wave, each in picks.items() if each.peak_ms > clear_ms})
+        predicted = {name: each.value for name, each in metrics.items() if each.value is not None}
+        if recording.late and clear_ms <= recording.time_ms[recording.late.start]:
+            predicted["abr_rms_uv"] = float(mean[recording.late].std())
+        return predicted
+
+    def late_ms(self, source: Input) -> float:
+        """How much later than a click's the waves may come."""
+        late = 1.0 if source.delay_ms is None else 0.0
+        if isinstance(self.sound, ToneBurst):
+            # Wave V's latency by Neely et al. (1988), with 2 ms to spare, less a click's latest.
+            expected = (
+                5 + 12.9 * 5 ** (-self.sound.level_db / 100) * (self.sound.frequency_hz / 1000) ** -0.413
+            )
+            late += max(expected + 2 - 9, 0)
+        return float(late)
+
+
+class AbrRecording(AveragingRecording):
+    """Its vector is the filtered waveform in µV, at `time_ms` from the sound's arrival."""
+
+    analysis: AbrAnalysis
+
+    def __init__(self, analysis: AbrAnalysis, source: Input, rng: np.random.Generator) -> None:
+        if source.rate_hz < 2.5 * analysis.band_hz[1]:
+            raise InputError(
+                f"The EEG's rate of {source.rate_hz:g} Hz is too low for an ABR up to "
+                f"{analysis.band_hz[1]:g} Hz. Record at {2.5 * analysis.band_hz[1]:g} Hz or more, "
+                "or lower the band."
+            )
+        self.source, delay = source, source.delay_ms or 0.0
+        start, stop = self.window_ms = analysis.window(source)
+        period = analysis.period_s * 1000
+        kept = (min(-min(5.0, period / 8), start), max(min(20.0, period - delay), stop))
+        # The weight comes from about a period, which, if long, is moved clear of the next sound's artefact.
+        weighed = (
+            (-0.2 * min(period, 100), 0.8 * min(period, 100)) if period >= 60 else (-delay, period - delay)
+        )
+        weighed = (min(weighed[0], start), max(weighed[1], stop))
+        self.cut = EpochFilter(
+            source.rate_hz,
+            analysis.band_hz,
+            (min(kept[0], weighed[0]), max(kept[1], weighed[1])),
+            delay_ms=delay,
+            blank_ms=analysis.blank_ms,
+            least_rate_hz=max(10 * analysis.band_hz[1], 8000),
+            published=analysis.method == "published",
+        )
+        self.span = self.cut.span
+        per_ms = source.rate_hz / 1000
+        self.core = (math.floor((start + delay) * per_ms), math.ceil((stop + delay) * per_ms))
+        self._kept, self._weighed = self.cut.between(*kept), self.cut.between(*weighed)
+        self._response = self.cut.between(start, stop)
+        self._apart = weighed[1] - weighed[0] >= max(50, 4 * (stop - start))
+        self.time_ms = self.cut.time_ms[self._kept]
+        self.window = slice(self._response.start - self._kept.start, self._response.stop - self._kept.start)
+        self.late: slice | None = None
+        """The part of the window that follows a person's wave I, if it can hold wave V."""
+        if analysis.species == "human" and stop >= AFTER_WAVE_I_MS + 3:
+            first = int(np.searchsorted(self.time_ms, AFTER_WAVE_I_MS))
+            self.late = slice(max(first, self.window.start), self.window.stop)
+        features = time_bins(self.time_ms.size, self.window, (stop - start) * analysis.band_hz[1] / 1000)
+        averager = Averager(self.time_ms.size, self.time_ms.size, features, rng)
+        running = RunningAverage(averager, analysis.rule, self._noise_nv)
+        if analysis.method == "published":
+            running = PublishedAverage(
+                averager, analysis.rule, self._noise_nv, _peak_to_peak, analysis.drop_share, True, rng
+            )
+        elif analysis.estimator != "weighted":
+            running = SegmentedAverage(averager, analysis.rule, analysis.estimator, self.window)
+        super().__init__(analysis, running, working_rms(source))
+
+    def _noise_nv(self, variance: Floats) -> float:
+        return 1000 * math.sqrt(variance[self.window].mean())
+
+    def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
+        trace = self.cut(samples, fraction)
+        whole, response = trace[self._weighed], trace[self._response]
+        energy = float(whole @ whole)
+        power = energy / whole.size
+        if self._apart:
+            # A weight that sees the response shrinks it. So the window counts only if it holds a spike.
+            power = max((energy - float(response @ response)) / (whole.size - response.size), power / 1.5)
+        return trace[self._kept].copy(), power
+
+    def as_average(self, mean: Floats, deviations: Floats | None) -> AbrAverage:
+        return AbrAverage(
+            time_ms=self.time_ms,
+            mean=mean,
+            deviations=deviations,
+            present=self.running.verdict == "present",
+            species=self.analysis.species,
+            window_ms=self.window_ms,
+            late_ms=self.analysis.late_ms(self.source),
+        )
+
+    def average(self) -> AbrAverage | None:
+        """None until there are two epochs."""
+        averager = self.running.averager
+        return self.as_average(averager.mean(), averager.deviations()) if averager.measurable else None
+
+    def member(self) -> Member:
+        """Its part in a level series."""
+        analysis = self.analysis
+        sound = analysis.sound and msgspec.structs.replace(analysis.sound, level_db=0)
+        series = (
+            None if analysis.control else (sound, analysis.period_s if sound else None, analysis.reference)
+        )
+        return Member(self.result(), self.average(), series, track=analysis.method != "published")
+
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        analysis, running, average = self.analysis, self.running, self.average()
+        sound = analysis.sound
+        details: dict[str, Any] = {
+            **analysis.details(self.source),
+            "species": analysis.species,
+            "blank_ms": analysis.blank_ms and list(analysis.blank_ms),
+            "estimator": None if analysis.method == "published" else analysis.estimator,
+        }
+        if isinstance(running, SegmentedAverage) and average and running.noise:
+            ratio = float(average.mean[self.window].var()) / (running.noise / 1000) ** 2
+            details |= {"segments": running.segments, "f_ratio": ratio, "f_ratio_met": ratio >= FSP_CRITERION}
+        if average and average.deviations is not None and self.late:
+            details["rms"] = _rms(average.mean[self.late], average.deviations[:, self.late])
+        result = msgspec.structs.replace(
+            result,
+            test="abr",
+            residual_noise_nv=running.noise,
+            level_db=analysis.level_db,
+            frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
+            stimulus=sound.label if sound else "",
+            metrics=wave_metrics({}),
+            details=details,
+            warnings=analysis.control_warnings(result.response),
+            plots=[Plot(analysis.name, "ms", "µV", [])],
+        )
+        if average is None:
+            return result
+        picks = pick_waves(average)
+        if isinstance(running, PublishedAverage) and running.settled:
+            picks = redrawn(picks, running.draws(slice(None), ABR_DRAWS), self.time_ms, analysis.level_db)
+        result = with_waveform(result, average, running.averager.replicates(), running.averager.difference())
+        return with_picks(result, average, picks)
+
+
+def _rms(mean: Floats, deviations: Floats) -> dict[str, float]:
+    """A waveform's rms about its mean, its noise's, and that of the noise which has the same shape."""
+    total = float(mean.std())
+    along = deviations @ (mean - mean.mean()) / (mean.size * (total or 1))
+    return {
+        "total_uv": total,
+        "noise_uv": math.sqrt(deviations.var(axis=1).mean()),
+        "noise_along_uv": float(along.std()),
+    }
+
+
+def _peak_to_peak(vectors: Floats) -> Floats:
+    return np.asarray(np.ptp(vectors, axis=1))

@@ -1,0 +1,147 @@
+"""ABRs of one sound at several levels: waves tracked from loud to soft, their slopes, and the threshold."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.core.metrics import estimate, listed
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.peaks import Pick, placed
+from stillear.dsp.kinds.abr.thresholds import threshold
+from stillear.dsp.kinds.abr.waves import (
+    NUMERALS,
+    SEARCHES,
+    AbrAverage,
+    marks,
+    pick_waves,
+    wave_metrics,
+    with_picks,
+)
+from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.results import Correction, Metric, RecordingResult, Result
+
+
+@dataclass
+class Member:
+    """One ABR. Those with the same `series` differ only in level; None stands alone."""
+
+    result: RecordingResult
+    average: AbrAverage | None
+    series: Hashable | None
+    track: bool = True
+
+
+def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
+    """Its `recordings` are in the members' order."""
+    groups: dict[Hashable, list[Member]] = {}
+    for member in members:
+        if member.series is not None and member.result.level_db is not None and member.average is not None:
+            groups.setdefault(member.series, []).append(member)
+    found, prefixes = Result(), set()
+    for group in groups.values():
+        group.sort(key=_level, reverse=True)
+        if len(set(map(_level, group))) < 2:
+            continue
+        _track(group)
+        frequency = group[0].result.frequency_hz
+        name = f"{frequency:g} Hz" if frequency else "click" if group[0].result.stimulus else "ABR"
+        prefix = f"burst{frequency:g}_" if frequency else ""
+        if prefix in prefixes:
+            name, prefix = group[0].result.name, f"{group[0].result.name}_"
+        prefixes.add(prefix)
+        found.derived.update({prefix + key: slope for key, slope in _slopes(group).items()})
+        found.plots.append(stack(f"Level series, {name}", [member.result for member in group]))
+        # Where a level was repeated, its quietest recording speaks for it.
+        by_noise = sorted(group, key=lambda member: member.result.residual_noise_nv or 0, reverse=True)
+        verdicts = {_level(member): member.result.response for member in by_noise}
+        if len(verdicts) > 2:
+            found.thresholds.append({"name": name, "frequency_hz": frequency, **threshold(verdicts)})
+    for correction in {(each.recording, each.wave): each for each in corrections}.values():
+        _correct(members, correction)
+    found.recordings.extend(member.result for member in members)
+    return found
+
+
+def _level(member: Member) -> float:
+    return member.result.level_db or 0.0
+
+
+def _track(group: Sequence[Member]) -> None:
+    heard: dict[int, tuple[float, float]] = {}
+    for member in group:
+        level = _level(member)
+        if heard and member.track and member.average:
+            louder = {wave: (latency, at - level) for wave, (latency, at) in heard.items()}
+            member.result = with_picks(member.result, member.average, pick_waves(member.average, louder))
+        for wave in NUMERALS:
+            latency = member.result.metrics[f"wave{wave}_ms"]
+            # A peak that wanders between draws is no guide.
+            if latency.value is not None and (latency.sd or 0) < 0.5:
+                heard[wave] = latency.value, level
+
+
+def _slopes(group: Sequence[Member]) -> dict[str, Metric]:
+    """Least-squares lines. In a series that crosses the threshold, only levels with a response count."""
+    responding = [member for member in group if member.result.response == "present"]
+    slopes = {}
+    for name in wave_metrics({}):
+        points = [
+            (_level(each), each.result.metrics[name]) for each in (responding if len(group) > 2 else group)
+        ]
+        points = [(level, metric) for level, metric in points if metric.value is not None]
+        levels, metrics = np.array([level for level, _ in points]), [metric for _, metric in points]
+        if np.unique(levels).size < 2:
+            slopes[f"{name}_per_db"] = Metric(None)
+            continue
+        weights = (levels - levels.mean()) / np.sum((levels - levels.mean()) ** 2)
+        sd = float(np.linalg.norm(weights * np.array([each.sd for each in metrics], float)))
+        slopes[f"{name}_per_db"] = estimate(
+            float(weights @ np.array([each.value for each in metrics], float)),
+            None if math.isnan(sd) else sd,
+            all(each.detected for each in metrics),
+        )
+    return slopes
+
+
+def stack(title: str, results: Sequence[RecordingResult]) -> Plot:
+    """The averages above one another, each about the height of its level."""
+    drawn = [(each, each.plots[0]) for each in results if each.plots[0].traces and each.level_db is not None]
+    largest = max((float(np.ptp(plot.traces[-1].y)) for _, plot in drawn), default=0.0)
+    gaps = np.diff(np.unique([each.level_db or 0 for each, _ in drawn]))
+    scale = 1.6 * (float(np.median(gaps)) if gaps.size else 10.0) / (largest or 1.0)
+    traces, points = [], []
+    for each, plot in drawn:
+        level, average = each.level_db or 0.0, plot.traces[-1]
+        traces.append(
+            Trace(f"{level:g} dB", average.x[::2], listed(level + scale * np.array(average.y[::2])))
+        )
+        points += [Mark(mark.label, mark.x, level + scale * mark.y) for mark in plot.marks]
+    return Plot(title, "ms", f"dB (1 µV = {scale:.3g})", traces, points)
+
+
+def _correct(members: Sequence[Member], correction: Correction) -> None:
+    named = {each.result.name: each for each in members if each.average is not None}
+    member, wave = named.get(correction.recording), correction.wave
+    if member is None or member.average is None:
+        known = ", ".join(named) or "none"
+        raise InputError(f"There is no ABR called {correction.recording} to correct. The ABRs are: {known}.")
+    if wave not in NUMERALS:
+        raise InputError(f"Wave {wave} is not picked. Correct wave 1, 3 or 5.")
+    average, result, peak, trough = member.average, member.result, correction.latency_ms, correction.trough_ms
+    end = float(average.time_ms[-1])
+    if not 0 <= peak < end or (trough is not None and not peak < trough <= end):
+        raise InputError(
+            f"That pick is not on {result.name}. Give a peak, then a trough, from 0 to {end:.1f} ms."
+        )
+    reach = SEARCHES[average.species][wave].reach_ms
+    picks: dict[int, Pick] = {
+        wave: placed(average.mean, average.deviations, average.time_ms, peak, trough, reach)
+    }
+    own = {name: metric for name, metric in wave_metrics(picks).items() if name.startswith(f"wave{wave}")}
+    plot = msgspec.structs.replace(result.plots[0], marks=result.plots[0].marks + marks(average, picks, True))
+    member.result = msgspec.structs.replace(
+        result, corrected=result.corrected | own, plots=[plot, *result.plots[1:]]
+    )

@@ -1,0 +1,85 @@
+"""The steps that record ABRs: their keys in a protocol."""
+
+from stillear.dsp.averaging.estimators import Estimator
+from stillear.dsp.core.analysis import Side
+from stillear.dsp.core.arrays import Band
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.sound import Sound
+from stillear.dsp.kinds.abr.analysis import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS, AbrAnalysis
+from stillear.dsp.kinds.abr.waves import Species
+from stillear.dsp.kinds.evoked.step import EvokedStep
+from stillear.dsp.signal.stimuli import Click, ToneBurst
+
+
+class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
+    """The keys of every step that records ABRs."""
+
+    frequency_hz: float | None = None
+    """Of a tone burst. Left out, the sound is a click."""
+    cycles: float = 4.0
+    click_us: float = 80.0
+    period_ms: float = 100.0
+    least_trials: int = 500
+    cap_trials: int = 8000
+    band_hz: Band = BAND_HZ["human"]
+    blank_ms: tuple[float, float] | None = None
+    reference: tuple[Side, ...] = ("far",)
+    species: Species = "human"
+    estimator: Estimator = "weighted"
+
+    def __post_init__(self) -> None:
+        within("frequency_hz", self.frequency_hz, 250, 40_000)
+        within("cycles", self.cycles, 2, 100)
+        within("click_us", self.click_us, 20, 500)
+        rising("blank_ms", self.blank_ms, -5, 20)
+        super().__post_init__()
+        if self.method == "published" and self.estimator != "weighted":
+            raise ValueError("the published method has its own average; leave out `estimator`")
+        start, stop = self.window_ms or WINDOW_MS[self.species]
+        if not 1 <= stop - start <= 500 or stop > self.period_ms:
+            raise ValueError("give a `window_ms` that is 1 to 500 ms long and ends within `period_ms`")
+
+    def at_level(self, name: str, level_db: float) -> Condition:
+        within("level_db", level_db, -20, 130)
+        sound: Sound = Click(level_db=level_db, width_us=self.click_us)
+        if self.frequency_hz is not None:
+            sound = ToneBurst(level_db=level_db, frequency_hz=self.frequency_hz, cycles=self.cycles)
+        analysis = AbrAnalysis(
+            name=name,
+            period_s=self.period_ms / 1000,
+            reference=self.reference,
+            rule=self.rule(20, ABSENT_BELOW_NV[self.species]),
+            band_hz=self.band_hz,
+            window_ms=self.window_ms or WINDOW_MS[self.species],
+            method=self.method,
+            drop_share=self.drop_share(1 / 15),
+            sound=sound,
+            level_db=level_db,
+            control=self.control,
+            species=self.species,
+            blank_ms=self.blank_ms or (-0.3, max(1.0, sound.seconds * 1000 + 0.3)),
+            estimator=self.estimator,
+        )
+        return self.condition(analysis, self.period_ms / 10_000, 2100)
+
+
+class AbrStep(BrainstemStep, frozen=True, kw_only=True, tag="abr"):
+    level_db: float | tuple[float, ...]
+    """Several levels are recordings called NAME-LEVEL."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.level_db, tuple):
+            within("the number of levels", len(self.level_db), 1, 60)
+            loud = [level for level in self.level_db if level > 80]
+            if loud != sorted(loud) or (self.interleave and len(loud) > 1 and not self.prompt):
+                raise ValueError(
+                    "levels above 80 dB must ascend, so that the listener can object in time; reorder "
+                    "`level_db`, and to interleave them add a `prompt` that confirms their comfort"
+                )
+        super().__post_init__()
+
+    def conditions(self) -> tuple[Condition, ...]:
+        if isinstance(self.level_db, tuple):
+            return tuple(self.at_level(f"{self.name}-{level:g}", level) for level in self.level_db)
+        return (self.at_level(self.name, self.level_db),)

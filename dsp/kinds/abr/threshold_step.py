@@ -1,0 +1,74 @@
+"""A live search for the ABR threshold, which chooses each level from the verdicts so far."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.limits import within
+from stillear.dsp.kinds.abr.series import stack
+from stillear.dsp.kinds.abr.step import BrainstemStep
+from stillear.dsp.kinds.abr.thresholds import next_level
+from stillear.dsp.plots import Plot
+
+_TYPICAL_THRESHOLD_DB = 45.0
+
+
+class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-threshold"):
+    """Each level is a recording called NAME-LEVEL, which ends on a response or at its noise target."""
+
+    start_db: float = 70.0
+    lowest_db: float = 20.0
+    highest_db: float = 100.0
+    step_db: float = 5.0
+    target_nv: float | None = 25.0
+    stop_on_detection: bool = True
+
+    def __post_init__(self) -> None:
+        within("step_db", self.step_db, 2, 20)
+        within("lowest_db", self.lowest_db, -20, 80)
+        within("highest_db", self.highest_db, self.lowest_db + 2 * self.step_db, 130)
+        # Anything louder is approached from below.
+        within("start_db", self.start_db, self.lowest_db, min(self.highest_db, 80))
+        if self.interleave:
+            raise ValueError("a threshold search plays one level at a time; leave out `interleave`")
+        super().__post_init__()
+
+    @property
+    def levels_db(self) -> list[float]:
+        count = int((self.highest_db - self.lowest_db) / self.step_db + 1e-9) + 1
+        return [round(self.lowest_db + rung * self.step_db, 6) for rung in range(count)]
+
+    def _name(self, level_db: float) -> str:
+        return f"{self.name}-{level_db:g}"
+
+    def conditions(self) -> tuple[Condition, ...]:
+        """Forecasts count only the levels that a typical listener's search visits."""
+        heard: dict[float, bool] = {}
+        while (level := next_level(self.levels_db, self.start_db, heard)) is not None:
+            heard[level] = level >= _TYPICAL_THRESHOLD_DB
+        conditions = {level: self.at_level(self._name(level), level) for level in self.levels_db}
+        return tuple(
+            each if level in heard else msgspec.structs.replace(each, likely=0)
+            for level, each in conditions.items()
+        )
+
+    def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
+        heard: dict[float, bool] = {}
+        while (level := next_level(self.levels_db, self.start_db, heard)) is not None:
+            recording = recordings[self._name(level)]
+            if recording.stop is None:
+                return (self.at_level(self._name(level), level),)
+            result = recording.result()
+            # A level that was cut short or gave no data says nothing, and is no reason to play a louder one.
+            if result.response == "inconclusive" and (
+                result.stop != "limit" or result.rejected > result.trials
+            ):
+                break
+            heard[level] = result.response == "present"
+        return ()
+
+    def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
+        plot = stack(self.name, [recordings[self._name(level)].result() for level in self.levels_db])
+        return [plot] if plot.traces else []

@@ -1,0 +1,174 @@
+"""Waves I, III and V of an ABR: where each is looked for, and how they go into a result."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.metrics import decibels, estimate, listed
+from stillear.dsp.kinds.abr.peaks import Pick, Search, pick
+from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.results import Metric, RecordingResult, Waveform
+
+Species = Literal["human", "mouse"]
+NUMERALS = {1: "I", 3: "III", 5: "V"}
+
+SEARCHES: dict[Species, dict[int, Search]] = {
+    # The wave that is surest comes first, and the others are placed from it.
+    "human": {
+        5: Search(4.9, 9.0, 4.0, wide_below_hz=550),
+        1: Search(1.1, 2.3, 1.1),
+        3: Search(3.2, 4.6, 1.1),
+    },
+    # In a mouse, wave II is often taller than wave I.
+    "mouse": {1: Search(1.1, 2.6, 0.8, share=0.2), 3: Search(2.6, 3.9, 0.7), 5: Search(4.4, 6.0, 1.0)},
+}
+_TRACKING = {"human": (0.35, 0.05), "mouse": (0.15, 0.015)}
+"""How far a peak may move from one level to the next: ms either way, and ms later for each dB softer."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AbrAverage:
+    """A filtered average in µV, at `time_ms` from the sound's arrival."""
+
+    time_ms: Floats
+    mean: Floats
+    deviations: Floats | None
+    """Draws of its noise × samples. None if the noise is unknown."""
+    present: bool
+    species: Species
+    window_ms: tuple[float, float]
+    late_ms: float = 0.0
+    """How much later than a click's the waves may come: for an unknown delay, or a tone burst."""
+
+
+Heard = Mapping[int, tuple[float, float]]
+"""By wave, its latency at the nearest louder level that showed it, and how many dB louder that was."""
+
+
+def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pick]:
+    picks: dict[int, Pick] = {}
+    anchor: float | None = None
+    for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
+        start, stop = _usual(average, wave, anchor)
+        if louder and wave in louder:
+            (latency, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
+            tracked = latency - slack, latency + slack + per_db * softer_db
+            common = max(start, tracked[0]), min(stop, tracked[1])
+            start, stop = (
+                tracked if order == 0 else common if common[1] - common[0] > slack else (start, stop)
+            )
+        start = max(start, average.window_ms[0], float(average.time_ms[0]))
+        stop = min(stop, average.window_ms[1], float(average.time_ms[-1]) - 0.3)
+        if stop - start > 2 * (average.time_ms[1] - average.time_ms[0]):
+            search = search._replace(start_ms=start, stop_ms=stop)
+            picks[wave] = pick(average.mean, average.deviations, average.time_ms, search, average.present)
+            if order == 0:
+                anchor = picks[wave].latency.value
+    return picks
+
+
+def _usual(average: AbrAverage, wave: int, anchor_ms: float | None) -> tuple[float, float]:
+    """Where a wave lies, given the latency of the surest wave if that was detected."""
+    start, stop = SEARCHES[average.species][wave][:2]
+    if average.species == "mouse":
+        if anchor_ms is None:
+            return start, stop
+        return (anchor_ms + 1.15, anchor_ms + 2.1) if wave == 3 else (anchor_ms + 3.0, anchor_ms + 4.3)
+    if wave == 5:
+        # A window that was set later than any wave V says that the markers come early.
+        return average.window_ms if average.window_ms[0] > stop - 2 else (start, stop + average.late_ms)
+    if anchor_ms is None:
+        return start, stop + average.late_ms / 2
+    if wave == 1:
+        return start, max(stop, anchor_ms - 3.5)
+    return max(anchor_ms - 2.7, 3.0), anchor_ms - 1.2
+
+
+def wave_metrics(picks: Mapping[int, Pick]) -> dict[str, Metric]:
+    metrics = {}
+    for wave in NUMERALS:
+        metrics[f"wave{wave}_uv"] = picks[wave].amplitude if wave in picks else Metric(None)
+        metrics[f"wave{wave}_ms"] = picks[wave].latency if wave in picks else Metric(None)
+    return metrics
+
+
+def marks(average: AbrAverage, picks: Mapping[int, Pick], corrected: bool = False) -> list[Mark]:
+    return [
+        Mark(
+            NUMERALS[wave] + "*" * corrected,
+            each.peak_ms,
+            float(np.interp(each.peak_ms, average.time_ms, average.mean)),
+            corrected,
+        )
+        for wave, each in sorted(picks.items())
+        if each.latency.value is not None
+    ]
+
+
+def with_waveform(
+    result: RecordingResult, average: AbrAverage, halves: Floats | None, difference: Floats | None
+) -> RecordingResult:
+    """Adds the waveform, its plot and the SNR. `halves` is two independent replicates."""
+    time, mean = average.time_ms, average.mean
+    start, stop = np.searchsorted(time, (min(average.window_ms[0], 0) - 1, average.window_ms[1] + 1))
+    shown = slice(start, stop, math.ceil((stop - start) / 400))
+    traces = [Trace("average", listed(time[shown]), listed(mean[shown]))]
+    if halves is not None:
+        traces = [
+            Trace("A", traces[0].x, listed(halves[0, shown]), "replicate-a"),
+            Trace("B", traces[0].x, listed(halves[1, shown]), "replicate-b"),
+            *traces,
+        ]
+    power = float(mean[(time >= average.window_ms[0]) & (time < average.window_ms[1])].var())
+    noise = (result.residual_noise_nv or 0.0) / 1000
+    return msgspec.structs.replace(
+        result,
+        snr_db=decibels(power / noise**2 - 1) if noise else None,
+        waveform=Waveform(
+            float(time[0]),
+            round(1000 * (time.size - 1) / float(time[-1] - time[0]), 6),
+            "µV",
+            listed(mean),
+            None if halves is None else listed(halves[0]),
+            None if halves is None else listed(halves[1]),
+            None if difference is None else listed(difference),
+        ),
+        plots=[Plot(result.name, "ms", "µV", traces)],
+    )
+
+
+def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int, Pick]) -> RecordingResult:
+    troughs = {
+        NUMERALS[wave]: each.trough_ms for wave, each in picks.items() if each.latency.value is not None
+    }
+    return msgspec.structs.replace(
+        result,
+        metrics=wave_metrics(picks),
+        details={**result.details, "troughs_ms": troughs},
+        plots=[msgspec.structs.replace(result.plots[0], marks=marks(average, picks)), *result.plots[1:]],
+    )
+
+
+def redrawn(
+    picks: Mapping[int, Pick], draws: Floats, time_ms: Floats, level_db: float | None
+) -> dict[int, Pick]:
+    """Each wave as its mean over the draws, searched about the peak and the trough picked on the average."""
+    soft = level_db is not None and level_db < 85
+    waves = {}
+    for wave, each in picks.items():
+        width = (1.8 if soft else 1.5) if wave == 5 else (1.0 if soft else 0.5)
+        top, bottom = (np.abs(time_ms - at) <= width / 2 for at in (each.peak_ms, each.trough_ms))
+        sizes = draws[:, top].max(axis=1) - draws[:, bottom].min(axis=1)
+        latencies, detected = time_ms[top][draws[:, top].argmax(axis=1)], each.amplitude.detected
+        waves[wave] = each._replace(
+            amplitude=estimate(sizes.mean(), sizes.std(), detected),
+            latency=estimate(latencies.mean(), latencies.std(), True)
+            if detected
+            else Metric(None, detected=False),
+        )
+    return waves

@@ -1,0 +1,1 @@
+"""The envelope-following response (EFR)."""

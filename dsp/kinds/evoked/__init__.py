@@ -1,0 +1,1 @@
+"""What the tests that average the EEG share."""

@@ -1,0 +1,78 @@
+"""The settings that the ABR and the EFR share as analyses."""
+
+from typing import Literal
+
+import numpy as np
+
+from stillear.dsp.averaging.stopping import StopRule
+from stillear.dsp.core.analysis import Analysis, Input
+from stillear.dsp.core.arrays import Band, Floats
+from stillear.dsp.core.sound import Sound
+from stillear.dsp.signal.filters import EpochFilter
+
+Method = Literal["default", "published"]
+
+WORKING_RMS_UV = (0.05, 1000.0)
+"""One sweep of EEG. A sleeping adult gives 1 µV, a cough 200 µV."""
+
+
+class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
+    rule: StopRule
+    """In nV."""
+    band_hz: Band
+    window_ms: tuple[float, float]
+    window_from_onset: bool = False
+    """Whether `window_ms` counts from the onset, not from the sound's arrival."""
+    method: Method = "default"
+    drop_share: float = 0.0
+    """Of the epochs, that the published method drops."""
+    sound: Sound | None = None
+    """None for a recorded file."""
+    from_file: bool = False
+    """Whether a protocol is applied to a recorded file, for which it is too late to ask a higher rate."""
+    level_db: float | None = None
+    control: bool = False
+
+    @property
+    def target_nv(self) -> float | None:
+        return self.rule.target
+
+    def window(self, source: Input) -> tuple[float, float]:
+        """In ms from the sound's arrival."""
+        early = (source.delay_ms or 0.0) if self.window_from_onset else 0.0
+        return self.window_ms[0] - early, self.window_ms[1] - early
+
+    def details(self, source: Input) -> dict[str, object]:
+        return {
+            "method": self.method,
+            "band_hz": list(self.band_hz),
+            "window_ms": list(self.window(source)),
+            "delay_ms": source.delay_ms,
+            "times_from": times_from(source.delay_ms),
+            "period_s": self.period_s,
+            "reference": list(self.reference),
+            "target_nv": self.rule.target,
+            "alpha": self.rule.alpha,
+            "control": self.control,
+        }
+
+    def control_warnings(self, response: str) -> list[str]:
+        if self.control and response == "present":
+            return [
+                f"{self.name} shows a response with no sound in the ear, so the electrodes pick up the "
+                "stimulus. Move the earphone's cable away from the leads, and doubt the other recordings."
+            ]
+        return []
+
+
+def times_from(delay_ms: float | None) -> str:
+    return "the marker" if delay_ms is None else "the sound's arrival at the eardrum"
+
+
+def working_rms(source: Input) -> tuple[float, float]:
+    return WORKING_RMS_UV[0] if source.least_rms is None else source.least_rms, WORKING_RMS_UV[1]
+
+
+def noiseless_epoch(response: Floats, cut: EpochFilter) -> Floats:
+    """The samples of `cut.span` when `response` starts at sample 0. It rests at its end values outside."""
+    return np.asarray(response, np.float64).ravel().take(np.arange(*cut.span), mode="clip")

@@ -1,0 +1,1 @@
+"""Loudness growth: its step, and what the live curve and the final one share."""

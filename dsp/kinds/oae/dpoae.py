@@ -1,0 +1,185 @@
+"""The running average of one distortion product, from steady or swept tones."""
+
+import functools
+import math
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.averaging.stopping import RunningAverage
+from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.oae.distortion import Bound, dpoae_bound
+from stillear.dsp.kinds.oae.lines import LineAverager, Lines, db_spl
+from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneRecording
+from stillear.dsp.kinds.oae.sounds import Primaries, SweptPrimaries
+from stillear.dsp.kinds.oae.tone_fit import ToneFit
+from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.results import Metric, RecordingResult
+
+LEVEL_ERROR_DB = 10.0
+"""Standing waves alone can put a tone at the microphone several dB off its level at the eardrum."""
+
+
+class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
+    sound: Primaries
+    f2_hz: float
+    """The middle of a sweep."""
+    starts_s: tuple[float, ...]
+    """Of each window of the fit, from the sound's arrival."""
+    window_s: float
+
+    def start(self, source: Input, rng: np.random.Generator) -> "DpoaeRecording":
+        return DpoaeRecording(self, source, rng)
+
+    def bound(self, source: Input) -> Bound:
+        known = {} if self.control else source.distortion_db
+        return dpoae_bound(known, self.f2_hz, self.sound.l1_db, self.sound.l2_db)
+
+    def shown_bins(self, count: int, rate_hz: float) -> slice:
+        """Of the spectrum of `count` samples: a few hundred about the three tones. A sweep shows none."""
+        if isinstance(self.sound, SweptPrimaries):
+            return slice(0, 0, 1)
+        f1, f2 = (hz * count / rate_hz for hz in self.sound.frequencies_hz)
+        low, high = max(int(f1 - 1.5 * (f2 - f1)), 1), min(int(f2 + 0.5 * (f2 - f1)), count // 2)
+        return slice(low, high, math.ceil((high - low) / 300))
+
+    def blank(self, result: RecordingResult, bound: Bound) -> RecordingResult:
+        """All that is known before any epoch."""
+        sound = self.sound
+        return msgspec.structs.replace(
+            result,
+            test="dpoae",
+            level_db=sound.l2_db,
+            frequency_hz=self.f2_hz,
+            stimulus=sound.label,
+            metrics={"dpoae_db_spl": Metric(None), "noise_db_spl": Metric(None)},
+            details={
+                "f1_hz": self.f2_hz * sound.f1_hz / sound.f2_hz,
+                "l1_db": sound.l1_db,
+                "swept": isinstance(sound, SweptPrimaries),
+                "window_ms": [1000 * self.starts_s[0], 1000 * (self.starts_s[-1] + self.window_s)],
+                "methods": [
+                    "The emission at 2f1 - f2 was fitted by least squares, with the two tones, in windows of "
+                    f"{1000 * self.window_s:.0f} ms.",
+                    bound.sentence,
+                ],
+                **self.details(),
+                **bound.details,
+            },
+            plots=[Plot(self.name, "Hz", "dB SPL", [])],
+        )
+
+    def measured(
+        self, blank: RecordingResult, bound: Bound, lines: Lines, primaries: Floats, plot: Plot
+    ) -> RecordingResult:
+        """`primaries` are the rms pressures of the two tones at the microphone."""
+        heard = [db_spl(float(each) ** 2) for each in primaries]
+        blank = self.against_rig(blank, lines, bound)
+        warnings = list(blank.warnings)
+        for name, level, wanted in zip(
+            ("f1", "f2"), heard, (self.sound.l1_db, self.sound.l2_db), strict=True
+        ):
+            if abs(level - wanted) > LEVEL_ERROR_DB and not self.control:
+                warnings.append(
+                    f"In {self.name}, {name} is {level:.0f} dB SPL at the microphone, not {wanted:.0f}. "
+                    "Check the probe's fit and its calibration."
+                )
+        return msgspec.structs.replace(
+            blank,
+            snr_db=lines.snr_db,
+            metrics={
+                "dpoae_db_spl": lines.level(blank.response == "present"),
+                "noise_db_spl": Metric(db_spl(lines.noise)),
+            },
+            details={**blank.details, "measured_l1_db": heard[0], "measured_l2_db": heard[1]},
+            warnings=warnings,
+            plots=[plot],
+        )
+
+    def spectrum_plot(self, lines: Lines, primaries: Floats, frequency_hz: Floats, rest: Floats) -> Plot:
+        """The three tones, on the power that the fit left at each frequency."""
+        f1, f2 = self.sound.frequencies_hz
+        tones = zip(("DP", "f1", "f2"), (2 * f1 - f2, f1, f2), (lines.power, *primaries**2), strict=True)
+        marks = [Mark(label, hz, round(db_spl(power), 2)) for label, hz, power in tones]
+        # The fit leaves a hole at each tone, which would take up half the plot.
+        floor = [round(db_spl(max(power, lines.noise / 30)), 2) for power in rest]
+        whole = dict(zip(np.round(frequency_hz, 1).tolist(), floor, strict=True)) | {m.x: m.y for m in marks}
+        ordered = sorted(whole)
+        traces = [
+            Trace("spectrum", ordered, [whole[hz] for hz in ordered]),
+            Trace("noise floor", [ordered[0], ordered[-1]], [db_spl(lines.noise)] * 2, "noise"),
+        ]
+        return Plot(self.name, "Hz", "dB SPL", traces, marks)
+
+
+class DpoaeRecording(MicrophoneRecording):
+    """Its vector holds each window's product, the two primaries' sizes, and the spectrum that is shown."""
+
+    analysis: DpoaeAnalysis
+
+    def __init__(self, analysis: DpoaeAnalysis, source: Input, rng: np.random.Generator) -> None:
+        rate, sound = source.rate_hz, analysis.sound
+        starts = np.array(analysis.starts_s)
+        self._rise = sound.rise(starts + analysis.window_s / 2)
+        analysis.require_rate(rate, sound.f2_hz * float(sound.rise(starts + analysis.window_s)[-1]))
+        self._rate_hz, self._count = rate, round(analysis.window_s * rate)
+        self._starts = np.round(starts * rate).astype(int)
+        delay = round((source.delay_ms or 0.0) * rate / 1000)
+        self.span = (delay + int(self._starts[0]), delay + int(self._starts[-1]) + self._count)
+        self._bins = analysis.shown_bins(self._count, rate)
+        self._shown_hz = np.fft.rfftfreq(self._count, 1 / rate)[self._bins]
+        self._bound, self._width = analysis.bound(source), 2 * len(starts)
+        size = self._width + 2 + 2 * len(self._shown_hz)
+        self._averager = LineAverager(size, len(starts), self._bound.level_db, rng)
+        running = RunningAverage(self._averager, analysis.rule, self._averager.noise_of)
+        super().__init__(analysis, running, source)
+
+    @functools.cached_property
+    def _fits(self) -> list[ToneFit]:
+        """Megabytes each, so they exist only while this point is recorded."""
+        sound, times = self.analysis.sound, np.arange(self._count) / self._rate_hz
+        return [
+            ToneFit(sound.f1_hz, sound.f2_hz, sound.elapsed(start / self._rate_hz + times))
+            for start in self._starts
+        ]
+
+    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
+        super().add(samples, fraction, polarity)
+        if self.stop:
+            vars(self).pop("_fits", None)
+
+    def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
+        windows = [
+            fit(samples[start : start + self._count])
+            for fit, start in zip(self._fits, self._starts - self._starts[0], strict=True)
+        ]
+        products = np.array([each.product for each in windows]) / math.sqrt(len(windows))
+        primaries = np.mean([each.primaries for each in windows], axis=0)
+        spectrum = np.fft.rfft(windows[0].rest)[self._bins].copy()
+        vector = np.concatenate([products.view(np.float64), primaries, spectrum.view(np.float64)])
+        return vector, float(np.mean([each.noise for each in windows])) + 1e-20
+
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        analysis = self.analysis
+        result = analysis.blank(result, self._bound)
+        if not self._averager.measurable:
+            return result
+        mean, lines = self._averager.mean(), self._averager.lines()
+        primaries = mean[self._width : self._width + 2]
+        phases = np.unwrap(np.angle(mean[: self._width].view(np.complex128)))
+        if isinstance(analysis.sound, SweptPrimaries):
+            f2_hz = (analysis.sound.f2_hz * self._rise).tolist()
+            levels, noise = ([db_spl(len(f2_hz) * power) for power in each] for each in lines[:2])
+            sweep = {"f2_hz": f2_hz, "dpoae_db_spl": levels, "noise_db_spl": noise}
+            result.details["sweep"] = {**sweep, "phase_rad": phases.tolist()}
+            traces = [
+                Trace("DPOAE", f2_hz, levels, style="line-points"),
+                Trace("noise floor", f2_hz, noise, "noise", "line-points"),
+            ]
+            plot = Plot(analysis.name, "f2 (Hz)", "dB SPL", traces)
+        else:
+            result.details["phase_rad"] = float(phases[0])
+            rest = np.abs(mean[self._width + 2 :].view(np.complex128)) ** 2
+            plot = analysis.spectrum_plot(lines, primaries, self._shown_hz, rest)
+        return analysis.measured(result, self._bound, lines, primaries, plot)

@@ -1,0 +1,53 @@
+"""Emissions in a recording of the microphone, from a long stream down to one averaged buffer."""
+
+import numpy as np
+
+from stillear.dsp.averaging.stopping import StopRule
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.dpoae_file import dpoae_in
+from stillear.dsp.kinds.oae.findings import with_emissions
+from stillear.dsp.kinds.oae.settings import target_pressure
+from stillear.dsp.kinds.oae.teoae_file import teoae_in
+from stillear.dsp.kinds.offline import FileOptions
+from stillear.dsp.results import Result
+
+MOST_PA = 200.0
+"""140 dB SPL."""
+ABSENT_BELOW_DB = {"dpoae": -15.0, "teoae": -5.0}
+LEAST_TRIALS = {"dpoae": 16, "teoae": 40}
+
+
+def analyze_pressure(
+    name: str, pressure_pa: Floats, rate_hz: float, options: FileOptions, onsets: Floats | None = None
+) -> Result:
+    """One recording, of the kind `options.test`.
+
+    For "teoae", `onsets` are the sample numbers of the stimuli; left out, they are found in the pressure. Two
+    rows of pressure are two independent averages of one stimulus.
+    """
+    pressure = np.asarray(pressure_pa, np.float64)
+    if options.test not in ("dpoae", "teoae"):
+        raise InputError(f"{name} is a microphone's recording. Give --test dpoae or --test teoae.")
+    if pressure.ndim != 1 and (options.test, pressure.shape[:-1]) != ("teoae", (2,)):
+        raise InputError(f"{name} has the shape {pressure.shape}. Give one channel of pressure.")
+    if not np.isfinite(pressure).all():
+        raise InputError(f"{name} holds samples that are not numbers (NaN). Export it again.")
+    if pressure.shape[-1] < 64 or not np.ptp(pressure):
+        raise InputError(
+            f"{name} is silent, or too short to hold an emission. Check the file and its channel."
+        )
+    if (peak := float(np.abs(pressure).max())) > MOST_PA:
+        raise InputError(f"{name} reaches {peak:.3g} Pa, over 140 dB SPL. Check --full-scale-pa.")
+    rule = StopRule(
+        target=None if options.target is None else target_pressure(options.target),
+        least=LEAST_TRIALS[options.test],
+        alpha=options.alpha or 0.01,
+        absent_below=10 ** (ABSENT_BELOW_DB[options.test] / 20),
+        look=4 if options.test == "dpoae" else 20,
+    )
+    if options.test == "dpoae":
+        found = dpoae_in(name, pressure, rate_hz, options, rule)
+    else:
+        found = teoae_in(name, pressure, rate_hz, options, rule, onsets)
+    return with_emissions(Result(recordings=[found]))

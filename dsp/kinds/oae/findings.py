@@ -1,0 +1,124 @@
+"""What emission recordings and their probe checks show together."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+
+from stillear.dsp.kinds.oae.grams import dpoae_plots, dpoae_points, growth_functions, thresholds
+from stillear.dsp.kinds.oae.probe import faults, level_warning, movement_db, slipped
+from stillear.dsp.results import RecordingResult, Result
+
+_TESTS = ("dpoae", "teoae")
+_DOUBTFUL_DB = 12.0
+"""An emission this close to an assumed distortion could come from a poor rig."""
+
+
+class _Checked(NamedTuple):
+    """A step's probe checks, and the emissions between them."""
+
+    checks: list[RecordingResult]
+    emitted: list[RecordingResult]
+
+    @property
+    def fault(self) -> str | None:
+        step = self.checks[0].details["step"]
+        return next(iter(faults(self.checks)), None) or slipped(step, dpoae_points(self.emitted))
+
+
+def with_emissions(result: Result) -> Result:
+    """Adds `emissions`, its plots and its warnings. Probe checks move there from `recordings`."""
+    if not any(each.test in ("probe", *_TESTS) for each in result.recordings):
+        return result
+    steps = _by_step(result.recordings)
+    spoiled = {each.name: fault for step in steps.values() if (fault := step.fault) for each in step.emitted}
+    recordings = [
+        _spoiled(each, spoiled[each.name]) if each.name in spoiled else each
+        for each in result.recordings
+        if each.test != "probe"
+    ]
+    emitted = [each for each in recordings if each.test in _TESTS and each.name not in spoiled]
+    ear = [each for each in emitted if not each.details["control"]]
+    coupler = [each for each in emitted if each.details["control"]]
+    emissions = {
+        "distortion": " and ".join(sorted({each.details["distortion"] for each in ear})) or None,
+        "thresholds": [_threshold_row(group) for group in growth_functions(dpoae_points(ear))],
+        "probe_checks": [_check_row(name, step) for name, step in steps.items()],
+    }
+    warnings = [warning for step in steps.values() if (warning := _probe_warning(step))]
+    return msgspec.structs.replace(
+        result,
+        recordings=recordings,
+        emissions=emissions,
+        warnings=result.warnings + warnings + _distortion_warnings(ear),
+        plots=result.plots + dpoae_plots(ear) + dpoae_plots(coupler),
+    )
+
+
+def _by_step(recordings: Sequence[RecordingResult]) -> dict[str, _Checked]:
+    """Recordings come in their steps' order, so a step's own follow its first check."""
+    steps: dict[str, _Checked] = {}
+    name = None
+    for each in recordings:
+        if each.test == "probe":
+            name = None if each.details["step"] in steps else each.details["step"]
+            steps.setdefault(each.details["step"], _Checked([], [])).checks.append(each)
+        elif name and each.test in _TESTS and each.name.startswith(name):
+            steps[name].emitted.append(each)
+    return steps
+
+
+def _spoiled(recording: RecordingResult, fault: str) -> RecordingResult:
+    """A loose probe weakens an emission just as lost hair cells do, so nothing may be built on this one."""
+    response = "present" if recording.response == "present" else "inconclusive"
+    return msgspec.structs.replace(recording, stop="fault", stop_detail=fault, response=response)
+
+
+def _threshold_row(points: Sequence[RecordingResult]) -> dict[str, Any]:
+    found = thresholds(points)
+    return {
+        "f2_hz": points[0].frequency_hz,
+        "tones": "swept" if points[0].details["swept"] else "steady",
+        **{f"{rule}_db_spl": msgspec.to_builtins(each.l2_db) for rule, each in found.items()},
+        "note": "; ".join(f"{rule}: {each.problem}" for rule, each in found.items() if each.problem),
+    }
+
+
+def _check_row(name: str, step: _Checked) -> dict[str, Any]:
+    checks = step.checks
+    levels = {
+        f"{each.name.rpartition('-')[2]}_db_spl": round(level.value, 1)
+        for each in checks
+        if (level := each.metrics.get("in_ear_db_spl")) and level.value is not None
+    }
+    moved = movement_db(checks)
+    return {
+        "step": name,
+        "played_db_spl": checks[0].level_db,
+        "before_db_spl": None,
+        "after_db_spl": None,
+        **levels,
+        "moved_db": None if moved is None else round(moved, 1),
+        "fit": "bad" if step.fault else "good" if len(levels) == 2 else "not checked throughout",
+    }
+
+
+def _probe_warning(step: _Checked) -> str | None:
+    return step.fault or next(filter(None, map(level_warning, step.checks)), None)
+
+
+def _distortion_warnings(results: Sequence[RecordingResult]) -> list[str]:
+    doubtful = [
+        each.name
+        for each in results
+        if each.response == "present"
+        and each.details["distortion"] == "assumed"
+        and (each.metrics[f"{each.test}_db_spl"].value or 0)
+        < each.details["distortion_db_spl"] + _DOUBTFUL_DB
+    ]
+    if not doubtful:
+        return []
+    return [
+        f"The rig's own distortion is assumed, not measured, and {', '.join(doubtful)} "
+        f"{'lies' if len(doubtful) == 1 else 'lie'} close to it. Measure it with the `coupler` protocol."
+    ]

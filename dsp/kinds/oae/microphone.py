@@ -1,0 +1,110 @@
+"""What every recording of the microphone shares."""
+
+import math
+from typing import ClassVar
+
+import msgspec
+
+from stillear.dsp.averaging.recording import AveragingRecording
+from stillear.dsp.averaging.stopping import RunningAverage, StopRule
+from stillear.dsp.core.analysis import Analysis, Input, Stream
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.distortion import Bound
+from stillear.dsp.kinds.oae.lines import Lines, db_spl
+from stillear.dsp.results import RecordingResult, Verdict
+
+WORKING_RMS = (1e-3, 1e5)
+"""The noise of one epoch from a working microphone, in units of 20 µPa: -60 to 100 dB SPL."""
+
+_SILENT = "the microphone is silent; check its power and its cable"
+_REASONS = {
+    "flat": _SILENT,
+    "too quiet": _SILENT,
+    "clipped": "the microphone is clipped; lower its gain and calibrate it again",
+    "too large": "the microphone is too loud to be real; check its cable and its calibration",
+    "not a number": "the microphone's samples are not numbers (NaN); check the sound card",
+}
+
+
+class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
+    rule: StopRule
+    """In units of 20 µPa."""
+    control: bool = False
+
+    stream: ClassVar[Stream] = "microphone"
+
+    def require_rate(self, rate_hz: float, highest_hz: float) -> None:
+        if highest_hz >= 0.47 * rate_hz:
+            raise InputError(
+                f"The microphone's rate of {rate_hz:g} Hz is too low for {self.name}, which reaches "
+                f"{highest_hz:.0f} Hz. Record at {math.ceil(highest_hz / 0.47)} Hz or more."
+            )
+
+    def details(self) -> dict[str, object]:
+        target = self.rule.target
+        return {
+            "period_s": self.period_s,
+            "target_db_spl": None if target is None else round(db_spl(target**2), 6),
+            "alpha": self.rule.alpha,
+            "control": self.control,
+        }
+
+    def against_rig(self, result: RecordingResult, lines: Lines, bound: Bound) -> RecordingResult:
+        """Says so if what stands above the noise may be the rig's own."""
+        level, response = db_spl(lines.power), result.response
+        if self.control and response == "present":
+            warning = (
+                f"The rig alone gives {level:.0f} dB SPL in {self.name}, more than a good rig does. That is "
+                "no emission. Check the probe's tubes, and that each earphone has its own amplifier."
+            )
+        elif not self.control and response == "absent" and lines.p_value() < self.rule.alpha / 10:
+            source = "measured in a coupler" if bound.measured else "assumed; run `coupler` to measure it"
+            warning = (
+                f"{self.name} stands above the noise at {level:.0f} dB SPL, but not clear of the rig's own "
+                f"distortion ({bound.level_db:.0f} dB SPL, {source}), so it is not called an emission."
+            )
+            response = "absent" if bound.measured else "inconclusive"
+        else:
+            return result
+        return msgspec.structs.replace(result, response=response, warnings=[*result.warnings, warning])
+
+
+def file_input(rate_hz: float) -> Input:
+    """A file may be an average already, or made without noise, so nothing in it is too quiet."""
+    return Input(rate_hz=rate_hz, least_rms=0.0)
+
+
+def judged(analysis: MicrophoneAnalysis, lines: Lines | None, bound: Bound) -> RecordingResult:
+    """The verdict on a file that is one average, and so is tested once."""
+    rule = analysis.rule
+    response: Verdict = "inconclusive"
+    p_value = None if lines is None else lines.p_value(bound.level_db)
+    if lines is not None and p_value is not None:
+        quiet = math.sqrt(lines.noise) <= (rule.target or rule.absent_below)
+        response = "present" if p_value < rule.alpha else "absent" if quiet else "inconclusive"
+    return RecordingResult(
+        name=analysis.name,
+        test="",
+        trials=1,
+        seconds=round(analysis.period_s, 4),
+        stop="end",
+        stop_detail="the file is one buffer",
+        response=response,
+        p_value=p_value,
+    )
+
+
+class MicrophoneRecording(AveragingRecording):
+    """Its vectors are in units of 20 µPa."""
+
+    noise_unit = "dB SPL"
+
+    def __init__(self, analysis: MicrophoneAnalysis, running: RunningAverage, source: Input) -> None:
+        least = WORKING_RMS[0] if source.least_rms is None else source.least_rms
+        super().__init__(analysis, running, (least, WORKING_RMS[1]))
+
+    def shown(self, noise: float) -> float:
+        return db_spl(noise**2)
+
+    def reject(self, reason: str) -> None:
+        super().reject(_REASONS.get(reason, reason))

@@ -1,0 +1,180 @@
+"""The probe check: how loud each earphone is in this ear, octave by octave, against its calibration.
+
+Its limits are our own judgement, tried only on the virtual ear.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.averaging.stopping import RunningAverage
+from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.sound import REFERENCE_PA
+from stillear.dsp.kinds.oae.lines import db_spl, pairs
+from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneRecording
+from stillear.dsp.kinds.oae.sounds import ProbeChirp, gate
+from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.results import Metric, RecordingResult
+
+OCTAVES_HZ = (250.0, 500.0, 1000.0, 2000.0, 4000.0)
+LEVEL_OCTAVES = slice(2, 4)
+"""Above a leak, and below the canal's standing wave."""
+LEAK_DB = -8.0
+BLOCKED_DB = -12.0
+TOO_LOUD_DB = 10.0
+OFF_LEVEL_DB = 4.0
+MOVED_DB = 3.0
+_LEAD_S = 0.002
+
+
+class ProbeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
+    """Its rule's target is the noise in the worst octave, as a share of the sound's pressure there."""
+
+    sound: ProbeChirp
+    step: str
+
+    def start(self, source: Input, rng: np.random.Generator) -> "ProbeRecording":
+        return ProbeRecording(self, source, rng)
+
+
+class ProbeRecording(MicrophoneRecording):
+    """Its vector is each earphone's spectrum, scaled so that a calibrated ear has a power of 1 an octave."""
+
+    analysis: ProbeAnalysis
+    noise_unit = "dB"
+
+    def __init__(self, analysis: ProbeAnalysis, source: Input, rng: np.random.Generator) -> None:
+        rate, sound = source.rate_hz, analysis.sound
+        analysis.require_rate(rate, sound.BAND_HZ[1])
+        self._turn, lead = round(sound.TURN_S * rate), round(_LEAD_S * rate)
+        start = round((source.delay_ms or 0.0) * rate / 1000) - lead
+        self.span = (start, start + sound.earphones * self._turn)
+        self._window = gate(np.arange(self._turn) / rate, sound.TURN_S, _LEAD_S)
+        self._silence = slice(round((sound.CHIRP_S + 0.010) * rate), None)
+        frequency = np.fft.rfftfreq(self._turn, 1 / rate)
+        octaves = np.array([(frequency >= hz / 2**0.5) & (frequency < hz * 2**0.5) for hz in OCTAVES_HZ])
+        self._bins = octaves.any(axis=0)
+        self._octaves = octaves[:, self._bins].astype(float)
+        wanted = np.abs(np.fft.rfft(sound.waveform(rate)[: self._turn, 0], self._turn)[self._bins]) ** 2
+        self._scale = (self._octaves @ wanted) ** -0.5 @ self._octaves
+        size = 2 * sound.earphones * len(wanted)
+        averager = Averager(size, 0, np.zeros((0, size)), rng)
+        super().__init__(analysis, RunningAverage(averager, analysis.rule, self._worst_noise), source)
+
+    def _by_octave(self, powers: Floats) -> Floats:
+        """Earphones × octaves."""
+        return np.asarray(pairs(powers).reshape(self.analysis.sound.earphones, -1) @ self._octaves.T)
+
+    def _worst_noise(self, variance: Floats) -> float:
+        return math.sqrt(self._by_octave(variance).max())
+
+    def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
+        turns = (samples - samples.mean()).reshape(-1, self._turn)
+        spectra = np.fft.rfft(turns * self._window)[:, self._bins] * self._scale
+        noise = float(np.diff(turns[:, self._silence]).var()) / REFERENCE_PA**2
+        return np.ascontiguousarray(spectra).view(np.float64).ravel(), noise
+
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        analysis, averager = self.analysis, self.running.averager
+        details = {"step": analysis.step, "control": analysis.control, "octaves_hz": list(OCTAVES_HZ)}
+        result = msgspec.structs.replace(
+            result,
+            test="probe",
+            response="inconclusive",
+            level_db=analysis.sound.level_db,
+            stimulus=analysis.sound.label,
+            details=details,
+            plots=[Plot(analysis.name, "Hz", "dB", [])],
+        )
+        if not averager.measurable:
+            return result
+        powers = self._by_octave(averager.mean() ** 2 - averager.variance())
+        gains = [[max(round(db_spl(power), 2), -60.0) for power in row] for row in powers]
+        levels = np.mean(np.array(gains)[:, LEVEL_OCTAVES], axis=1)
+        traces = [
+            Trace(f"earphone {index + 1}", list(OCTAVES_HZ), row, style="line-points")
+            for index, row in enumerate(gains)
+        ]
+        traces.append(Trace("calibration", [OCTAVES_HZ[0], OCTAVES_HZ[-1]], [0.0, 0.0], "target"))
+        return msgspec.structs.replace(
+            result,
+            response="present" if levels.min() > BLOCKED_DB else "absent",
+            metrics={"in_ear_db_spl": Metric(analysis.sound.level_db + float(levels.mean()))},
+            details={**details, "gains_db": gains},
+            plots=[Plot(analysis.name, "Hz", "dB re calibration", traces, log_x=True)],
+        )
+
+
+def faults(checks: Sequence[RecordingResult]) -> list[str]:
+    """What makes a step worthless, from its checks in order. One that did not run to its end says nothing."""
+    finished = [each for each in checks if each.stop in ("target", "limit")]
+    found = [fault for each in finished if (fault := _fault(each))]
+    if (moved := movement_db(finished)) is not None and moved > MOVED_DB:
+        found = [_moved(finished[0].details["step"], moved)]
+    return found
+
+
+def slipped(step: str, points: Sequence[RecordingResult]) -> str | None:
+    """From DPOAE points: a tone of one frequency must reach the microphone alike at every level."""
+    gains = defaultdict(list)
+    for each in points:
+        if each.stop == "target":
+            gains[each.frequency_hz].append(each.details["measured_l1_db"] - each.details["l1_db"])
+    moved = max((max(each) - min(each) for each in gains.values()), default=0.0)
+    return _moved(step, moved) if moved > MOVED_DB else None
+
+
+def _moved(step: str, change_db: float) -> str:
+    return f"The probe moved during {step}: the level changed by {change_db:.0f} dB. Seat it again."
+
+
+def movement_db(checks: Sequence[RecordingResult]) -> float | None:
+    """The largest change in any octave up to 2 kHz."""
+    gains = [np.array(each.details["gains_db"]) for each in checks if "gains_db" in each.details]
+    return float(np.abs(gains[-1] - gains[0])[:, : LEVEL_OCTAVES.stop].max()) if len(gains) > 1 else None
+
+
+def level_warning(check: RecordingResult) -> str | None:
+    """For a level that is off, but not so far as to be a fault."""
+    if "gains_db" not in check.details or check.details["control"]:
+        return None
+    error = float(max(_levels(check), key=abs))
+    if abs(error) <= OFF_LEVEL_DB:
+        return None
+    return (
+        f"Sound in this ear is {abs(error):.0f} dB {'above' if error > 0 else 'below'} its calibrated level, "
+        f"which shifts the emissions of {check.details['step']}. Check the probe's depth."
+    )
+
+
+def _levels(check: RecordingResult) -> Floats:
+    return np.asarray(np.mean(np.array(check.details["gains_db"])[:, LEVEL_OCTAVES], axis=1))
+
+
+def _fault(check: RecordingResult) -> str | None:
+    if "gains_db" not in check.details:
+        reasons = check.details["rejections"]
+        return f"The probe cannot be checked: {max(reasons, key=reasons.get)}."
+    levels = _levels(check)
+    leak = float(np.max(np.array(check.details["gains_db"])[:, 0] - levels))
+    if levels.min() <= BLOCKED_DB:
+        which = "The sound" if levels.max() <= BLOCKED_DB else f"Earphone {levels.argmin() + 1}"
+        return (
+            f"The probe is blocked or out of the ear. {which} is {-levels.min():.0f} dB too weak. "
+            "Clean or change the tip, and seat it again."
+        )
+    if levels.max() > TOO_LOUD_DB:
+        return (
+            f"The sound is {levels.max():.0f} dB too loud in the ear. The probe may face the canal's wall: "
+            "seat it again, and check its calibration."
+        )
+    if leak < LEAK_DB:
+        return f"The probe leaks: 250 Hz is {-leak:.0f} dB down. Seat it again, or try a larger tip."
+    if check.stop == "limit":
+        return "The ear canal is too noisy to check the probe. Quieten the room, and keep the cable still."
+    return None

@@ -1,1 +1,0 @@
-"""What the live loudness curve and the final one share."""

@@ -1,0 +1,1 @@
+"""Sounds, filters, onsets, epochs and electrodes."""

@@ -1,0 +1,71 @@
+"""From raw samples to an epoch of a recording. A live session and an offline analysis both come this way."""
+
+import math
+from collections.abc import Callable
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.arrays import Floats
+
+Read = Callable[[int, int], Floats | None]
+"""Samples [start, stop) × channels, or None where any is missing or they cross a gap."""
+
+
+class Montage(msgspec.Struct, frozen=True):
+    """Column numbers. The signal is `active` less the mean of `reference`."""
+
+    active: int
+    reference: tuple[int, ...] = ()
+
+
+def add_epoch(recording: Recording, read: Read, montage: Montage, onset: float, polarity: int) -> None:
+    """Adds the epoch at `onset`, a fractional sample number, or rejects it with the reason.
+
+    Call it only once all of `recording.span` could have arrived: what is missing then is taken as an edge.
+    """
+    if recording.stop is not None:
+        return
+    cut = math.floor(onset)
+    span, core = recording.span, recording.core or recording.span
+    # At the edge of a file, the filter's margins can be made up. The response itself cannot.
+    for start, stop in dict.fromkeys((span, (core[0], span[1]), (span[0], core[1]), core)):
+        if (block := read(cut + start, cut + stop)) is not None:
+            break
+    else:
+        recording.reject("missing")
+        return
+    electrodes = np.array([block[:, column] for column in (montage.active, *montage.reference)], np.float64)
+    if reason := _defect(electrodes, slice(core[0] - start, core[1] - start)):
+        recording.reject(reason)
+        return
+    samples = electrodes[0] - electrodes[1:].mean(axis=0) if montage.reference else electrodes[0]
+    if (start, stop) != span:
+        # Reflection keeps the noise power that weights an epoch, but would copy the artefact forward.
+        samples = np.pad(np.pad(samples, (0, span[1] - stop), "reflect"), (start - span[0], 0), "edge")
+    recording.add(samples, onset - cut, polarity)
+
+
+def _defect(electrodes: Floats, core: slice) -> str:
+    if not np.isfinite(electrodes).all():
+        return "not a number"
+    held = electrodes[:, 1:] == electrodes[:, :-1]
+    count = electrodes.shape[1]
+    suspect = max(3, min(count // 50, (core.stop - core.start) // 2))
+    if np.count_nonzero(held) < suspect:
+        return ""
+    for trace, same in zip(electrodes, held, strict=True):
+        if np.count_nonzero(same) < suspect:
+            continue
+        changes = np.flatnonzero(~same)
+        if (
+            same[core.start : core.stop - 1].all()
+            or np.diff(changes, prepend=-1, append=count).max() > count / 2
+        ):
+            return "flat"
+        # A coarse converter also repeats its highest value, but then the range is only a few of its steps.
+        at_rail = same & ((trace[1:] == trace.max()) | (trace[1:] == trace.min()))
+        if np.count_nonzero(at_rail) >= suspect and np.ptp(trace) > 200 * np.diff(np.unique(trace)).min():
+            return "clipped"
+    return ""
