@@ -13,7 +13,7 @@ from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.source import Source, marker_code
 from stillear.configs.loader import load_protocol
 from stillear.configs.typed import suggestion
-from stillear.dsp.core.analysis import Analysis, Input
+from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Ints
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
@@ -29,7 +29,7 @@ MOST_RECORDINGS = 256
 @dataclass(frozen=True)
 class FilePlan:
     montage: Montage
-    input: Input
+    input: StreamInfo
     conditions: tuple[Condition, ...]
     onsets: Ints
     """A row for each presentation, in time order: sample, index in `conditions`, polarity."""
@@ -75,7 +75,7 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
     plans = []
     for index, source in enumerate(sources):
         own = [place for place, group in enumerate(groups) if group.file == index]
-        given = Input(rate_hz=source.rate_hz, delay_ms=options.delay_ms)
+        given = StreamInfo(rate_hz=source.rate_hz, delay_ms=options.delay_ms)
         montage = choose_montage(source, options, warnings[index])
         chosen = tuple(conditions[place] for place in own)
         onsets = _onsets([groups[place] for place in own])
@@ -260,7 +260,7 @@ def _onsets(groups: list[_Group]) -> Ints:
 
 
 def _away_from_breaks(
-    source: Source, onsets: Ints, conditions: tuple[Condition, ...], given: Input, warnings: list[str]
+    source: Source, onsets: Ints, conditions: tuple[Condition, ...], given: StreamInfo, warnings: list[str]
 ) -> Ints:
     if not source.breaks:
         return onsets

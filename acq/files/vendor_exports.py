@@ -12,7 +12,7 @@ from stillear.configs import typed
 from stillear.configs.tables import Line, split_lines
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.exported import Averaged
+from stillear.dsp.kinds.abr.exported import ExportedAverage
 
 MOST_BYTES = 50_000_000
 LEAST_SAMPLES = 16
@@ -20,7 +20,7 @@ LEAST_SAMPLES = 16
 
 @dataclass
 class Export:
-    series: dict[str, list[Averaged]]
+    series: dict[str, list[ExportedAverage]]
     """By ear and channel, where the file names them. Only the averages of one series make a threshold."""
     animal: bool = False
     """Whether it comes from a system that is used on animals only."""
@@ -142,7 +142,7 @@ def _smart_ep(path: Path, text: str) -> Export:
             len(values) - int(recorded[:, ::-1].argmax(axis=1).min()),
         )
         export.series[series].append(
-            Averaged(
+            ExportedAverage(
                 name=label(level, frequency),
                 level_db=level,
                 frequency_hz=float(frequency) or None,
@@ -219,7 +219,7 @@ def _level_series(
     rate_hz: float,
     kilohertz: str | None,
     sweeps: str | None,
-) -> list[Averaged]:
+) -> list[ExportedAverage]:
     frequency = float(np.nan_to_num(1000 * sample(kilohertz or ""))) or None
     counts = [int(each) for each in re.findall(r"\d{1,9}", sweeps or "")]
     counts = counts if len(counts) == len(levels) else (counts or [0])[:1] * len(levels)
@@ -229,7 +229,7 @@ def _level_series(
         if differences is not None and differences[index].any():
             rows = rows + np.outer([1, -1], differences[index])
         series.append(
-            Averaged(
+            ExportedAverage(
                 name=label(level, frequency),
                 level_db=level,
                 frequency_hz=frequency,
@@ -272,7 +272,7 @@ def _biosig(path: Path, text: str) -> Export:
         groups[key].append((values * 1e6, int(_found(r"No\. Averages: *(\d{1,9})", record) or 1) or 1))
     for (level_db, frequency_hz, count, duration_ms, start_ms), runs in groups.items():
         export.series[""].append(
-            Averaged(
+            ExportedAverage(
                 name=label(level_db, frequency_hz),
                 level_db=level_db,
                 frequency_hz=frequency_hz or None,

@@ -14,7 +14,7 @@ from stillear.configs import typed
 from stillear.configs.tables import Line, split_lines
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.exported import Averaged
+from stillear.dsp.kinds.abr.exported import ExportedAverage
 
 MOST_COLUMNS = 2_000
 _TIME = re.compile(r"(time|t|latency|zeit|ms|msec|s|sec|seconds)(_\w+)?")
@@ -75,7 +75,7 @@ def read_waveforms(path: Path, text: str, options: AnalyzeOptions) -> Export | N
         for (name, own_level), group in _group(path, columns, level_db, options).items():
             replicates, polarities = _roles(group)
             export.series[""].append(
-                Averaged(
+                ExportedAverage(
                     name=name,
                     level_db=own_level,
                     rate_hz=rate_hz,

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionInfo
 from stillear.acq.store.raw import SegmentReader
-from stillear.dsp.core.analysis import Analysis, Input, Recording
+from stillear.dsp.core.analysis import Analysis, Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.step import Step
@@ -52,7 +52,7 @@ class Attempt:
                     f"The step {step.name} needs the {analysis.stream} stream, which this rig lacks. Add it "
                     "to the rig file, or choose another protocol."
                 )
-            source = Input(
+            source = StreamInfo(
                 rate_hz=layout.rate_hz,
                 delay_ms=layout.delay_ms,
                 least_rms=layout.least_rms,

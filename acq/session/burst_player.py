@@ -9,7 +9,7 @@ from pathlib import Path
 
 from stillear.acq.rigs.interface import Block, Cue, Presentation, Rig, Take
 from stillear.acq.safety import dose
-from stillear.acq.session.rig_link import Station
+from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store import events
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
@@ -22,9 +22,9 @@ _SILENCE_S = 0.15
 _PATIENCE_S = 30.0
 
 
-class Trains:
-    def __init__(self, station: Station, rig: RigConfig, log: events.EventWriter, earlier: float) -> None:
-        self._station, self._rig, self._log, self._earlier = station, rig, log, earlier
+class BurstPlayer:
+    def __init__(self, rig_link: RigLink, rig: RigConfig, log: events.EventWriter, earlier: float) -> None:
+        self._rig_link, self._rig, self._log, self._earlier = rig_link, rig, log, earlier
         self._numbers = itertools.count(1)
         self.dose_percent = 0.0
 
@@ -37,7 +37,7 @@ class Trains:
 
     def _play_once(self, condition: Condition) -> str | None:
         assert condition.sound is not None
-        station, name, rate_hz = self._station, condition.name, self._station.opened.audio_rate_hz
+        rig_link, name, rate_hz = self._rig_link, condition.name, self._rig_link.opened.audio_rate_hz
         percent = BURSTS * dose.presentation_percent(condition.sound, self._rig, condition.period_s)
         if self._earlier + self.dose_percent + percent > dose.LIMIT_PERCENT:
             raise Fault(f"This ear has had {dose.LIMIT_PERCENT:g}% of a day's noise dose. Go on another day.")
@@ -48,31 +48,31 @@ class Trains:
         self._log.write(events.Scheduled(presentations=rows, seconds=seconds, dose_percent=percent))
         self.dose_percent += percent
         number, deadline = next(self._numbers), time.monotonic() + _PATIENCE_S
-        station.start(Take(number, ("judge", 0, number), (name,)), (block,))
-        while station.stopped is None:
-            station.poll(0.005)
+        rig_link.start(Take(number, ("judge", 0, number), (name,)), (block,))
+        while rig_link.stopped is None:
+            rig_link.poll(0.005)
             if time.monotonic() > deadline:
                 raise Fault("The rig did not finish the sound. Check it with `stillear doctor`.")
-        return station.stopped.problem
+        return rig_link.stopped.problem
 
 
 @contextlib.contextmanager
-def trains(
+def open_burst_player(
     make_rig: Callable[[], Rig],
     rig: RigConfig,
     conditions: Sequence[Condition],
     log: events.EventWriter,
     earlier_percent: float,
-) -> Iterator[Trains]:
+) -> Iterator[BurstPlayer]:
     """Opens the rig for conditions that have passed the safety checks, and leaves it silent and closed."""
     # A real rig plays only while a stream is being stored. If the microphone can be that, the amplifier may
     # be off. With none named, it opens all that it has, and a virtual one simulates no response.
     streams = ("microphone",) if rig.audio and rig.audio.microphone is not None else ()
     cues = {each.name: Cue(each.sound, each.period_s, streams=streams) for each in conditions if each.sound}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        station = Station(make_rig, rig.lsl, cues, Path(scratch) / "raw")
+        rig_link = RigLink(make_rig, rig.lsl, cues, Path(scratch) / "raw")
         try:
-            station.open()
-            yield Trains(station, rig, log, earlier_percent)
+            rig_link.open()
+            yield BurstPlayer(rig_link, rig, log, earlier_percent)
         finally:
-            station.close()
+            rig_link.close()

@@ -1,4 +1,4 @@
-"""The recorder's side of the operator's desk: it writes the log, takes the keys and sends the snapshots."""
+"""The recorder's link to the operator: it writes the log, takes the keys and sends the snapshots."""
 
 import time
 from collections import deque
@@ -12,8 +12,8 @@ from stillear.acq.ipc.processes import Pipe, Sender
 from stillear.acq.rigs.choose import new_run_id
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.profiler_link import ProfilerLink
-from stillear.acq.session.rig_link import Station
-from stillear.acq.session.snapshots import View
+from stillear.acq.session.rig_link import RigLink
+from stillear.acq.session.snapshots import SnapshotMaker
 from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
 from stillear.dsp.snapshot import State
@@ -28,9 +28,11 @@ class Quit(Exception):
     """The operator has ended the session, for the reason given."""
 
 
-class Desk:
-    def __init__(self, plan: Plan, state: SessionState, station: Station, front: Pipe, profiler: Pipe | None):
-        self._plan, self._state, self._station, self._front = plan, state, station, front
+class OperatorLink:
+    def __init__(
+        self, plan: Plan, state: SessionState, rig_link: RigLink, front: Pipe, profiler: Pipe | None
+    ):
+        self._plan, self._state, self._rig_link, self._front = plan, state, rig_link, front
         self._log = events.EventWriter(state.folder.log)
         self._commands: deque[Command] = deque()
         self._run, self._sequence, self._due = new_run_id(), 0, 0.0
@@ -38,7 +40,7 @@ class Desk:
         self._publisher: Publisher | None = None
         self._begun = False
         self.sender = Sender(front)
-        self.view = View(plan, state)
+        self.snapshots = SnapshotMaker(plan, state)
         self.profiler = ProfilerLink(profiler)
         self.passing: list[str] = []
         """Warnings that hold just now, such as a noisy electrode."""
@@ -51,7 +53,7 @@ class Desk:
 
     def record(self, event: events.Event) -> None:
         """Log an event, and then act on it."""
-        event.samples = self._station.positions()
+        event.samples = self._rig_link.positions()
         self._log.write(event)
         self._begun = True
         self._state.apply(event)
@@ -69,7 +71,7 @@ class Desk:
         began = time.monotonic()
         state, message = self._status
         self._sequence += 1
-        snapshot = self.view.snapshot()
+        snapshot = self.snapshots.snapshot()
         fields = {
             "run": self._run,
             "sequence": self._sequence,
@@ -104,9 +106,9 @@ class Desk:
 
     def tick(self, wait_s: float = 0.02) -> None:
         """One turn of the recorder's housekeeping."""
-        self._station.poll(wait_s)
+        self._rig_link.poll(wait_s)
         self.attend()
-        self.profiler.keep_up(self.view.recordings)
+        self.profiler.keep_up(self.snapshots.recordings)
 
     def command(self) -> Command | None:
         """The operator's next key, which is logged."""

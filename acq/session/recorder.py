@@ -11,9 +11,9 @@ import msgspec
 
 from stillear.acq.ipc import processes
 from stillear.acq.session.check import check_rate
-from stillear.acq.session.operator_link import Desk, Quit
+from stillear.acq.session.operator_link import OperatorLink, Quit
 from stillear.acq.session.plan import Finished, Plan, ProfileWanted, cues
-from stillear.acq.session.rig_link import Station
+from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.runner import Runner
 from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
@@ -41,12 +41,12 @@ class Recorder:
         self, plan: Plan, folder: SessionFolder, front: processes.Pipe, profiler: processes.Pipe | None
     ) -> None:
         self._plan, self._folder = plan, folder
-        self._station = Station(plan.make_rig, plan.rig.lsl, cues(plan.conditions()), folder.raw)
+        self._rig_link = RigLink(plan.make_rig, plan.rig.lsl, cues(plan.conditions()), folder.raw)
         self._state = SessionState(folder, plan.steps)
         folder.mend_markers()
         self._state.follow_log()
-        self._desk = Desk(plan, self._state, self._station, front, profiler)
-        self._runner = Runner(plan, self._state, self._station, self._desk)
+        self._operator = OperatorLink(plan, self._state, self._rig_link, front, profiler)
+        self._runner = Runner(plan, self._state, self._rig_link, self._operator)
 
     def run(self) -> Finished:
         try:
@@ -56,19 +56,19 @@ class Recorder:
                 raise InputError(f"{reason} Nothing was played.") from None
             return self._conclude(*self._record())
         finally:
-            self._station.close()
-            self._desk.sender.flush(5)
+            self._rig_link.close()
+            self._operator.sender.flush(5)
             with contextlib.suppress(OSError):
-                self._desk.close()
+                self._operator.close()
 
     def _open(self) -> None:
-        desk, state, station = self._desk, self._state, self._station
-        desk.publish()
-        desk.profiler.keep_up(desk.view.recordings)
+        operator, state, rig_link = self._operator, self._state, self._rig_link
+        operator.publish()
+        operator.profiler.keep_up(operator.snapshots.recordings)
         # The engine imports it at its first look, which would stall the recorder while sound plays.
         import_module("scipy.special")
-        station.open(desk.attend)
-        layouts = {name: tap.layout for name, tap in station.taps.items()}
+        rig_link.open(operator.attend)
+        layouts = {name: writer.layout for name, writer in rig_link.writers.items()}
         for name, before in state.layouts.items():
             if name in layouts and layouts[name].rate_hz != before.rate_hz:
                 raise InputError(
@@ -76,14 +76,14 @@ class Recorder:
                     f"{before.rate_hz:g} Hz. Set it back to resume."
                 )
         analyses = [each for condition in self._plan.conditions() for each in condition.analyses]
-        for tap in station.taps.values():
-            check_rate(tap, analyses)
+        for writer in rig_link.writers.values():
+            check_rate(writer, analyses)
         state.layouts = layouts
         for step in self._plan.steps:
             state.try_step(step)
         self._check_space(layouts)
-        rate_hz = station.opened.audio_rate_hz
-        desk.record(
+        rate_hz = rig_link.opened.audio_rate_hz
+        operator.record(
             events.RunBegan(
                 format=events.FORMAT, version=version("stillear"), audio_rate_hz=rate_hz, streams=layouts
             )
@@ -111,14 +111,14 @@ class Recorder:
             path.write_bytes(bytes(RESERVE_BYTES))
             yield
         finally:
-            self._station.close()
+            self._rig_link.close()
             path.unlink(missing_ok=True)
 
     def _record(self) -> tuple[events.RunEnded, Fault | None]:
         try:
             with self._reserve():
                 for text in self._plan.warnings:
-                    self._desk.warn(text)
+                    self._operator.warn(text)
                 return events.RunEnded(outcome="done", reason=self._runner.run()), None
         except Quit as reason:
             return events.RunEnded(outcome="operator", reason=str(reason)), None
@@ -127,9 +127,9 @@ class Recorder:
             return events.RunEnded(outcome="fault", reason=str(fault)), fault
 
     def _conclude(self, ending: events.RunEnded, fault: Fault | None) -> Finished:
-        desk = self._desk
+        operator = self._operator
         try:
-            desk.record(ending)
+            operator.record(ending)
         except OSError:
             self._state.apply(ending)
         result = self._state.result()
@@ -137,9 +137,9 @@ class Recorder:
         with contextlib.suppress(OSError):
             self._folder.write_result(result)
         result = self._with_profile(result)
-        desk.say("fault" if fault else "done", ending.reason)
+        operator.say("fault" if fault else "done", ending.reason)
         recordings = [each.brief() for each in result.recordings]
-        desk.show(recordings=recordings, profile=result.profile, truth=result.truth, seconds_left=None)
+        operator.show(recordings=recordings, profile=result.profile, truth=result.truth, seconds_left=None)
         try:
             self._folder.write_result(result)
         except OSError as error:
@@ -147,12 +147,14 @@ class Recorder:
         return Finished(result, fault)
 
     def _with_profile(self, result: Result) -> Result:
-        desk, profile, problem = self._desk, None, None
+        operator, profile, problem = self._operator, None, None
         if any(each.trials for each in result.recordings):
-            desk.say("profiling", "Working out the profile")
+            operator.say("profiling", "Working out the profile")
             try:
-                profile = desk.profiler.wait_for(ProfileWanted(result.recordings, final=True), desk.attend)
-                problem = desk.profiler.problem
+                profile = operator.profiler.wait_for(
+                    ProfileWanted(result.recordings, final=True), operator.attend
+                )
+                problem = operator.profiler.problem
             except Quit:
                 problem = "the operator did not wait for it"
         warnings = result.warnings

@@ -1,4 +1,4 @@
-"""A rig's process together with the taps that store its streams."""
+"""A rig's process together with the writers that store its streams."""
 
 import contextlib
 import threading
@@ -9,7 +9,7 @@ from pathlib import Path
 from stillear.acq.rigs.interface import Block, Cue, Rig, Started, Stopped, Take
 from stillear.acq.rigs.process import Renew, RigProcess, Start, Stop
 from stillear.acq.streams import lsl
-from stillear.acq.streams.writer import Tap
+from stillear.acq.streams.writer import StreamWriter
 from stillear.configs.rig import Lsl
 from stillear.dsp.errors import Fault
 
@@ -19,7 +19,7 @@ RATE_TOLERANCE = 0.2
 """Wide, as it is judged on a few seconds by the wall clock. Most rates that are mixed up differ by more."""
 
 
-class Station:
+class RigLink:
     def __init__(self, make: Callable[[], Rig], settings: Lsl, cues: dict[str, Cue], raw: Path) -> None:
         """Starts the rig's process. `open` then waits for it, so other work can go on between the two."""
         self._rig = RigProcess(make, settings, cues)
@@ -27,7 +27,7 @@ class Station:
         self._arrived = threading.Event()
         self._renewed = 0.0
         self.raw = raw
-        self.taps: dict[str, Tap] = {}
+        self.writers: dict[str, StreamWriter] = {}
         self.started: Started | None = None
         self.stopped: Stopped | None = None
         self._playing = False
@@ -38,7 +38,7 @@ class Station:
         self.opened = self._rig.wait_until_open(waiting)
         idle_s = 0.02 if self.opened.live else 0.004
         for spec in self.opened.streams:
-            self.taps[spec.name] = Tap(spec, self.raw, self._arrived, idle_s)
+            self.writers[spec.name] = StreamWriter(spec, self.raw, self._arrived, idle_s)
             waiting()
 
     def poll(self, wait_s: float = 0.0) -> None:
@@ -46,9 +46,9 @@ class Station:
         if wait_s:
             self._arrived.wait(wait_s)
             self._arrived.clear()
-        for tap in self.taps.values():
-            if tap.failure:
-                raise tap.failure
+        for writer in self.writers.values():
+            if writer.failure:
+                raise writer.failure
         if time.monotonic() - self._renewed > RENEW_S:
             self._renewed = time.monotonic()
             self._rig.send(Renew(self.stored()))
@@ -59,17 +59,18 @@ class Station:
                 self.stopped, self._playing = event, False
 
     def stored(self) -> dict[str, int]:
-        return {name: tap.stored for name, tap in self.taps.items()}
+        return {name: writer.stored for name, writer in self.writers.items()}
 
     def flowing(self, since: float) -> bool:
         """Whether every stream is there, and has sent something after that time if it should have."""
         return all(
-            tap.connected and (tap.stored_at > since or not self.opened.live) for tap in self.taps.values()
+            writer.connected and (writer.stored_at > since or not self.opened.live)
+            for writer in self.writers.values()
         )
 
     def wrong_rate(self, stream: str) -> str | None:
         """What to do, if a live stream's samples come at far from its declared rate."""
-        declared, counted = self.taps[stream].layout.rate_hz, self.taps[stream].counted_hz
+        declared, counted = self.writers[stream].layout.rate_hz, self.writers[stream].counted_hz
         if not self.opened.live or counted is None or abs(counted / declared - 1) <= RATE_TOLERANCE:
             return None
         return (
@@ -78,7 +79,7 @@ class Station:
         )
 
     def positions(self) -> dict[str, tuple[int, int]]:
-        return {name: tap.position() for name, tap in self.taps.items()}
+        return {name: writer.position() for name, writer in self.writers.items()}
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
         self.started = self.stopped = None
@@ -104,6 +105,6 @@ class Station:
             self._playing = False
             with contextlib.suppress(Fault):
                 self._rig.send(Stop())
-        for tap in self.taps.values():
-            tap.close()
+        for writer in self.writers.values():
+            writer.close()
         self._rig.close()

@@ -17,7 +17,7 @@ from stillear.dsp.snapshot import Snapshot, StepStatus
 _SAID = {"target": "at target", "limit": "at cap", "operator": "stopped", "fault": "fault", "end": "ended"}
 
 
-class View:
+class SnapshotMaker:
     def __init__(self, plan: Plan, state: SessionState) -> None:
         self._plan, self._state = plan, state
         self._conditions = {step.name: step.conditions() for step in plan.steps}

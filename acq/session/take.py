@@ -8,12 +8,12 @@ from stillear.acq.rigs.interface import Block, Take
 from stillear.acq.safety import dose
 from stillear.acq.safety.levels import Comfort
 from stillear.acq.session.attempt import Attempt
-from stillear.acq.session.operator_link import Desk
+from stillear.acq.session.operator_link import OperatorLink
 from stillear.acq.session.plan import Plan
-from stillear.acq.session.playing import Playing, Settled, Trouble
-from stillear.acq.session.rig_link import Station
+from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.schedule import Jittered, Recorded, Schedule
 from stillear.acq.session.state import SessionState
+from stillear.acq.session.tracker import Settled, TakeTracker, Trouble
 from stillear.acq.store import events
 from stillear.acq.store.raw import MarkerWriter
 from stillear.dsp.core.seeds import generator
@@ -24,8 +24,8 @@ SPOILED_BLOCKS = 3
 
 
 class TakeRunner:
-    def __init__(self, plan: Plan, state: SessionState, station: Station, desk: Desk) -> None:
-        self._plan, self._state, self._station, self._desk = plan, state, station, desk
+    def __init__(self, plan: Plan, state: SessionState, rig_link: RigLink, operator: OperatorLink) -> None:
+        self._plan, self._state, self._rig_link, self._operator = plan, state, rig_link, operator
         self._markers = MarkerWriter(state.folder.raw)
         self._codes = {label: code for code, label in state.folder.info.codes.items()}
         self._numbers = itertools.count(1)
@@ -48,15 +48,15 @@ class TakeRunner:
 
     def extend(self, attempt: Attempt) -> None:
         names = [each.name for condition in attempt.choose() for each in condition.analyses]
-        self._desk.record(events.Extended(step=attempt.step.name, recordings=names))
+        self._operator.record(events.Extended(step=attempt.step.name, recordings=names))
 
     def play(self, attempt: Attempt) -> str | None:
         """Play until the step needs no more, or something else must come first. Then the sound is off.
 
         Returns the operator's action, if one stopped it. Raises Trouble.
         """
-        desk, name = self._desk, attempt.step.name
-        desk.record(events.TakeBegan(step=name))
+        operator, name = self._operator, attempt.step.name
+        operator.record(events.TakeBegan(step=name))
         reach_s: dict[str, float] = {}
         for recording in attempt.recordings.values():
             stream = recording.analysis.stream
@@ -67,20 +67,20 @@ class TakeRunner:
         schedule = self._schedule(attempt, key, max(reach_s.values()))
         blocks = (schedule.lead_in(), self._next_block(attempt, schedule))
         take = Take(self.next_number(), key, tuple(attempt.conditions), schedule.position)
-        playing = Playing(self._station, take, blocks, reach_s)
+        tracker = TakeTracker(self._rig_link, take, blocks, reach_s)
         self._spoiled, problem = 0, None
         try:
-            return self._follow(attempt, schedule, playing)
+            return self._follow(attempt, schedule, tracker)
         except Trouble as trouble:
             problem = str(trouble)
             raise
         finally:
-            self._station.silence()
-            playing.close()
-            desk.passing = []
-            matchers = [track.matcher for track in playing.tracks.values()]
-            eeg = playing.tracks.get("eeg")
-            desk.record(
+            self._rig_link.silence()
+            tracker.close()
+            operator.passing = []
+            matchers = [track.matcher for track in tracker.tracks.values()]
+            eeg = tracker.tracks.get("eeg")
+            operator.record(
                 events.TakeEnded(
                     problem=problem,
                     drift_ppm=eeg.matcher.drift_ppm if eeg else None,
@@ -90,18 +90,18 @@ class TakeRunner:
             )
 
     def _schedule(self, attempt: Attempt, key: tuple[str, int, int], reach_s: float) -> Schedule:
-        rate_hz = self._station.opened.audio_rate_hz
+        rate_hz = self._rig_link.opened.audio_rate_hz
         if self._plan.timeline is None:
             return Jittered(rate_hz, generator(self._state.folder.info.seed, *key, "jitter"))
         heard = {each.name: attempt.heard.get(each.name, 0) for each in attempt.choose()}
         return Recorded(self._plan.timeline, heard, rate_hz, reach_s)
 
-    def _follow(self, attempt: Attempt, schedule: Schedule, playing: Playing) -> str | None:
-        desk, ending = self._desk, False
-        while not playing.over:
-            settled = playing.settle()
+    def _follow(self, attempt: Attempt, schedule: Schedule, tracker: TakeTracker) -> str | None:
+        operator, ending = self._operator, False
+        while not tracker.over:
+            settled = tracker.settle()
             if settled:
-                self._count(attempt, playing, settled)
+                self._count(attempt, tracker, settled)
                 conditions = attempt.choose()
                 if (
                     not conditions
@@ -111,10 +111,10 @@ class TakeRunner:
                     return None
                 if not ending:
                     block = self._next_block(attempt, schedule)
-                    playing.queue(block)
+                    tracker.queue(block)
                     ending = block.last
-            desk.tick(0.0 if settled else 0.02)
-            while command := desk.command():
+            operator.tick(0.0 if settled else 0.02)
+            while command := operator.command():
                 if command.action == "extend":
                     self.extend(attempt)
                 elif command.action in ("pause", "mute", "skip", "redo"):
@@ -129,28 +129,30 @@ class TakeRunner:
             for condition in (attempt.conditions[name] for _, name, _ in rows)
             if condition.sound
         )
-        if self._desk.view.dose_percent + percent > dose.LIMIT_PERCENT:
+        if self._operator.snapshots.dose_percent + percent > dose.LIMIT_PERCENT:
             raise Fault(f"This ear has had {dose.LIMIT_PERCENT:g}% of a day's noise dose. Go on another day.")
-        seconds = (block.stop - block.start) / self._station.opened.audio_rate_hz
-        self._desk.record(events.Scheduled(presentations=rows, seconds=seconds, dose_percent=percent))
+        seconds = (block.stop - block.start) / self._rig_link.opened.audio_rate_hz
+        self._operator.record(events.Scheduled(presentations=rows, seconds=seconds, dose_percent=percent))
         return block
 
-    def _count(self, attempt: Attempt, playing: Playing, settled: Settled) -> None:
-        desk = self._desk
+    def _count(self, attempt: Attempt, tracker: TakeTracker, settled: Settled) -> None:
+        operator = self._operator
         labels = [(each.condition, each.polarity) for each in settled.block.presentations if each.condition]
         if not labels:
             return
         # A file may hold anything between its sweeps, and there is no electrode to mend.
         live = self._plan.timeline is None
-        electrodes = playing.electrodes(settled.block, self._plan.rig.mains_hz) if live else []
+        electrodes = tracker.electrodes(settled.block, self._plan.rig.mains_hz) if live else []
         broken = [each for each in electrodes if each.fatal]
         self._advice.append([each.advice for each in electrodes if each.advice])
         # A cough comes and goes, and needs nothing from the operator.
-        desk.passing = [text for text in self._advice[-1] if sum(text in each for each in self._advice) > 3]
+        operator.passing = [
+            text for text in self._advice[-1] if sum(text in each for each in self._advice) > 3
+        ]
         running = [each for each in attempt.recordings.values() if each.stop is None]
-        origins = {stream: track.origin for stream, track in playing.tracks.items()}
+        origins = {stream: track.origin for stream, track in tracker.tracks.items()}
         spoiled = f"electrode {broken[0].name}: {broken[0].problem}" if broken else None
-        desk.record(
+        operator.record(
             events.Heard(origins=origins, presentations=labels, onsets=settled.onsets, spoiled=spoiled)
         )
         for stream, (segment, origin) in origins.items():
@@ -160,7 +162,7 @@ class TakeRunner:
         for recording in running:
             if recording.stop:
                 trials = recording.progress().trials
-                desk.record(
+                operator.record(
                     events.Stopped(recording=recording.analysis.name, stop=recording.stop, trials=trials)
                 )
         self.blocks_heard += 1

@@ -36,7 +36,7 @@ class Span(msgspec.Struct, frozen=True):
     cause: str
 
 
-class Tap:
+class StreamWriter:
     def __init__(self, spec: StreamSpec, raw: Path, arrived: threading.Event, idle_s: float) -> None:
         """`arrived` is set after each write. `idle_s` is the wait after a pull that emptied the inlet."""
         self.spec = spec

@@ -13,7 +13,7 @@ from stillear.acq.files.vendor_exports import MOST_BYTES, Export, read_vendor
 from stillear.acq.files.waveforms import read_waveforms
 from stillear.configs.typed import read_text
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.exported import Averaged, analyze_averages
+from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
 from stillear.dsp.results import Result
 
 MOST_AVERAGES = 2_000
@@ -79,7 +79,7 @@ def read_export(path: Path, options: AnalyzeOptions) -> Export:
 
 def _series(
     paths: Sequence[Path], exports: list[Export], options: AnalyzeOptions
-) -> dict[str, list[Averaged]]:
+) -> dict[str, list[ExportedAverage]]:
     """The averages, named apart and with their levels, by ear and channel; by folder too if levels repeat."""
     found = [
         (path, key, average)

@@ -13,8 +13,8 @@ from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.real.card import Device, devices, release_driver
 from stillear.acq.rigs.real.checkup import Check, check_card
 from stillear.acq.session.check import Checked, check_rate, silent_check
-from stillear.acq.session.playing import Trouble
-from stillear.acq.session.rig_link import Station
+from stillear.acq.session.rig_link import RigLink
+from stillear.acq.session.tracker import Trouble
 from stillear.acq.streams import lsl
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
@@ -138,20 +138,20 @@ class _Examination(msgspec.Struct):
             return
         ear = "right" if rig.audio and rig.audio.right else "left"
         with closing(
-            Station(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, {}, self.raw)
-        ) as station:
-            station.open()
+            RigLink(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, {}, self.raw)
+        ) as rig_link:
+            rig_link.open()
             try:
-                checked = _listen(station, rig.mains_hz)
+                checked = _listen(rig_link, rig.mains_hz)
             finally:
                 # A wrong rate is the likeliest reason for trouble with the triggers.
-                self.found.checks.append(self._check_rate(station))
+                self.found.checks.append(self._check_rate(rig_link))
         self.found.electrodes = checked.electrodes
         yield from _verdicts(checked)
 
-    def _check_rate(self, station: Station) -> Check:
-        eeg = station.taps["eeg"]
-        if wrong_rate := station.wrong_rate("eeg"):
+    def _check_rate(self, rig_link: RigLink) -> Check:
+        eeg = rig_link.writers["eeg"]
+        if wrong_rate := rig_link.wrong_rate("eeg"):
             return Check("rate", "failed", wrong_rate)
         try:
             check_rate(eeg, self.analyses)
@@ -160,14 +160,14 @@ class _Examination(msgspec.Struct):
         return Check("rate", "ok", f"The EEG runs at {eeg.layout.rate_hz:g} Hz, which carries the protocol.")
 
 
-def _listen(station: Station, mains_hz: float | None, tries: int = 3) -> Checked:
+def _listen(rig_link: RigLink, mains_hz: float | None, tries: int = 3) -> Checked:
     """The session's own check, again after a glitch."""
     try:
-        return silent_check(station, station.taps, mains_hz)
+        return silent_check(rig_link, rig_link.writers, mains_hz)
     except Trouble as trouble:
-        if trouble.kind != "glitch" or tries == 1 or not station.opened.live:
+        if trouble.kind != "glitch" or tries == 1 or not rig_link.opened.live:
             raise
-    return _listen(station, mains_hz, tries - 1)
+    return _listen(rig_link, mains_hz, tries - 1)
 
 
 def _verdicts(checked: Checked) -> Iterator[Check]:

@@ -9,7 +9,7 @@ from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.virtual.magnitudes import magnitude
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.safety.preflight import preflight
-from stillear.acq.session.burst_player import BURSTS, Trains, trains
+from stillear.acq.session.burst_player import BURSTS, BurstPlayer, open_burst_player
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.acq.store.history import dose_today
@@ -88,7 +88,9 @@ class Task:
             try:
                 if not self._confirmed(self._checked.question or "Is the earphone in the tested ear?"):
                     raise _Quit
-                with trains(self._make_rig, self._rig, conditions, self._log, self._earlier) as player:
+                with open_burst_player(
+                    self._make_rig, self._rig, conditions, self._log, self._earlier
+                ) as player:
                     try:
                         self._tell(INSTRUCTIONS if self._ask else "The virtual listener answers.")
                         for series in self._series:
@@ -98,7 +100,7 @@ class Task:
             except (_Quit, EOFError, KeyboardInterrupt):
                 self._tell("The task was stopped. Any answers so far are kept.")
 
-    def _practised(self, player: Trains, series: Sequence[Condition]) -> Sequence[Condition]:
+    def _practised(self, player: BurstPlayer, series: Sequence[Condition]) -> Sequence[Condition]:
         """Each level once, from soft to loud, so that the listener can object before the order is random."""
         self._tell(f"Practice at {_burst(series[0]).frequency_hz / 1000:g} kHz, from soft to loud.")
         for index, each in enumerate(series):
@@ -112,7 +114,7 @@ class Task:
             return series[:-1]
         return series
 
-    def _judge(self, player: Trains, series: Sequence[Condition]) -> None:
+    def _judge(self, player: BurstPlayer, series: Sequence[Condition]) -> None:
         # Each level once in every pass, so that a task cut short has covered them evenly.
         order = [series[index] for _ in range(self._repeats) for index in self._rng.permutation(len(series))]
         for count, each in enumerate(order, 1):
@@ -129,7 +131,7 @@ class Task:
                 )
             )
 
-    def _answer(self, player: Trains, condition: Condition, place: str) -> float:
+    def _answer(self, player: BurstPlayer, condition: Condition, place: str) -> float:
         player.play(condition)
         if self._ask is None:
             assert self._listener is not None

@@ -16,10 +16,10 @@ from stillear.dsp.results import RecordingResult, Stop
 from stillear.dsp.snapshot import Progress
 
 Stream = Literal["eeg", "microphone"]
-Side = Literal["same", "far"]
+ReferenceSide = Literal["same", "far"]
 
 
-class Input(msgspec.Struct, frozen=True, kw_only=True):
+class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """What a recording must know of its stream. Samples are in µV (EEG) or Pa (microphone)."""
 
     rate_hz: float
@@ -81,14 +81,14 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True):
     name: str
     period_s: float
     """The mean time from one onset to the next."""
-    reference: tuple[Side, ...] = ("same", "far")
+    reference: tuple[ReferenceSide, ...] = ("same", "far")
     """The EEG is the vertex less the mean of these electrodes."""
     waits: bool = True
     """Whether the sound goes on until this recording stops. If not, it ends with the others."""
 
     stream: ClassVar[Stream] = "eeg"
 
-    def start(self, source: Input, rng: np.random.Generator) -> Recording:
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> Recording:
         """Raises InputError, with the remedy, if the stream cannot carry it."""
         raise NotImplementedError
 

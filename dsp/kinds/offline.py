@@ -33,7 +33,7 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     modulation_hz: float | None = None
     harmonics: int | None = None
     delay_ms: float | None = None
-    """The caller also gives it to `Input`."""
+    """The caller also gives it to `StreamInfo`."""
     species: Species | None = None
     target: float | None = None
     """In nV; in dB SPL for emissions."""

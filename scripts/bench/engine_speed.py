@@ -7,7 +7,7 @@ import numpy as np
 from known_responses import abr_condition, coloured, efr_condition, efr_wave
 from psiaudio.efr import efr_bs_verhulst
 
-from stillear.dsp.core.analysis import Input, Recording
+from stillear.dsp.core.analysis import Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.signal.epochs import Montage, add_epoch
 
@@ -28,7 +28,7 @@ def feed(recording: Recording, count: int) -> float:
 
 def flat(name: str, condition: Condition) -> bool:
     def after(count: int) -> Recording:
-        recording = condition.analyses[0].start(Input(rate_hz=RATE, delay_ms=1.16), rng)
+        recording = condition.analyses[0].start(StreamInfo(rate_hz=RATE, delay_ms=1.16), rng)
         feed(recording, count)
         return recording
 
@@ -58,7 +58,7 @@ def beside_psiaudio() -> bool:
 
     def ours() -> tuple[float, float]:
         start = time.process_time()
-        recording = condition.analyses[0].start(Input(rate_hz=RATE, delay_ms=0), rng)
+        recording = condition.analyses[0].start(StreamInfo(rate_hz=RATE, delay_ms=0), rng)
         for number, onset in enumerate(onsets):
             recording.add(eeg[onset + recording.span[0] : onset + recording.span[1]], 0.0, 1 - number % 2 * 2)
         return recording.result().metrics["efr_published_uv"].value, time.process_time() - start

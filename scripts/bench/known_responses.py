@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.recording import AveragingRecording
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.kinds.abr.step import AbrStep
@@ -115,7 +115,7 @@ class Case:
         if noise == "real":
             # As for a file, which sums the harmonics that its rate can carry.
             self.analysis = msgspec.structs.replace(self.analysis, sound=None)
-        self.source = Input(rate_hz=rate, delay_ms=DELAY_MS)
+        self.source = StreamInfo(rate_hz=rate, delay_ms=DELAY_MS)
         probe = self.start()
         offsets = np.arange(*probe.span)
         ms = offsets * 1000 / rate - DELAY_MS

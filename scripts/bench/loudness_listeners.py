@@ -16,7 +16,7 @@ from stillear.acq.session.plan import cues
 from stillear.acq.session.schedule import Jittered
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.kinds.loudness.series import recorded_series
 from stillear.dsp.kinds.loudness.step import LoudnessStep
@@ -44,7 +44,7 @@ def responses(listener, step):
 def record(listener, condition, evoked, targets_nv, seed):
     """One level's result at each noise target."""
     rng, (analysis,) = generator(seed, condition.name, condition.sound.label), condition.analyses
-    source = Input(rate_hz=RATE_HZ, delay_ms=DELAY_MS, least_rms=listener.noise_uv / 40)
+    source = StreamInfo(rate_hz=RATE_HZ, delay_ms=DELAY_MS, least_rms=listener.noise_uv / 40)
     rules = [msgspec.structs.replace(analysis.rule, target=each) for each in targets_nv]
     recordings = [msgspec.structs.replace(analysis, rule=rule).start(source, rng) for rule in rules]
     schedule, amplifier = Jittered(AUDIO_HZ, rng), Amplifier(RigConfig(), listener, RATE_HZ, AUDIO_HZ, rng)

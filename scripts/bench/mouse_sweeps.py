@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.dsp.core.analysis import Input, Recording
+from stillear.dsp.core.analysis import Recording, StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.findings import conclude
 from stillear.dsp.kinds.offline import FileOptions, file_analysis
@@ -21,7 +21,7 @@ def mouse_recording(
 ) -> Recording:
     options = FileOptions(test="abr", species="mouse", band_hz=(300, 3000), window_ms=(1, 8), **keys)
     analysis = file_analysis(str(level), options, period_s=SWEEP / RATE, level_db=level)
-    recording = analysis.start(Input(rate_hz=RATE), np.random.default_rng(0))
+    recording = analysis.start(StreamInfo(rate_hz=RATE), np.random.default_rng(0))
 
     def read(start: int, stop: int) -> Floats | None:
         return samples[start:stop, None] if start >= 0 and stop <= samples.size else None

@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 
 from stillear.configs.loader import load_protocol
 from stillear.dsp.averaging.stopping import StopRule
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.model.anatomy import CELL_CF_HZ, RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.ear import Ear, most_loss_db, random_roughness
 from stillear.model.fibres import fibre_counts
@@ -99,7 +99,7 @@ class Cochlea:
 def _average(name, potentials_uv, noise_uv, rng, epochs=EPOCHS):
     rule = StopRule(least=epochs, cap=epochs, look=epochs // 2)
     analysis = msgspec.structs.replace(CONDITIONS[name].analyses[0], rule=rule)
-    recording = analysis.start(Input(rate_hz=EEG_RATE_HZ, delay_ms=0.0, least_rms=0.0), rng)
+    recording = analysis.start(StreamInfo(rate_hz=EEG_RATE_HZ, delay_ms=0.0, least_rms=0.0), rng)
     samples = np.arange(*recording.span)
     spectrum = np.fft.rfft(rng.normal(size=epochs * samples.size))
     hz = np.fft.rfftfreq(epochs * samples.size, 1 / EEG_RATE_HZ)

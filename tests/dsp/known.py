@@ -3,11 +3,11 @@
 import numpy as np
 
 from scripts.bench.known_responses import DELAY_MS, silence
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 
 
 def start(condition, rate=8192, seed=0, **source):
-    source = Input(rate_hz=rate, **{"delay_ms": DELAY_MS, "least_rms": 0.002} | source)
+    source = StreamInfo(rate_hz=rate, **{"delay_ms": DELAY_MS, "least_rms": 0.002} | source)
     return condition.analyses[0].start(source, np.random.default_rng(seed))
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scripts.bench.known_responses import DELAY_MS, Case, abr_condition, abr_wave
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.offline import FileOptions, file_analysis, revised
@@ -74,7 +74,7 @@ def test_a_low_rate_is_refused():
 
 def test_a_files_window_counts_from_the_marker_and_its_latencies_from_the_arrival():
     analysis = file_analysis("1", FileOptions(test="abr", window_ms=(2, 12)), period_s=0.05)
-    recording = analysis.start(Input(rate_hz=8192, delay_ms=DELAY_MS), np.random.default_rng(0))
+    recording = analysis.start(StreamInfo(rate_hz=8192, delay_ms=DELAY_MS), np.random.default_rng(0))
     assert feed(recording, WAVE, count=300).result().response == "inconclusive"
     recording.finish("end")
     result = recording.result()

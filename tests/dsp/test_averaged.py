@@ -4,7 +4,7 @@ import pytest
 from scripts.bench.known_responses import abr_wave, coloured
 from stillear.dsp.averaging.replicates import noise_of_averages
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.exported import Averaged, analyze_averages
+from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
 from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.signal.filters import band_pass
 
@@ -13,7 +13,7 @@ NOISE = coloured(2**19, 10_000, np.random.default_rng(0))[: 250 * 2000].reshape(
 
 
 def analyze(replicates, **options):
-    average = Averaged(name="click", rate_hz=10_000, replicates=replicates)
+    average = ExportedAverage(name="click", rate_hz=10_000, replicates=replicates)
     return analyze_averages([average], FileOptions(**options)).recordings[0]
 
 

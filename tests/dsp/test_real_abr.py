@@ -8,7 +8,7 @@ import pytest
 
 from scripts.bench.mouse_sweeps import mouse_recording, mouse_series
 from stillear.dsp.averaging.averager import Averager
-from stillear.dsp.kinds.abr.exported import Averaged, analyze_averages
+from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
 from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.signal.filters import band_pass
 from tests.needs import shared
@@ -84,7 +84,7 @@ def test_human_click_series(person, experts_db):
         sweeps = [int(count) // 2 for count in re.findall(r"\d+", path.read_text().splitlines()[8])]
         buffers = np.loadtxt(path, delimiter=",", skiprows=21 + 529, usecols=range(1, 55)).T.reshape(9, 6, -1)
         averages.append(
-            Averaged(
+            ExportedAverage(
                 name=path.stem,
                 level_db=int(path.stem[:2]),
                 rate_hz=20_000,
@@ -109,7 +109,7 @@ def test_human_click_series(person, experts_db):
 def test_tone_burst_wave_five(person):
     file = np.load(shared(f"data/abr-oae-human-tonebursts/{person}.npz"))
     averages = [
-        Averaged(
+        ExportedAverage(
             name=f"{level:g}", level_db=float(level), frequency_hz=4000, rate_hz=48_000, replicates=halves
         )
         for hz, level, halves in zip(
@@ -129,7 +129,9 @@ def test_tone_burst_wave_five(person):
 def test_five_wave_average(with_polarities):
     table = np.loadtxt(shared("data/abr-averaged/KG_fzmaABR.csv"), delimiter=",", skiprows=1).T * 1e6
     polarities = table[1:3] if with_polarities else None
-    average = Averaged(name="KG", rate_hz=25_000, start_ms=0.04, replicates=table[3:], polarities=polarities)
+    average = ExportedAverage(
+        name="KG", rate_hz=25_000, start_ms=0.04, replicates=table[3:], polarities=polarities
+    )
     metrics = analyze_averages([average], FileOptions()).recordings[0].metrics
     assert [metrics[f"wave{n}_ms"].value for n in (1, 3, 5)] == pytest.approx([1.88, 3.92, 5.8], abs=0.1)
     assert [metrics[f"wave{n}_uv"].value for n in (1, 5)] == pytest.approx([0.341, 0.42], rel=0.1)
@@ -141,7 +143,7 @@ def test_action_potential_follows_a_persons_picks(options):
     traces = np.array(text.split("DATA")[1].split(), float).reshape(-1, 13).T
     levels = [0, 5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 70, 80]
     averages = [
-        Averaged(name=str(level), level_db=level, rate_hz=1e5, replicates=trace[None])
+        ExportedAverage(name=str(level), level_db=level, rate_hz=1e5, replicates=trace[None])
         for level, trace in zip(levels, traces, strict=True)
     ]
     found = analyze_averages(averages, FileOptions(**options))

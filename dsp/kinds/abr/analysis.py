@@ -11,7 +11,7 @@ from stillear.dsp.averaging.estimators import FSP_CRITERION, Estimator, Segmente
 from stillear.dsp.averaging.published import ABR_DRAWS, PublishedAverage
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.series import Member
@@ -42,12 +42,12 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     """From the onset: the artefact's interval, which is bridged before filtering."""
     estimator: Estimator = "weighted"
 
-    def start(self, source: Input, rng: np.random.Generator) -> "AbrRecording":
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "AbrRecording":
         return AbrRecording(self, source, rng)
 
     def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
         """A wave that a long burst's artefact may cover is left out, as a recording bridges it."""
-        source = Input(rate_hz=rate_hz, delay_ms=0.0)
+        source = StreamInfo(rate_hz=rate_hz, delay_ms=0.0)
         recording = msgspec.structs.replace(self, blank_ms=None).start(source, np.random.default_rng(0))
         mean, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
         picks, clear_ms = pick_waves(recording.as_average(mean, None)), (self.blank_ms or (0, 0))[1]
@@ -57,7 +57,7 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
             predicted["abr_rms_uv"] = float(mean[recording.late].std())
         return predicted
 
-    def late_ms(self, source: Input) -> float:
+    def late_ms(self, source: StreamInfo) -> float:
         """How much later than a click's the waves may come."""
         late = 1.0 if source.delay_ms is None else 0.0
         if isinstance(self.sound, ToneBurst):
@@ -74,7 +74,7 @@ class AbrRecording(AveragingRecording):
 
     analysis: AbrAnalysis
 
-    def __init__(self, analysis: AbrAnalysis, source: Input, rng: np.random.Generator) -> None:
+    def __init__(self, analysis: AbrAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         if source.rate_hz < 2.5 * analysis.band_hz[1]:
             raise InputError(
                 f"The EEG's rate of {source.rate_hz:g} Hz is too low for an ABR up to "

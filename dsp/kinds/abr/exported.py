@@ -24,7 +24,7 @@ _ALONE = {
 }
 
 
-class Averaged(msgspec.Struct, frozen=True, kw_only=True):
+class ExportedAverage(msgspec.Struct, frozen=True, kw_only=True):
     """One condition, as exported."""
 
     name: str
@@ -42,7 +42,10 @@ class Averaged(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def analyze_averages(
-    averages: Sequence[Averaged], options: FileOptions, seed: int = 0, corrections: Sequence[Correction] = ()
+    averages: Sequence[ExportedAverage],
+    options: FileOptions,
+    seed: int = 0,
+    corrections: Sequence[Correction] = (),
 ) -> Result:
     """Those of one frequency that have levels are a series."""
     if options.test not in (None, "abr"):
@@ -60,7 +63,7 @@ def analyze_averages(
     )
 
 
-def _member(source: Averaged, options: FileOptions, rng: np.random.Generator) -> Member:
+def _member(source: ExportedAverage, options: FileOptions, rng: np.random.Generator) -> Member:
     species, delay = options.species or "human", options.delay_ms or 0.0
     band = options.band_hz or BAND_HZ[species]
     window = WINDOW_MS[species]
@@ -136,7 +139,7 @@ def _member(source: Averaged, options: FileOptions, rng: np.random.Generator) ->
     return Member(result, average, series=(source.frequency_hz,))
 
 
-def _rows(source: Averaged) -> tuple[Floats, Floats]:
+def _rows(source: ExportedAverage) -> tuple[Floats, Floats]:
     """The independent averages and their sweeps. Two polarities stand in for missing replicates."""
     rows = np.atleast_2d(np.asarray(source.replicates, np.float64))
     if len(rows) == 1 and source.polarities is not None:

@@ -1,7 +1,7 @@
 """The steps that record ABRs: their keys in a protocol."""
 
 from stillear.dsp.averaging.estimators import Estimator
-from stillear.dsp.core.analysis import Side
+from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
@@ -24,7 +24,7 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
     cap_trials: int = 8000
     band_hz: Band = BAND_HZ["human"]
     blank_ms: tuple[float, float] | None = None
-    reference: tuple[Side, ...] = ("far",)
+    reference: tuple[ReferenceSide, ...] = ("far",)
     species: Species = "human"
     estimator: Estimator = "weighted"
 

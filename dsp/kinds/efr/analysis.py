@@ -9,7 +9,7 @@ from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.published import PublishedAverage
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Complexes, Floats
 from stillear.dsp.core.metrics import decibels, estimate, listed
 from stillear.dsp.errors import InputError
@@ -29,11 +29,11 @@ class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     draws: tuple[int, int] = (400, 1500)
     """Of the response and of the noise floor, in the published method."""
 
-    def start(self, source: Input, rng: np.random.Generator) -> "EfrRecording":
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "EfrRecording":
         return EfrRecording(self, source, rng)
 
     def predict(self, response: Floats, rate_hz: float) -> dict[str, float]:
-        recording = self.start(Input(rate_hz=rate_hz, delay_ms=0.0), np.random.default_rng(0))
+        recording = self.start(StreamInfo(rate_hz=rate_hz, delay_ms=0.0), np.random.default_rng(0))
         vector, _ = recording.reduce(noiseless_epoch(response, recording.cut), 0.0)
         sizes = np.abs(recording.lines(vector)).tolist()
         harmonics = {f"harmonic{number}_uv": size for number, size in enumerate(sizes, 1)}
@@ -59,7 +59,7 @@ class EfrRecording(AveragingRecording):
 
     analysis: EfrAnalysis
 
-    def __init__(self, analysis: EfrAnalysis, source: Input, rng: np.random.Generator) -> None:
+    def __init__(self, analysis: EfrAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         self.source, delay = source, source.delay_ms or 0.0
         self.frequencies_hz = _harmonics_in_reach(analysis, source)
         start, stop = analysis.window(source)
@@ -228,7 +228,7 @@ def without_noise(lines: Complexes, variance: Floats) -> Floats:
     return sizes
 
 
-def _harmonics_in_reach(analysis: EfrAnalysis, source: Input) -> Floats:
+def _harmonics_in_reach(analysis: EfrAnalysis, source: StreamInfo) -> Floats:
     wanted = analysis.modulation_hz * np.arange(1, analysis.harmonics + 1)
     carried = wanted < 0.47 * source.rate_hz
     # A session can still change its amplifier's rate. A file gives what it has.

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-from stillear.dsp.core.analysis import Side
+from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
@@ -32,7 +32,7 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
     least_trials: int = 200
     cap_trials: int = 2000
     band_hz: Band = BAND_HZ
-    reference: tuple[Side, ...] = ("same", "far")
+    reference: tuple[ReferenceSide, ...] = ("same", "far")
 
     def __post_init__(self) -> None:
         within("level_db", self.level_db, -20, 110)

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from stillear.dsp.averaging.stopping import StopRule
-from stillear.dsp.core.analysis import Analysis, Input
+from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.signal.filters import EpochFilter
@@ -37,12 +37,12 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     def target_nv(self) -> float | None:
         return self.rule.target
 
-    def window(self, source: Input) -> tuple[float, float]:
+    def window(self, source: StreamInfo) -> tuple[float, float]:
         """In ms from the sound's arrival."""
         early = (source.delay_ms or 0.0) if self.window_from_onset else 0.0
         return self.window_ms[0] - early, self.window_ms[1] - early
 
-    def details(self, source: Input) -> dict[str, object]:
+    def details(self, source: StreamInfo) -> dict[str, object]:
         return {
             "method": self.method,
             "band_hz": list(self.band_hz),
@@ -69,7 +69,7 @@ def times_from(delay_ms: float | None) -> str:
     return "the marker" if delay_ms is None else "the sound's arrival at the eardrum"
 
 
-def working_rms(source: Input) -> tuple[float, float]:
+def working_rms(source: StreamInfo) -> tuple[float, float]:
     return WORKING_RMS_UV[0] if source.least_rms is None else source.least_rms, WORKING_RMS_UV[1]
 
 

@@ -3,7 +3,7 @@
 import math
 
 from stillear.dsp.averaging.stopping import StopRule
-from stillear.dsp.core.analysis import Side
+from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
@@ -23,7 +23,7 @@ class EvokedStep(Step, frozen=True, kw_only=True):
     alternate: bool = True
     band_hz: Band
     window_ms: tuple[float, float] | None = None
-    reference: tuple[Side, ...]
+    reference: tuple[ReferenceSide, ...]
     method: Method = "default"
     drop_trials: int | None = None
     control: bool = False

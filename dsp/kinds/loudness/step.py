@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.stopping import StopRule
-from stillear.dsp.core.analysis import Analysis, Input, Recording, Side
+from stillear.dsp.core.analysis import Analysis, Recording, ReferenceSide, StreamInfo
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import within
@@ -36,7 +36,7 @@ class BurstAnalysis(AbrAnalysis, frozen=True, kw_only=True):
     # The model has no middle-latency response, so the profile must not lean on these recordings.
     predict = Analysis.predict
 
-    def start(self, source: Input, rng: np.random.Generator) -> "BurstRecording":
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "BurstRecording":
         return BurstRecording(self, source, rng)
 
 
@@ -63,7 +63,7 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
     band_hz: Band = (30.0, 1500.0)
     window_ms: tuple[float, float] = (0.5, 36.0)
     """It ends before the next burst can come."""
-    reference: tuple[Side, ...] = ("same",)
+    reference: tuple[ReferenceSide, ...] = ("same",)
     microphone: bool = True
 
     def __post_init__(self) -> None:

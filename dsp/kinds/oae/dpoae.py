@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.kinds.oae.distortion import Bound, dpoae_bound
 from stillear.dsp.kinds.oae.lines import LineAverager, Lines, db_spl
@@ -29,10 +29,10 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     """Of each window of the fit, from the sound's arrival."""
     window_s: float
 
-    def start(self, source: Input, rng: np.random.Generator) -> "DpoaeRecording":
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "DpoaeRecording":
         return DpoaeRecording(self, source, rng)
 
-    def bound(self, source: Input) -> Bound:
+    def bound(self, source: StreamInfo) -> Bound:
         known = {} if self.control else source.distortion_db
         return dpoae_bound(known, self.f2_hz, self.sound.l1_db, self.sound.l2_db)
 
@@ -118,7 +118,7 @@ class DpoaeRecording(MicrophoneRecording):
 
     analysis: DpoaeAnalysis
 
-    def __init__(self, analysis: DpoaeAnalysis, source: Input, rng: np.random.Generator) -> None:
+    def __init__(self, analysis: DpoaeAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         rate, sound = source.rate_hz, analysis.sound
         starts = np.array(analysis.starts_s)
         self._rise = sound.rise(starts + analysis.window_s / 2)

@@ -7,7 +7,7 @@ import msgspec
 
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
-from stillear.dsp.core.analysis import Analysis, Input, Stream
+from stillear.dsp.core.analysis import Analysis, Stream, StreamInfo
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.distortion import Bound
 from stillear.dsp.kinds.oae.lines import Lines, db_spl
@@ -69,9 +69,9 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
         return msgspec.structs.replace(result, response=response, warnings=[*result.warnings, warning])
 
 
-def file_input(rate_hz: float) -> Input:
+def file_input(rate_hz: float) -> StreamInfo:
     """A file may be an average already, or made without noise, so nothing in it is too quiet."""
-    return Input(rate_hz=rate_hz, least_rms=0.0)
+    return StreamInfo(rate_hz=rate_hz, least_rms=0.0)
 
 
 def judged(analysis: MicrophoneAnalysis, lines: Lines | None, bound: Bound) -> RecordingResult:
@@ -99,7 +99,7 @@ class MicrophoneRecording(AveragingRecording):
 
     noise_unit = "dB SPL"
 
-    def __init__(self, analysis: MicrophoneAnalysis, running: RunningAverage, source: Input) -> None:
+    def __init__(self, analysis: MicrophoneAnalysis, running: RunningAverage, source: StreamInfo) -> None:
         least = WORKING_RMS[0] if source.least_rms is None else source.least_rms
         super().__init__(analysis, running, (least, WORKING_RMS[1]))
 

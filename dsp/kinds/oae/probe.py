@@ -12,7 +12,7 @@ import numpy as np
 
 from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.kinds.oae.lines import db_spl, pairs
@@ -38,7 +38,7 @@ class ProbeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     sound: ProbeChirp
     step: str
 
-    def start(self, source: Input, rng: np.random.Generator) -> "ProbeRecording":
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "ProbeRecording":
         return ProbeRecording(self, source, rng)
 
 
@@ -48,7 +48,7 @@ class ProbeRecording(MicrophoneRecording):
     analysis: ProbeAnalysis
     noise_unit = "dB"
 
-    def __init__(self, analysis: ProbeAnalysis, source: Input, rng: np.random.Generator) -> None:
+    def __init__(self, analysis: ProbeAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         rate, sound = source.rate_hz, analysis.sound
         analysis.require_rate(rate, sound.BAND_HZ[1])
         self._turn, lead = round(sound.TURN_S * rate), round(_LEAD_S * rate)

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
@@ -49,10 +49,10 @@ class TeoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
         if (self.band_hz[1] - self.band_hz[0]) * (self.window_ms[1] - self.window_ms[0]) < 1000:
             raise InputError("The band is too narrow for so short a window. Widen either.")
 
-    def start(self, source: Input, rng: np.random.Generator) -> "TeoaeRecording":
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "TeoaeRecording":
         return TeoaeRecording(self, source, rng)
 
-    def bound(self, source: Input) -> Bound:
+    def bound(self, source: StreamInfo) -> Bound:
         known = {} if self.control else source.distortion_db
         return transient_bound(known, self.mode, self.frequency_hz, self.level_db)
 
@@ -143,7 +143,7 @@ class TeoaeRecording(MicrophoneRecording):
 
     analysis: TeoaeAnalysis
 
-    def __init__(self, analysis: TeoaeAnalysis, source: Input, rng: np.random.Generator) -> None:
+    def __init__(self, analysis: TeoaeAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         rate, sound = source.rate_hz, analysis.sound
         kept, self.echo = analysis.echo(rate)
         before, delay = round(BEFORE_MS * rate / 1000), round((source.delay_ms or 0.0) * rate / 1000)

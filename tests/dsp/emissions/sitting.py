@@ -11,7 +11,7 @@ from stillear.acq.rigs.virtual.ear_canal import EarCanal
 from stillear.acq.session.schedule import Jittered
 from stillear.configs.listener import Listener
 from stillear.configs.probe import Probe
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.findings import conclude
 from stillear.dsp.results import Result
@@ -41,7 +41,7 @@ def _answer(probe, ear, rate_hz, cue):
 def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **probe):
     probe = Probe(**probe)
     canal = EarCanal(Listener(probe=probe), ear, rate_hz)
-    source = Input(rate_hz=rate_hz, delay_ms=DELAY_MS, distortion_db=distortion_db or {})
+    source = StreamInfo(rate_hz=rate_hz, delay_ms=DELAY_MS, distortion_db=distortion_db or {})
     conditions = {each.name: each for each in step.conditions()}
     recordings = {
         each.name: each.start(source, generator(seed, each.name))

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from stillear.configs.loader import load_protocol
-from stillear.dsp.core.analysis import Input
+from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.distortion import distortion_levels
 from stillear.dsp.kinds.oae.dpoae_step import DpoaeStep, SweptDpoaeStep
@@ -76,7 +76,7 @@ def test_the_swept_fit_follows_the_model_itself_through_a_sweep():
     (condition,) = SweptDpoaeStep(name="dp", f2_hz=(2000,), l2_db=(50,), probe_check=False).conditions()
     pressure = ear_canal_pressure(condition.sound.waveform(STIMULUS_RATE).sum(axis=1), SMOOTH_NORMAL)
     rng = np.random.default_rng(0)
-    recording = condition.analyses[0].start(Input(rate_hz=STIMULUS_RATE, delay_ms=0.0), rng)
+    recording = condition.analyses[0].start(StreamInfo(rate_hz=STIMULUS_RATE, delay_ms=0.0), rng)
     while recording.stop is None:
         epoch = pressure[slice(*recording.span)]
         recording.add(epoch + rng.normal(0, 1e-4, len(epoch)), 0.0, 1)
@@ -129,7 +129,7 @@ def test_a_small_level_error_only_warns():
 
 
 def test_a_dead_microphone_is_named():
-    source, rng = Input(rate_hz=48000), np.random.default_rng(0)
+    source, rng = StreamInfo(rate_hz=48000), np.random.default_rng(0)
     recordings = {each.name: each.analyses[0].start(source, rng) for each in POINT.conditions()}
     while playing := POINT.choose(recordings):
         recording = recordings[playing[0].name]
@@ -139,7 +139,7 @@ def test_a_dead_microphone_is_named():
 
 def test_a_low_rate_is_refused():
     with pytest.raises(InputError, match="too low"):
-        POINT.measured()[0].analyses[0].start(Input(rate_hz=8000), np.random.default_rng(0))
+        POINT.measured()[0].analyses[0].start(StreamInfo(rate_hz=8000), np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(

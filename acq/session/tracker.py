@@ -14,9 +14,9 @@ import msgspec
 
 from stillear.acq.rigs.interface import Block, Take
 from stillear.acq.session.matching import Matcher
-from stillear.acq.session.rig_link import Station
+from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store.raw import SegmentReader
-from stillear.acq.streams.writer import Tap
+from stillear.acq.streams.writer import StreamWriter
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import Fault
 from stillear.dsp.signal.electrodes import Electrode, diagnose, with_biosemi_status
@@ -43,17 +43,17 @@ class Settled(msgspec.Struct, frozen=True):
     """By stream, for each of the block's presentations, in samples from the take's origin."""
 
 
-class Track:
+class StreamTrack:
     """The take in one stream. Samples count from its origin."""
 
-    def __init__(self, tap: Tap, station: Station, reach_s: float) -> None:
-        self.tap, self._station, self._reach_s = tap, station, reach_s
-        self.first = tap.stored
+    def __init__(self, writer: StreamWriter, rig_link: RigLink, reach_s: float) -> None:
+        self.writer, self._rig_link, self._reach_s = writer, rig_link, reach_s
+        self.first = writer.stored
         self.origin = (0, 0)
         self._reader: SegmentReader | None = None
         self._scanned = 0
-        onsets, rate_hz = tap.spec.onsets, tap.layout.rate_hz
-        self.column = tap.layout.channels.index(onsets.channel)
+        onsets, rate_hz = writer.spec.onsets, writer.layout.rate_hz
+        self.column = writer.layout.channels.index(onsets.channel)
         self._detector = make_detector(onsets.source, rate_hz=rate_hz, mask=onsets.mask, style=onsets.style)
         # A stimulus's own copy rises sooner or later with its shape.
         self.matcher = Matcher(rate_hz, 1e-3 if onsets.source == "copy" else 1e-4)
@@ -64,10 +64,10 @@ class Track:
         return math.ceil(self.matcher.sample_at(end_s + (GUARD_S if self.matcher.locked else SEARCH_S)))
 
     def holds(self, count: int) -> bool:
-        stored = self.tap.stored
-        for span in self.tap.spans:
+        stored = self.writer.stored
+        for span in self.writer.spans:
             if self.first < span.first < self.first + count:
-                raise Trouble("glitch", f"The {self.tap.spec.name} stream had a gap: {span.cause}.")
+                raise Trouble("glitch", f"The {self.writer.spec.name} stream had a gap: {span.cause}.")
         return stored >= self.first + count
 
     def scan(self, count: int) -> None:
@@ -77,11 +77,11 @@ class Track:
 
     def read(self, start: int, stop: int) -> Floats:
         if self._reader is None:
-            span = next(span for span in reversed(self.tap.spans) if span.first <= self.first)
+            span = next(span for span in reversed(self.writer.spans) if span.first <= self.first)
             self.origin = span.segment, self.first - span.first
-            channels = len(self.tap.layout.channels)
+            channels = len(self.writer.layout.channels)
             self._reader = SegmentReader(
-                self._station.raw, self.tap.spec.name, span.segment, channels, self.origin[1]
+                self._rig_link.raw, self.writer.spec.name, span.segment, channels, self.origin[1]
             )
         samples = self._reader.read(start, stop)
         if samples is None:
@@ -98,8 +98,8 @@ class Track:
             raise self.misfit()
 
     def misfit(self) -> Trouble:
-        name = self.tap.spec.name
-        if wrong_rate := self._station.wrong_rate(name):
+        name = self.writer.spec.name
+        if wrong_rate := self._rig_link.wrong_rate(name):
             return Trouble("fault", wrong_rate)
         return Trouble(
             "glitch",
@@ -108,7 +108,7 @@ class Track:
         )
 
     def no_triggers(self, when: str) -> Trouble:
-        spec = self.tap.spec
+        spec = self.writer.spec
         return Trouble(
             "fault",
             f"No triggers came in the {spec.name} stream {when}. Check the trigger cable, and that "
@@ -120,20 +120,22 @@ class Track:
             self._reader.close()
 
 
-class Playing:
+class TakeTracker:
     def __init__(
-        self, station: Station, take: Take, blocks: tuple[Block, ...], reach_s: Mapping[str, float]
+        self, rig_link: RigLink, take: Take, blocks: tuple[Block, ...], reach_s: Mapping[str, float]
     ) -> None:
         """Starts the take. `reach_s` names the streams to follow, and how far past an onset epochs run."""
-        self._station = station
-        self._rate_hz = station.opened.audio_rate_hz
-        self.tracks = {name: Track(station.taps[name], station, reach) for name, reach in reach_s.items()}
+        self._rig_link = rig_link
+        self._rate_hz = rig_link.opened.audio_rate_hz
+        self.tracks = {
+            name: StreamTrack(rig_link.writers[name], rig_link, reach) for name, reach in reach_s.items()
+        }
         self._pending: deque[Block] = deque()
         self._began = time.monotonic()
         self._settled_s = 0.0
         for block in blocks:
             self._expect(block)
-        station.start(take, blocks)
+        rig_link.start(take, blocks)
 
     @property
     def over(self) -> bool:
@@ -142,7 +144,7 @@ class Playing:
 
     def queue(self, block: Block) -> None:
         self._expect(block)
-        self._station.queue(block)
+        self._rig_link.queue(block)
 
     def _expect(self, block: Block) -> None:
         self._pending.append(block)
@@ -156,7 +158,7 @@ class Playing:
         """The next block, once all of it is on disk. Raises Trouble if that will not happen."""
         for track in self.tracks.values():
             track.check_triggers(self._settled_s)
-        block, started, stopped = self._pending[0], self._station.started, self._station.stopped
+        block, started, stopped = self._pending[0], self._rig_link.started, self._rig_link.stopped
         if stopped and stopped.problem and stopped.played < block.stop + SEARCH_S * self._rate_hz:
             self._check_streams(0.7)
             raise Trouble("glitch", f"The sound stopped: {stopped.problem.rstrip('.')}.")
@@ -184,22 +186,22 @@ class Playing:
 
     def _check_streams(self, patience_s: float) -> None:
         # A virtual rig may be busy simulating an ear, and nobody is harmed by waiting for it.
-        patience_s = patience_s if self._station.opened.live else 180.0
-        for name, tap in self._station.taps.items():
-            if not tap.connected or time.monotonic() - max(tap.stored_at, self._began) > patience_s:
+        patience_s = patience_s if self._rig_link.opened.live else 180.0
+        for name, writer in self._rig_link.writers.items():
+            if not writer.connected or time.monotonic() - max(writer.stored_at, self._began) > patience_s:
                 raise Trouble("outage", f"The {name} stream has stopped. Check its device and its program.")
 
     def electrodes(self, block: Block, mains_hz: float | None) -> list[Electrode]:
         """The state of the electrodes over the last second of a settled block."""
         if (track := self.tracks.get("eeg")) is None:
             return []
-        layout = track.tap.layout
+        layout = track.writer.layout
         names = list(layout.electrodes.values())
         stop = round(track.matcher.sample_at(block.stop / self._rate_hz))
         samples = track.read(max(0, stop - round(layout.rate_hz)), stop)
         columns = [layout.channels.index(name) for name in names]
         found = diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
-        if track.tap.biosemi and track.tap.spec.onsets.source == "trigger":
+        if track.writer.biosemi and track.writer.spec.onsets.source == "trigger":
             return with_biosemi_status(found, samples[:, track.column])
         return found
 
