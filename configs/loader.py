@@ -37,8 +37,13 @@ def locate(kind: str, name: str | Path) -> Path:
 
 def load_protocol(name: str | Path) -> "Protocol":
     from stillear.configs.protocol import Protocol
+    from stillear.dsp.core.kinds import installed_kinds
 
-    return read_settings(locate("protocol", name), Protocol)
+    try:
+        return read_settings(locate("protocol", name), Protocol)
+    except InputError as error:
+        broken = [text for test, text in installed_kinds().problems.items() if repr(test) in str(error)]
+        raise InputError(" ".join([str(error), *broken])) from None
 
 
 def load_rig(name: str | Path) -> RigConfig:

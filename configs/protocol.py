@@ -1,10 +1,19 @@
 """The schema of a protocol file."""
 
+import functools
+import operator
 from collections import Counter
+from typing import TYPE_CHECKING
 
 from stillear.configs.table import Table
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.kinds.steps import AnyStep
+from stillear.dsp.core.kinds import step_types
+from stillear.dsp.core.step import Step
+
+if TYPE_CHECKING:
+    AnyStep = Step
+else:
+    AnyStep = functools.reduce(operator.or_, step_types())
 
 
 class Protocol(Table, frozen=True):

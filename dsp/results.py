@@ -56,7 +56,7 @@ class RecordingResult(msgspec.Struct, frozen=True, kw_only=True):
     corrected: dict[str, Metric] = {}
     """Metrics from an operator's corrected picks. The automatic ones stay in `metrics`."""
     details: dict[str, Any] = {}
-    """What else a kind reports: its band, window, target, method, harmonics."""
+    """What else its kind reports, such as the band, the window and each harmonic."""
     warnings: list[str] = []
     waveform: Waveform | None = None
     plots: list[Plot] = []

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from stillear.dsp.core.details import Details
 from stillear.dsp.results import RecordingResult
 from stillear.model.ear import Ear
 from stillear.model.roughness import roughness_from_emission
@@ -15,7 +16,7 @@ def fitted_ear(profiler: Profiler, recordings: Sequence[RecordingResult]) -> Ear
     """The fitted cochlea, with the roughness of the last click-evoked emission that was found, if any."""
     roughness = None
     for each in recordings:
-        click = each.test == "teoae" and each.frequency_hz is None and not each.details.get("control")
+        click = each.test == "teoae" and each.frequency_hz is None and not Details.of(each).control
         if click and each.response == "present" and each.stop != "fault" and each.waveform:
             roughness = roughness_from_emission(each.waveform.average, each.waveform.rate_hz)
     return Ear.from_audiogram(profiler.hair_cell_loss(recordings).fit.loss_db, roughness)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stillear.dsp.kinds.abr.details import AbrDetails
+from stillear.dsp.kinds.efr.details import EfrDetails
 from stillear.dsp.results import RecordingResult
 
 EFR_RMS, ABR_RMS = "efr_rms_uv", "abr_rms_uv"
@@ -29,14 +31,15 @@ class Reading(NamedTuple):
 
 def measured_rms(recording: RecordingResult) -> dict[str, Reading]:
     """Empty for a table's row, and where an operator has overruled the automatic wave V."""
-    if harmonics := recording.details.get("harmonics"):
-        sizes, sds = np.array([(each["amplitude_uv"], each["noise_sd_uv"]) for each in harmonics]).T
+    if recording.test == "efr" and (harmonics := EfrDetails.of(recording).harmonics):
+        sizes, sds = np.array([(each.amplitude_uv, each.noise_sd_uv) for each in harmonics]).T
         # An amplitude has had half of its noise's power taken out.
         powers = np.maximum(sizes * np.abs(sizes) + sds**2, LEAST_UV**2) / 2
         along = math.sqrt(np.average(sds**2, weights=powers) / 2)
         return {EFR_RMS: _reading(math.sqrt(powers.sum()), math.sqrt(sds @ sds), along)}
-    if (rms := recording.details.get("rms")) and STANDS_FOR[ABR_RMS] not in recording.corrected:
-        return {ABR_RMS: _reading(rms["total_uv"], rms["noise_uv"], _ABR_SCATTER * rms["noise_along_uv"])}
+    rms = AbrDetails.of(recording).rms if recording.test == "abr" else None
+    if rms and STANDS_FOR[ABR_RMS] not in recording.corrected:
+        return {ABR_RMS: _reading(rms.total_uv, rms.noise_uv, _ABR_SCATTER * rms.noise_along_uv)}
     return {}
 
 

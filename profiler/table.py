@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import msgspec
+
 from stillear.configs import typed
 from stillear.configs.tables import Row, read_table
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.details import DpoaeDetails
 from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler import evidence, roles
@@ -160,7 +163,7 @@ def _emissions(row: Row) -> Iterator[RecordingResult]:
                 "dpoae_db_spl": Metric(level, detected=level >= noise + _PRESENT_SNR_DB),
                 "noise_db_spl": Metric(noise),
             },
-            details={"f1_hz": f2_hz / 1.2, "l1_db": float(usual_l1_db(l2_db))},
+            details=msgspec.to_builtins(DpoaeDetails(f1_hz=f2_hz / 1.2, l1_db=float(usual_l1_db(l2_db)))),
             warnings=warnings,
         )
 

@@ -6,6 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
+from stillear.acq.files.readers import Reader
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
 from stillear.configs.typed import decode, read_text
 from stillear.dsp.core.arrays import Floats
@@ -103,3 +104,12 @@ class BrainVision(Source):
                     yield sample, codes[kind, text]
         if damaged:
             self.warnings.append(f"{damaged:,} damaged line(s) of {path.name} were left out.")
+
+
+READER = Reader(
+    title="BrainVision (.vhdr)",
+    holds="eeg",
+    sniff=lambda head: bool(re.match(r"Brain ?Vision.*Header File", head.text)),
+    open=lambda path, _: BrainVision(path),
+    suffixes=(".vhdr",),
+)

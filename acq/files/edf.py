@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stillear.acq.files.readers import Reader
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
 from stillear.acq.streams.units import microvolts_per_unit
 from stillear.configs.typed import decode
@@ -169,3 +170,15 @@ class Edf(Source):
                 for seconds, texts in _ANNOTATION.findall(raw)[: 1 if first_only else None]:
                     if len(seconds) < 40:
                         yield record, float(seconds), texts
+
+
+READER = Reader(
+    title="BDF, EDF",
+    holds="eeg",
+    sniff=lambda head: (
+        head.raw.startswith(b"\xffBIOSEMI")
+        or (head.raw.startswith(b"0       ") and b"\n" not in head.raw[:512])
+    ),
+    open=lambda path, _: Edf(path),
+    suffixes=(".bdf", ".edf"),
+)

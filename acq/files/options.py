@@ -2,8 +2,9 @@
 
 import math
 
+from stillear.dsp.core.kinds import installed_kinds
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import Correction
 
 
@@ -26,8 +27,12 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.test not in (None, "abr", "efr", "dpoae", "teoae"):
-            raise InputError(f"There is no test called {self.test!r}. Give abr, efr, dpoae or teoae.")
+        kinds = installed_kinds().found
+        tests = [name for name, kind in kinds.items() if kind.for_file or kind.for_microphone]
+        if self.test is not None and self.test not in tests:
+            raise InputError(
+                f"There is no test called {self.test!r} for files. Give one of: {', '.join(tests)}."
+            )
         if not all(-40 <= level <= 150 for level in self.levels):
             raise InputError("A level is out of range. Give --levels in dB, from -40 to 150.")
         if self.full_scale_pa is not None and not 0 < self.full_scale_pa < math.inf:

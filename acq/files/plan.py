@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from stillear.acq.files.montage import choose_montage
@@ -16,9 +15,8 @@ from stillear.configs.typed import suggestion
 from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Ints
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.kinds import file_analysis, kind_called
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
-from stillear.dsp.kinds.offline import LEAST_TRIALS, file_analysis, revised
 from stillear.dsp.signal.epochs import Montage
 
 HANDFUL = 10
@@ -56,7 +54,7 @@ def plan_file(source: Source, options: AnalyzeOptions) -> FilePlan:
 
 def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FilePlan]:
     """A plan for each file. Levels and a protocol's conditions run on from one file to the next."""
-    if options.test in ("dpoae", "teoae"):
+    if (kind := kind_called(options.test)) and not kind.for_file:
         raise InputError(
             f"{sources[0].path} holds EEG. For --test {options.test}, give the microphone's WAV file."
         )
@@ -207,10 +205,8 @@ def _from_protocol(groups: list[_Group], options: AnalyzeOptions, warnings: list
         raise InputError("The protocol gives the levels. Leave out --levels, or use --test for --protocol.")
     known: dict[str, tuple[Analysis, ...]] = {}
     for condition in load_protocol(options.protocol).conditions():
-        if evoked := [
-            _for_file(each, options) for each in condition.analyses if isinstance(each, EvokedAnalysis)
-        ]:
-            known[condition.name] = tuple(evoked)
+        if usable := tuple(filter(None, (each.applied_to_file(options) for each in condition.analyses))):
+            known[condition.name] = usable
     asked = [text.rpartition("=")[0].strip() for text in options.markers]
     for label in filter(None, asked):
         if label not in known:
@@ -231,21 +227,6 @@ def _from_protocol(groups: list[_Group], options: AnalyzeOptions, warnings: list
         )
     labels = [group.name if group.name in asked else free.pop(0) for group in groups]
     return [_condition(label, known[label], group) for label, group in zip(labels, groups, strict=True)]
-
-
-def _for_file(analysis: EvokedAnalysis, options: AnalyzeOptions) -> Analysis:
-    """Without --target every epoch counts, whatever the protocol's target and cap."""
-    rule = analysis.rule
-    if options.target is None:
-        rule = msgspec.structs.replace(
-            rule,
-            target=None,
-            cap=None,
-            on_detection=False,
-            least=min(rule.least, LEAST_TRIALS),
-            absent_below=rule.target or rule.absent_below,
-        )
-    return revised(msgspec.structs.replace(analysis, rule=rule, from_file=True), options)
 
 
 def _onsets(groups: list[_Group]) -> Ints:

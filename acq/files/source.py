@@ -1,4 +1,4 @@
-"""What every reader of a continuous recording gives."""
+"""What every reader of a continuous recording gives: EEG, or the pressure at a microphone."""
 
 import re
 from abc import ABC, abstractmethod
@@ -6,6 +6,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -125,3 +126,10 @@ def marker_code(text: str) -> str:
     if match := re.fullmatch(r"(?:\w+/)?([a-z]?) ?(\d{1,18})(?:\.0*)?", text, re.I | re.A):
         return match[1].upper().removeprefix("S") + str(int(match[2]))
     return text.removeprefix("Comment/").removeprefix("Stimulus/")
+
+
+class Pressure(NamedTuple):
+    pascals: Floats
+    """Samples; or 2 × samples, where two channels hold a TEOAE's independent averages."""
+    rate_hz: float
+    warnings: list[str]

@@ -3,22 +3,15 @@
 import io
 import warnings
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.dsp.core.arrays import Floats
+from stillear.acq.files.readers import Reader
+from stillear.acq.files.source import Pressure
 from stillear.dsp.errors import InputError
 
 MOST_BYTES = 1_000_000_000
-
-
-class Pressure(NamedTuple):
-    pascals: Floats
-    """Samples; or 2 × samples, where two channels hold a TEOAE's independent averages."""
-    rate_hz: float
-    warnings: list[str]
 
 
 def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
@@ -86,3 +79,12 @@ def _columns(path: Path, count: int, options: AnalyzeOptions) -> int | list[int]
             f"{path.name} has {count} channel(s). Give the microphone's number with --channel.{halves}"
         )
     return [choices[word] for word in words] if len(words) > 1 else choices[words[0]]
+
+
+READER = Reader(
+    title="WAV",
+    holds="microphone",
+    sniff=lambda head: head.raw[8:12] == b"WAVE",
+    open=read_pressure,
+    suffixes=(".wav",),
+)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from stillear.acq.files.export import LEAST_SAMPLES, MOST_BYTES, Export, label, numbers, sample
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.files.vendor_exports import LEAST_SAMPLES, Export, label, numbers, sample
+from stillear.acq.files.readers import Reader, formats
 from stillear.acq.streams.units import microvolts_per_unit
 from stillear.configs import typed
 from stillear.configs.tables import Line, split_lines
@@ -230,3 +231,23 @@ def _roles(columns: list[tuple[str, Floats]]) -> tuple[Floats, Floats | None]:
     parts = [wave for role, wave in columns if not _MEAN.fullmatch(role)]
     means = [wave for role, wave in columns if _MEAN.fullmatch(role)]
     return np.array(parts if len(parts) > 1 or not means else means), polarities
+
+
+def _open(path: Path, options: AnalyzeOptions) -> Export:
+    """It gets every file that no other reader knows."""
+    try:
+        text = typed.read_text(path, MOST_BYTES)
+    except InputError as error:
+        raise InputError(f"{error} Stillear reads {formats()}.") from error
+    if (export := read_waveforms(path, text, options)) is None:
+        raise InputError(f"{path} holds no recording or waveform. Stillear reads {formats()}.")
+    return export
+
+
+READER = Reader(
+    title="averages as CSV",
+    holds="averages",
+    sniff=lambda _: False,
+    open=_open,
+    suffixes=(".txt", ".csv", ".tsv"),
+)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from stillear.acq.files.readers import Reader
 from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
 from stillear.acq.streams.units import microvolts_per_unit
 from stillear.dsp.core.arrays import Floats
@@ -134,3 +135,12 @@ def _whole_chunks(raw: bytes) -> int:
             break
         at = end
     return at
+
+
+READER = Reader(
+    title="XDF",
+    holds="eeg",
+    sniff=lambda head: head.raw.startswith(b"XDF:"),
+    open=lambda path, _: Xdf(path),
+    suffixes=(".xdf", ".xdfz"),
+)

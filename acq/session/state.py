@@ -10,8 +10,8 @@ from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.acq.store.raw import SegmentReader
 from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.step import Step
-from stillear.dsp.findings import conclude
 from stillear.dsp.results import Correction, Result, Stop
 
 UNFINISHED = "The recorder ended without a word, or the log was cut short. `run --resume` carries on."

@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from stillear.dsp.kinds.oae.findings import Emissions
 from stillear.dsp.results import RecordingResult, Result
 from stillear.exports.averages import TRACES, waveforms_of
 from stillear.text import printable
@@ -123,9 +124,9 @@ def _thresholds(thresholds: list[dict[str, Any]]) -> Iterator[Row]:
 
 
 def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
-    for each in emissions.get("thresholds", ()):
-        about = {"frequency_hz": each["f2_hz"], "label": each["tones"]}
-        yield from (row | about for row in _estimates(each, "threshold."))
+    for each in msgspec.convert(emissions, Emissions).thresholds:
+        about = {"frequency_hz": each.f2_hz, "label": each.tones}
+        yield from (row | about for row in _estimates(msgspec.to_builtins(each), "threshold."))
 
 
 def _loudness(loudness: Mapping[str, Any]) -> Iterator[Row]:

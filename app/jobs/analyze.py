@@ -8,11 +8,11 @@ from typing import Any, Literal, TypedDict, Unpack
 import msgspec
 
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.files.readers import first_bytes, is_recording
+from stillear.acq.files.readers import reader_for, recordings_in
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import Correction, Result
 
 MOST_FILES = 1_000
@@ -33,7 +33,7 @@ _KINDS = {
 class Options(TypedDict, total=False):
     """The command line's options, with their units in their names."""
 
-    test: Literal["abr", "efr", "dpoae", "teoae"]
+    test: str
     protocol: str | Path
     markers: Sequence[int | str | Sequence[int | str]]
     channel: str | int
@@ -92,7 +92,7 @@ def analyze_with(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
     paths = list(dict.fromkeys(each for path in paths for each in _expand(path)))
     if not 0 < len(paths) <= MOST_FILES:
         raise InputError(f"There are {len(paths):,} files to analyse. Give from 1 to {MOST_FILES:,}.")
-    kinds = {_kind(path): path for path in paths}
+    kinds = {"session" if path.is_dir() else reader_for(path).holds for path in paths}
     if len(kinds) > 1 or ("session" in kinds and len(paths) > 1):
         raise InputError("Give one session, or files of one kind: continuous recordings, averages or WAV.")
     kind = next(iter(kinds))
@@ -127,21 +127,11 @@ def _expand(path: Path) -> list[Path]:
         return [path.parent]
     if not path.is_dir() or SessionFolder.holds_session(path):
         return [path]
-    files = sorted(each for each in path.iterdir() if each.is_file() and not each.name.startswith("."))
-    for suffixes in ((".vhdr", ".bdf", ".edf", ".xdf"), (".wav",), (".txt", ".csv", ".tsv")):
-        if found := [each for each in files if each.suffix.lower() in suffixes]:
-            return found
+    if found := recordings_in(path):
+        return found
     raise InputError(
         f"{path} is not a session, and holds no recordings. Give a session's own folder, or files."
     )
-
-
-def _kind(path: Path) -> str:
-    if path.is_dir():
-        return "session"
-    if is_recording(path):
-        return "eeg"
-    return "microphone" if first_bytes(path)[8:12] == b"WAVE" or path.suffix.lower() == ".wav" else "averages"
 
 
 def _session(path: Path, options: AnalyzeOptions) -> Result:

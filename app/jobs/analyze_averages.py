@@ -6,12 +6,10 @@ from pathlib import Path
 
 import msgspec
 
+from stillear.acq.files.export import Export
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import distinct_names
-from stillear.acq.files.readers import FORMATS
-from stillear.acq.files.vendor_exports import MOST_BYTES, Export, read_vendor
-from stillear.acq.files.waveforms import read_waveforms
-from stillear.configs.typed import read_text
+from stillear.acq.files.readers import open_export
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
 from stillear.dsp.results import Result
@@ -20,7 +18,7 @@ MOST_AVERAGES = 2_000
 
 
 def analyze_exports(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
-    exports = [read_export(path, options) for path in paths]
+    exports = [open_export(path, options) for path in paths]
     warnings = [each for export in exports for each in export.warnings]
     if options.test not in (None, "abr"):
         raise InputError(f"{paths[0].name} holds averages, which give ABR waves only. Leave out --test.")
@@ -61,20 +59,6 @@ def _joined(results: dict[str, Result], warnings: list[str]) -> Result:
         plots=[each for result in results.values() for each in result.plots],
         warnings=warnings,
     )
-
-
-def read_export(path: Path, options: AnalyzeOptions) -> Export:
-    unknown = f"Stillear reads {FORMATS}; WAV; and averages as IHS, EPL or BioSig text or as CSV."
-    try:
-        text = read_text(path, MOST_BYTES)
-    except InputError as error:
-        raise InputError(f"{error} {unknown}") from error
-    export = read_vendor(path, text) or read_waveforms(path, text, options)
-    if export is None:
-        raise InputError(f"{path} holds no recording or waveform. {unknown}")
-    if not any(export.series.values()):
-        raise InputError(f"{path} holds no whole average. Export it again.")
-    return export
 
 
 def _series(

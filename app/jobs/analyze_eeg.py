@@ -12,8 +12,8 @@ from stillear.acq.files.source import Source
 from stillear.dsp.core import seeds
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
-from stillear.dsp.findings import conclude
 from stillear.dsp.results import Result
 from stillear.dsp.signal.epochs import Montage, add_epoch
 

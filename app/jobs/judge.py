@@ -9,6 +9,7 @@ from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.judgements import load_judgements, subject_key
 from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.kinds.loudness.details import loudness_step
 from stillear.dsp.results import Result
 from stillear.jobs.judge_task import Task
 from stillear.jobs.loudness import judged_events, with_session_loudness
@@ -42,7 +43,7 @@ def judge(
         raise InputError("--exponent is for a table of string lengths. Add --table FILE.")
     with folder.locked():
         result = load_result(folder.path)
-        tones = {each.frequency_hz or 0.0 for each in result.recordings if "loudness" in each.details}
+        tones = {each.frequency_hz or 0.0 for each in result.recordings if loudness_step(each)}
         if not tones:
             raise InputError(f"{session} has no loudness recordings. Record some: `stillear run loudness`.")
         number = 1 + max((each.round for each in judged_events(folder)), default=0)

@@ -19,6 +19,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.loudness.details import loudness_step
 from stillear.dsp.kinds.loudness.judgements import LARGEST
 from stillear.dsp.kinds.loudness.step import LoudnessStep
 from stillear.dsp.results import Result
@@ -172,9 +173,7 @@ def _series(
         raise InputError("--levels cannot be used. Give 3 to 60 different levels, from 0 to 130 dB.")
     found = {}
     for step in folder.protocol().steps:
-        own = [
-            each for each in result.recordings if each.details.get("loudness") == step.name and each.trials
-        ]
+        own = [each for each in result.recordings if loudness_step(each) == step.name and each.trials]
         if isinstance(step, LoudnessStep) and own and not step.control:
             conditions = (
                 step.at_level(f"judge-{step.frequency_hz:g}-{level:g}", level)

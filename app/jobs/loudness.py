@@ -5,13 +5,14 @@ from collections import defaultdict
 
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
+from stillear.dsp.kinds.loudness.details import loudness_step
 from stillear.dsp.kinds.loudness.judgements import Judgements
 from stillear.dsp.results import Result
 
 
 def with_session_loudness(folder: SessionFolder, result: Result) -> Result:
     """A result without loudness recordings comes back as it is, and the log is not read."""
-    if not any("loudness" in each.details for each in result.recordings):
+    if not any(map(loudness_step, result.recordings)):
         return result
     from stillear.profiler.loudness.result import with_loudness
 

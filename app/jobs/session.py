@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable
-from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,9 +16,9 @@ from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.offline import FileOptions, revised
 from stillear.dsp.results import Result
 from stillear.jobs.loudness import with_session_loudness
 
@@ -70,7 +70,7 @@ def recorded_state(
     # A running recorder holds the lock, and leaves no torn line. A read-only copy stays as it is.
     with contextlib.suppress(InputError, OSError), folder.locked():
         folder.mend_markers()
-    revise = partial(revised, options=options) if options else None
+    revise = methodcaller("revised", options) if options else None
     state = SessionState(folder, steps_of(folder), revise)
     try:
         state.follow_log(epochs)

@@ -1,29 +1,16 @@
 """A methods section from what each recording says of itself. A setting that it lacks is left unsaid."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
+import msgspec
+
+from stillear.dsp.core.details import Details
+from stillear.dsp.core.kinds import Kind, kind_called
+from stillear.dsp.core.methods import span
+from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.results import ON_DETECTION, RecordingResult, Result
-from stillear.views.words import describe, is_number, name_and_unit, number
-
-_RESPONSES = {
-    "abr": "Auditory brainstem responses",
-    "efr": "Envelope-following responses",
-    "dpoae": "Distortion-product otoacoustic emissions",
-    "teoae": "Transient-evoked otoacoustic emissions",
-}
-_REFERENCES = {"same": "ipsilateral", "far": "contralateral"}
-_AVERAGING = {
-    "weighted": "Each epoch was weighted by the inverse of its noise power.",
-    "fsp": "Epochs had equal weights, and the noise was estimated from a single point (Fsp).",
-    "ns-fmp": "Epochs had equal weights, and the noise was estimated in segments of steady noise (NS Fmp).",
-    "wns-fmp": "Segments of steady noise were weighted by the inverse of their noise power (WNS Fmp).",
-}
-_SETTINGS = (
-    "method", "band_hz", "window_ms", "times_from", "period_s", "reference", "target_nv", "target_db_spl",
-    "alpha", "control", "methods", "modulation_hz", "estimator", "blank_ms",
-)  # fmt: skip
+from stillear.views.words import name_and_unit, number
 
 
 def methods(result: Result) -> list[str]:
@@ -31,7 +18,14 @@ def methods(result: Result) -> list[str]:
     groups: dict[str, list[RecordingResult]] = {}
     for each in result.recordings:
         if each.trials:
-            settings = [each.details.get(key) for key in _SETTINGS if key != "target_nv"]
+            details = Details.of(each)
+            settings = (
+                details.period_s,
+                details.target_db_spl,
+                details.alpha,
+                details.control,
+                _processing(each),
+            )
             groups.setdefault(repr((each.test, settings)), []).append(each)
     return list(filter(None, [_opening(result), *map(_group, groups.values()), _closing(result)]))
 
@@ -51,8 +45,8 @@ def _opening(result: Result) -> str:
 
 
 def _group(recordings: Sequence[RecordingResult]) -> str:
-    first, details = recordings[0], recordings[0].details
-    kind = _RESPONSES.get(first.test, f"{name_and_unit(first.test)[0]} responses")
+    first = recordings[0]
+    kind, details = _kind(first).title, Details.of(first)
     stimuli = _stimuli(each.stimulus for each in recordings)
     names = ", ".join(each.name for each in recordings)
     opening = (
@@ -60,17 +54,17 @@ def _group(recordings: Sequence[RecordingResult]) -> str:
         if stimuli
         else f"{kind} ({names}) were averaged"
     )
-    if is_number(period := details.get("period_s")) and period > 0:
-        opening += f". The rate was {number(1 / period)} presentations a second"
-    if details.get("control"):
+    if details.period_s:
+        opening += f". The rate was {number(1 / details.period_s)} presentations a second"
+    if details.control:
         opening += ". As a control, the sound was kept from the ear"
-    trials = _span(each.trials for each in recordings)
+    trials = span(each.trials for each in recordings)
     rejected = sum(each.rejected for each in recordings)
     outcome = f"{'Each' if len(recordings) > 1 else 'The'} average holds {trials} presentations"
-    if noise := _span(each.residual_noise_nv for each in recordings):
+    if noise := span(each.residual_noise_nv for each in recordings):
         outcome += f", with a residual noise of {noise} nV"
     outcome += f"; {number(rejected)} more were rejected." if rejected else "."
-    return " ".join([f"{opening}.", *_processing(details, bool(stimuli)), *_stopping(recordings), outcome])
+    return " ".join([f"{opening}.", *_processing(first), *_stopping(recordings), outcome])
 
 
 def _stimuli(labels: Iterable[str]) -> str:
@@ -86,45 +80,26 @@ def _stimuli(labels: Iterable[str]) -> str:
     )
 
 
-def _processing(details: Mapping[str, Any], own_montage: bool) -> list[str]:
-    sentences = []
-    sides = [name for side, name in _REFERENCES.items() if side in (details.get("reference") or ())]
-    if sides and own_montage:
-        reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
-        sentences.append(f"The vertex was referenced to {reference}.")
-    if blank := _range(details.get("blank_ms")):
-        sentences.append(f"The stimulus artefact, {blank} ms from the onset, was bridged by a straight line.")
-    published = details.get("method") == "published"
-    band = _range(details.get("band_hz"))
-    if band and "reference" in details:
-        shape = "an 800th-order Blackman filter" if published else "a second-order Butterworth filter"
-        sentences.append(
-            f"Epochs were band-pass filtered from {band} Hz without phase shift, "
-            f"with the gain of {shape} run both ways."
-        )
-    elif band:
-        sentences.append(f"The analysis band ran from {band} Hz.")
-    if is_number(length := details.get("window_ms")):
-        sentences.append(f"The analysis window was {number(length)} ms long.")
-    elif window := _range(details.get("window_ms")):
-        origin = f" after {details['times_from']}" if details.get("times_from") else ""
-        sentences.append(f"The analysis window ran from {window} ms{origin}.")
-    if published:
-        sentences.append("Epochs were rejected and averaged as in Keshishzadeh (2021).")
-    elif details.get("method") == "default":
-        sentences.append(_AVERAGING[details.get("estimator") or "weighted"])
-    if isinstance(harmonics := details.get("harmonics"), list):
-        sentences.append(
-            f"The response is the summed amplitude of the first {len(harmonics)} harmonics of "
-            f"{describe(details.get('modulation_hz'), 'Hz')}, corrected for their noise."
-        )
-    return sentences + [str(each) for each in details.get("methods") or []]
+def _kind(recording: RecordingResult) -> Kind:
+    """Without its package, a kind is described by the settings that all kinds share."""
+    return kind_called(recording.test) or Kind(title=f"{name_and_unit(recording.test)[0]} responses")
+
+
+def _processing(recording: RecordingResult) -> list[str]:
+    kind = _kind(recording)
+    details = kind.details.of(recording)
+    if isinstance(details, EvokedDetails) and not recording.stimulus:
+        details = msgspec.structs.replace(details, reference=[])  # A file has its own montage.
+    return kind.methods(details)
 
 
 def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
-    sentences = []
-    for key, unit in (("target_nv", "nV"), ("target_db_spl", "dB SPL")):
-        if targets := _span(each.details.get(key) for each in recordings):
+    sentences, details = [], [Details.of(each) for each in recordings]
+    for targets, unit in (
+        (span(each.target_nv for each in details), "nV"),
+        (span(each.target_db_spl for each in details), "dB SPL"),
+    ):
+        if targets:
             early = sum(each.stop_detail == ON_DETECTION for each in recordings)
             reached = sum(each.stop == "target" for each in recordings) - early
             others = f", and {early} as soon as a response was detected" * bool(early)
@@ -132,7 +107,7 @@ def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
                 f"Recording was set to stop at a residual noise of {targets} {unit}; "
                 f"{reached} of {len(recordings)} stopped on target{others}."
             )
-    if is_number(alpha := recordings[0].details.get("alpha")):
+    if alpha := details[0].alpha:
         sentences.append(f"A response was called present at an overall false-positive rate of {alpha:g}.")
     return sentences
 
@@ -151,12 +126,3 @@ def _closing(result: Result) -> str:
             "periphery model of Verhulst et al. (2018), after Keshishzadeh (2021)."
         )
     return " ".join(sentences)
-
-
-def _range(setting: object) -> str:
-    return _span(setting) if isinstance(setting, list | tuple) else ""
-
-
-def _span(values: Iterable[object]) -> str:
-    numbers = sorted(each for each in values if is_number(each))
-    return " to ".join(dict.fromkeys(number(each) for each in numbers[:1] + numbers[-1:]))

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import Any, TypeGuard
+from typing import Any
 
+from stillear.dsp.core.methods import MISSING as MISSING
+from stillear.dsp.core.methods import is_number as is_number
+from stillear.dsp.core.methods import number as number
 from stillear.dsp.results import Metric, Result
 from stillear.dsp.snapshot import Snapshot
 
-MISSING = "–"
 RESEARCH_ONLY = "For research only: this is not a diagnosis."
 
 STOPS = {
@@ -31,21 +33,6 @@ _TERMS = {
     "sd": "SD", "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II",
     "wave3": "wave III", "wave4": "wave IV", "wave5": "wave V",
 }  # fmt: skip
-
-
-def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def number(value: object) -> str:
-    """Three significant figures, but whole numbers in full and round ones without padding."""
-    if not is_number(value):
-        return MISSING
-    if abs(value) >= 1e9 or 0 < abs(value) < 1e-4:
-        return f"{value:.2e}"
-    if abs(value) >= 99.95 or value == round(value):
-        return f"{value + 0.0:,.0f}"
-    return f"{value:#.3g}" if value != float(f"{value:.3g}") else f"{value:g}"
 
 
 def quantity(value: object, unit: str) -> str:

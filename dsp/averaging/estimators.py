@@ -1,7 +1,6 @@
 """The residual noise of an ABR from a few fixed samples: Fsp, and Silva's NS Fmp and WNS Fmp."""
 
 import math
-from typing import Literal
 
 import msgspec
 import numpy as np
@@ -9,8 +8,7 @@ import numpy as np
 from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.arrays import Floats, Ints
-
-Estimator = Literal["weighted", "fsp", "ns-fmp", "wns-fmp"]
+from stillear.dsp.core.options import Estimator
 
 BLOCK = 32
 FSP_BLOCK = 256

@@ -9,6 +9,7 @@ import msgspec
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import Analysis, Recording
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.details import Details
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult, Stop
 from stillear.dsp.snapshot import Progress
@@ -97,11 +98,10 @@ class AveragingRecording(Recording):
             self._described = running.looks, self._describe()
         described = self._described[1]
         return msgspec.structs.replace(
-            described,
+            Details.changed(described, rejections=dict(self._reasons)),
             trials=running.trials - running.dropped,
             rejected=running.rejected + running.dropped,
             seconds=round(running.presented * self.analysis.period_s, 3),
-            details={**described.details, "rejections": dict(self._reasons)},
             warnings=described.warnings + self._warnings(),
         )
 

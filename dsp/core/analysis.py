@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, Stop
 from stillear.dsp.snapshot import Progress
@@ -98,6 +99,14 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True):
         They come from the same filter, window and metric code as a recording's.
         """
         raise NotImplementedError
+
+    def revised(self, options: FileOptions) -> "Analysis":
+        """With those of `analyze`'s options that apply to it. `options.test` limits them to that kind."""
+        return self
+
+    def applied_to_file(self, options: FileOptions) -> "Analysis | None":
+        """For a recorded EEG that a protocol describes. None if it cannot serve there."""
+        return None
 
     def cautions(self, mains_hz: float | None) -> list[str]:
         """What the operator should know before it starts."""

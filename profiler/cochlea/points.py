@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.kinds.oae.details import DpoaeDetails
 from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.dsp.results import Metric, RecordingResult
 
@@ -58,13 +59,11 @@ def read_points(recordings: Sequence[RecordingResult]) -> tuple[list[Point], dic
     """The usable points, and the reason for each other one by name. Controls are no points."""
     points, unused = [], {}
     for each in recordings:
-        if each.test != "dpoae" or each.details.get("control"):
+        if each.test != "dpoae" or (details := DpoaeDetails.of(each)).control:
             continue
         emission = each.metrics.get("dpoae_db_spl", Metric(None))
         measured = _numbers(emission.value, each.metrics.get("noise_db_spl", Metric(None)).value)
-        primaries = _numbers(
-            each.details.get("f1_hz"), each.frequency_hz, each.details.get("l1_db"), each.level_db
-        )
+        primaries = _numbers(details.f1_hz, each.frequency_hz, details.l1_db, each.level_db)
         if each.stop == "fault":
             unused[each.name] = "it ended in a fault"
         elif not measured or not each.trials:

@@ -6,12 +6,15 @@ from collections.abc import Mapping, Sequence
 import msgspec
 import numpy as np
 
+from stillear.dsp.core.details import Details
 from stillear.dsp.core.metrics import listed
 from stillear.dsp.kinds.loudness import segments
+from stillear.dsp.kinds.loudness.details import loudness_step
 from stillear.dsp.kinds.loudness.inex import VALID_DB, inex
 from stillear.dsp.kinds.loudness.judgements import Judgements
 from stillear.dsp.kinds.loudness.series import recorded_series
 from stillear.dsp.kinds.loudness.step import EMISSION_SUFFIX
+from stillear.dsp.kinds.oae.details import TeoaeDetails
 from stillear.dsp.plots import Plot, Role, Trace
 from stillear.dsp.results import RecordingResult, Result
 from stillear.profiler.loudness import emission
@@ -30,8 +33,8 @@ def with_loudness(result: Result, judgements: Sequence[Judgements] | None = None
     """The result with `loudness` worked out anew. One without loudness recordings comes back as it is."""
     steps = defaultdict(list)
     for each in result.recordings:
-        if "loudness" in each.details and not each.details["control"]:
-            steps[each.details["loudness"]].append(each)
+        if (step := loudness_step(each)) and not Details.of(each).control:
+            steps[step].append(each)
     if not steps and not judgements:
         return result
     seed, by_name = result.seed or 0, {each.name: each for each in result.recordings}
@@ -96,13 +99,13 @@ def _warnings(step: str, eeg: Sequence[RecordingResult], heard: Sequence[Recordi
     short = [
         each.level_db
         for each in eeg
-        if (each.residual_noise_nv or np.inf) > UNEVEN * (each.details["target_nv"] or np.inf)
+        if (each.residual_noise_nv or np.inf) > UNEVEN * (Details.of(each).target_nv or np.inf)
     ]
     if short:
         warnings.append(f"{step} ended short of its noise target at {named(np.array(short))}.")
     # At soft levels the microphone's noise hides the burst's own size.
     loud = [each for each in heard if (each.level_db or 0) >= 60]
-    gaps = [each.details["measured_level_db"] - each.level_db for each in loud]
+    gaps = [(TeoaeDetails.of(each).measured_level_db or 0) - (each.level_db or 0) for each in loud]
     if gaps and np.ptp(gaps) > MOVED_DB:
         warnings.append(
             f"In {step} the sound in the ear strayed by {np.ptp(gaps):.0f} dB from level to level. The probe "

@@ -7,8 +7,9 @@ import numpy as np
 
 from stillear.dsp.core.analysis import Recording, StreamInfo
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.findings import conclude
-from stillear.dsp.kinds.offline import FileOptions, file_analysis
+from stillear.dsp.core.findings import conclude
+from stillear.dsp.core.kinds import file_analysis
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.results import Result
 from stillear.dsp.signal.epochs import Montage, add_epoch
 

@@ -54,7 +54,17 @@ def make_session(out, subject, name="click-100", segments=1):
             "probabilities": {"B": 0.6},
             "ohc_loss_db": {"4000": {"value": 12.0, "sd": 3.0}},
         },
-        emissions={"thresholds": [{"f2_hz": 2000.0, "tones": "steady", "cubic_db_spl": {"value": 21.0}}]},
+        emissions={
+            "thresholds": [
+                {
+                    "f2_hz": 2000.0,
+                    "tones": "steady",
+                    "cubic_db_spl": {"value": 21.0},
+                    "linear_db_spl": {"value": None},
+                    "note": "",
+                }
+            ]
+        },
         loudness={"1000": {"fullsync": CURVE}},
         notes=[{"time": 1.0, "text": f"@{subject}\nmoved;=2"}],
     )

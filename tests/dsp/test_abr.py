@@ -3,9 +3,10 @@ import pytest
 
 from scripts.bench.known_responses import DELAY_MS, Case, abr_condition, abr_wave
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.kinds import file_analysis
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.step import AbrStep
-from stillear.dsp.kinds.offline import FileOptions, file_analysis, revised
 from tests.dsp.known import feed, start
 
 WAVE = abr_wave(0.3, 0.5)
@@ -85,10 +86,8 @@ def test_a_files_window_counts_from_the_marker_and_its_latencies_from_the_arriva
 
 def test_revising_changes_only_what_is_asked():
     analysis = abr_condition().analyses[0]
-    assert (
-        revised(analysis, FileOptions()) == revised(analysis, FileOptions(test="efr", target=3)) == analysis
-    )
-    changed = revised(analysis, FileOptions(method="published", band_hz=(30, 3000), modulation_hz=110))
+    assert analysis.revised(FileOptions()) == analysis.revised(FileOptions(test="efr", target=3)) == analysis
+    changed = analysis.revised(FileOptions(method="published", band_hz=(30, 3000), modulation_hz=110))
     assert (changed.method, changed.band_hz, changed.target_nv) == ("published", (30, 3000), None)
 
 

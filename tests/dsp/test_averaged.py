@@ -3,9 +3,9 @@ import pytest
 
 from scripts.bench.known_responses import abr_wave, coloured
 from stillear.dsp.averaging.replicates import noise_of_averages
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.signal.filters import band_pass
 
 MS = np.arange(250) / 10

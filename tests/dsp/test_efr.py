@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from scripts.bench.known_responses import Case, efr_condition, efr_wave
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
-from stillear.dsp.findings import conclude
 from stillear.dsp.kinds.efr.step import EfrStep
 from tests.dsp.known import feed, start
 from tests.needs import shared

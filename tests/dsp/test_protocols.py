@@ -2,9 +2,9 @@ import msgspec
 import pytest
 
 from stillear.configs.loader import load_protocol, shipped
+from stillear.configs.protocol import AnyStep
 from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.evoked.step import EvokedStep
-from stillear.dsp.kinds.steps import AnyStep
 from tests.dsp.known import feed, start
 
 

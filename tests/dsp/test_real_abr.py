@@ -8,8 +8,8 @@ import pytest
 
 from scripts.bench.mouse_sweeps import mouse_recording, mouse_series
 from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.signal.filters import band_pass
 from tests.needs import shared
 

@@ -1,8 +1,8 @@
 import pytest
 
 from scripts.bench.known_responses import abr_condition, abr_wave
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
-from stillear.dsp.findings import conclude
 from stillear.dsp.results import Correction
 from tests.dsp.known import feed, start
 

@@ -1,7 +1,7 @@
 import pytest
 
 from scripts.bench.known_responses import abr_wave
-from stillear.dsp.findings import conclude
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
 from stillear.dsp.kinds.abr.thresholds import next_level, threshold
 from tests.dsp.known import feed, start

@@ -1,23 +1,23 @@
 """The auditory brainstem response to clicks or tone bursts."""
 
 import math
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.averager import Averager, time_bins
-from stillear.dsp.averaging.estimators import FSP_CRITERION, Estimator, SegmentedAverage
+from stillear.dsp.averaging.estimators import FSP_CRITERION, SegmentedAverage
 from stillear.dsp.averaging.published import ABR_DRAWS, PublishedAverage
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
-from stillear.dsp.core.arrays import Band, Floats
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.options import Estimator, Species
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.details import AbrDetails, Rms
 from stillear.dsp.kinds.abr.series import Member
 from stillear.dsp.kinds.abr.waves import (
     AbrAverage,
-    Species,
     pick_waves,
     redrawn,
     wave_metrics,
@@ -30,9 +30,6 @@ from stillear.dsp.results import RecordingResult
 from stillear.dsp.signal.filters import EpochFilter
 from stillear.dsp.signal.stimuli import ToneBurst
 
-BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
-WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
-ABSENT_BELOW_NV: dict[Species, float] = {"human": 40.0, "mouse": 120.0}
 AFTER_WAVE_I_MS = 3.5
 
 
@@ -41,6 +38,9 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     blank_ms: tuple[float, float] | None = None
     """From the onset: the artefact's interval, which is bridged before filtering."""
     estimator: Estimator = "weighted"
+
+    test = "abr"
+    own_options = ("species", "estimator", "blank_ms")
 
     def start(self, source: StreamInfo, rng: np.random.Generator) -> "AbrRecording":
         return AbrRecording(self, source, rng)
@@ -164,26 +164,29 @@ class AbrRecording(AveragingRecording):
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, running, average = self.analysis, self.running, self.average()
         sound = analysis.sound
-        details: dict[str, Any] = {
-            **analysis.details(self.source),
-            "species": analysis.species,
-            "blank_ms": analysis.blank_ms and list(analysis.blank_ms),
-            "estimator": None if analysis.method == "published" else analysis.estimator,
-        }
+        details = AbrDetails(
+            **msgspec.structs.asdict(analysis.details(self.source)),
+            species=analysis.species,
+            blank_ms=list(analysis.blank_ms) if analysis.blank_ms else None,
+            estimator=None if analysis.method == "published" else analysis.estimator,
+        )
         if isinstance(running, SegmentedAverage) and average and running.noise:
             ratio = float(average.mean[self.window].var()) / (running.noise / 1000) ** 2
-            details |= {"segments": running.segments, "f_ratio": ratio, "f_ratio_met": ratio >= FSP_CRITERION}
+            details = msgspec.structs.replace(
+                details, segments=running.segments, f_ratio=ratio, f_ratio_met=ratio >= FSP_CRITERION
+            )
         if average and average.deviations is not None and self.late:
-            details["rms"] = _rms(average.mean[self.late], average.deviations[:, self.late])
+            details = msgspec.structs.replace(
+                details, rms=_rms(average.mean[self.late], average.deviations[:, self.late])
+            )
         result = msgspec.structs.replace(
-            result,
+            details.onto(result),
             test="abr",
             residual_noise_nv=running.noise,
             level_db=analysis.level_db,
             frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
             stimulus=sound.label if sound else "",
             metrics=wave_metrics({}),
-            details=details,
             warnings=analysis.control_warnings(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
         )
@@ -196,15 +199,10 @@ class AbrRecording(AveragingRecording):
         return with_picks(result, average, picks)
 
 
-def _rms(mean: Floats, deviations: Floats) -> dict[str, float]:
-    """A waveform's rms about its mean, its noise's, and that of the noise which has the same shape."""
+def _rms(mean: Floats, deviations: Floats) -> Rms:
     total = float(mean.std())
     along = deviations @ (mean - mean.mean()) / (mean.size * (total or 1))
-    return {
-        "total_uv": total,
-        "noise_uv": math.sqrt(deviations.var(axis=1).mean()),
-        "noise_along_uv": float(along.std()),
-    }
+    return Rms(total, math.sqrt(deviations.var(axis=1).mean()), float(along.std()))
 
 
 def _peak_to_peak(vectors: Floats) -> Floats:

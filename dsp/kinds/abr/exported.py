@@ -7,13 +7,14 @@ import numpy as np
 
 from stillear.dsp.averaging.replicates import noise_of_averages
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.details import times_from
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.analysis import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
+from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, with_picks, with_waveform
-from stillear.dsp.kinds.evoked.analysis import times_from
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import Correction, RecordingResult, Result, Verdict
 from stillear.dsp.signal.filters import band_pass
 
@@ -120,16 +121,16 @@ def _member(source: ExportedAverage, options: FileOptions, rng: np.random.Genera
         p_value=noise.p_value if noise else None,
         level_db=source.level_db,
         frequency_hz=source.frequency_hz,
-        details={
-            "band_hz": list(band),
-            "window_ms": list(window),
-            "species": species,
-            "replicates": len(rows),
-            "delay_ms": options.delay_ms,
-            "times_from": times_from(options.delay_ms),
-        },
         warnings=warnings,
     )
+    result = AbrDetails(
+        band_hz=list(band),
+        window_ms=list(window),
+        species=species,
+        replicates=len(rows),
+        delay_ms=options.delay_ms,
+        times_from=times_from(options.delay_ms),
+    ).onto(result)
     halves = difference = None
     if len(rows) > 1:
         halves = np.array([np.average(rows[k::2, kept], axis=0, weights=counts[k::2]) for k in (0, 1)])

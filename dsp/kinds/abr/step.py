@@ -1,15 +1,20 @@
 """The steps that record ABRs: their keys in a protocol."""
 
-from stillear.dsp.averaging.estimators import Estimator
+import msgspec
+
 from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.options import Estimator, Species
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.kinds.abr.analysis import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS, AbrAnalysis
-from stillear.dsp.kinds.abr.waves import Species
+from stillear.dsp.kinds.abr.analysis import AbrAnalysis
+from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.signal.stimuli import Click, ToneBurst
+
+BY_SPECIES: Band = (0.0, 0.0)
+"""Stands for a band that a protocol leaves out."""
 
 
 class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
@@ -22,13 +27,15 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
     period_ms: float = 100.0
     least_trials: int = 500
     cap_trials: int = 8000
-    band_hz: Band = BAND_HZ["human"]
+    band_hz: Band = BY_SPECIES
     blank_ms: tuple[float, float] | None = None
     reference: tuple[ReferenceSide, ...] = ("far",)
     species: Species = "human"
     estimator: Estimator = "weighted"
 
     def __post_init__(self) -> None:
+        if self.band_hz is BY_SPECIES:
+            msgspec.structs.force_setattr(self, "band_hz", BAND_HZ[self.species])
         within("frequency_hz", self.frequency_hz, 250, 40_000)
         within("cycles", self.cycles, 2, 100)
         within("click_us", self.click_us, 20, 500)

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import msgspec
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.metrics import decibels, estimate, listed
+from stillear.dsp.core.options import Species
+from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.peaks import Pick, Search, pick
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, Waveform
 
-Species = Literal["human", "mouse"]
 NUMERALS = {1: "I", 3: "III", 5: "V"}
 
 SEARCHES: dict[Species, dict[int, Search]] = {
@@ -147,9 +147,8 @@ def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int,
         NUMERALS[wave]: each.trough_ms for wave, each in picks.items() if each.latency.value is not None
     }
     return msgspec.structs.replace(
-        result,
+        AbrDetails.changed(result, troughs_ms=troughs),
         metrics=wave_metrics(picks),
-        details={**result.details, "troughs_ms": troughs},
         plots=[msgspec.structs.replace(result.plots[0], marks=marks(average, picks)), *result.plots[1:]],
     )
 

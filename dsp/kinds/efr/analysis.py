@@ -13,6 +13,7 @@ from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Complexes, Floats
 from stillear.dsp.core.metrics import decibels, estimate, listed
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.efr.details import EfrDetails, Harmonic
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, Waveform
@@ -28,6 +29,9 @@ class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     harmonics: int = 5
     draws: tuple[int, int] = (400, 1500)
     """Of the response and of the noise floor, in the published method."""
+
+    test = "efr"
+    own_options = ("modulation_hz", "harmonics")
 
     def start(self, source: StreamInfo, rng: np.random.Generator) -> "EfrRecording":
         return EfrRecording(self, source, rng)
@@ -124,11 +128,8 @@ class EfrRecording(AveragingRecording):
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, sound = self.analysis, self.analysis.sound
-        details = {
-            **analysis.details(self.source),
-            "window_ms": list(self.window_ms),
-            "modulation_hz": analysis.modulation_hz,
-        }
+        settings = msgspec.structs.replace(analysis.details(self.source), window_ms=list(self.window_ms))
+        details = EfrDetails(**msgspec.structs.asdict(settings), modulation_hz=analysis.modulation_hz)
         warnings = analysis.control_warnings(result.response)
         if self.frequencies_hz.size < analysis.harmonics:
             warnings.append(
@@ -136,14 +137,13 @@ class EfrRecording(AveragingRecording):
                 "the others lie beyond the band or the sample rate."
             )
         result = msgspec.structs.replace(
-            result,
+            details.onto(result),
             test="efr",
             residual_noise_nv=self.running.noise,
             level_db=analysis.level_db,
             frequency_hz=sound.carrier_hz if isinstance(sound, ModulatedTone) else None,
             stimulus=sound.label if sound else "",
             metrics={"efr_uv": Metric(None), "efr_published_uv": Metric(None)},
-            details=details,
             warnings=warnings,
             plots=[Plot(analysis.name, "Hz", "µV", [])],
         )
@@ -166,13 +166,13 @@ class EfrRecording(AveragingRecording):
             detected = bool(present and abs(lines[k]) ** 2 > 3 * noise[k])
             metrics[f"harmonic{k + 1}_uv"] = estimate(sizes[k], draws[:, k].std(), detected)
             harmonics.append(
-                {
-                    "frequency_hz": frequency,
-                    "amplitude_uv": float(sizes[k]),
-                    "phase_rad": float(np.angle(lines[k])),
-                    "noise_sd_uv": math.sqrt(noise[k] / 2),
-                    "phase_locking": float(abs(self.lines(mean[self._width :])[k])),
-                }
+                Harmonic(
+                    frequency_hz=frequency,
+                    amplitude_uv=float(sizes[k]),
+                    phase_rad=float(np.angle(lines[k])),
+                    noise_sd_uv=math.sqrt(noise[k] / 2),
+                    phase_locking=float(abs(self.lines(mean[self._width :])[k])),
+                )
             )
             if detected:
                 marks.append(Mark(f"{frequency:g}", frequency, float(abs(lines[k]) * self._gain[2 * k])))
@@ -182,10 +182,9 @@ class EfrRecording(AveragingRecording):
             Trace("noise floor", axis, listed(np.sqrt(floor)), "noise"),
         ]
         return msgspec.structs.replace(
-            result,
+            EfrDetails.changed(result, harmonics=harmonics),
             snr_db=decibels(float(np.sum(np.abs(lines) ** 2) / noise.sum()) - 1) if noise.sum() else None,
             metrics=metrics,
-            details={**result.details, "harmonics": harmonics},
             waveform=self._waveform(),
             plots=[Plot(result.name, "Hz", "µV", traces, marks)],
         )

@@ -1,16 +1,19 @@
 """The settings that the ABR and the EFR share as analyses."""
 
-from typing import Literal
+from typing import Any, ClassVar
 
+import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
+from stillear.dsp.core.details import times_from
+from stillear.dsp.core.options import LEAST_TRIALS, FileOptions, Method
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.signal.filters import EpochFilter
-
-Method = Literal["default", "published"]
 
 WORKING_RMS_UV = (0.05, 1000.0)
 """One sweep of EEG. A sleeping adult gives 1 µV, a cough 200 µV."""
@@ -33,6 +36,10 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     level_db: float | None = None
     control: bool = False
 
+    test: ClassVar[str]
+    own_options: ClassVar[tuple[str, ...]] = ()
+    """The fields that `analyze`'s options of the same names change."""
+
     @property
     def target_nv(self) -> float | None:
         return self.rule.target
@@ -42,19 +49,64 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
         early = (source.delay_ms or 0.0) if self.window_from_onset else 0.0
         return self.window_ms[0] - early, self.window_ms[1] - early
 
-    def details(self, source: StreamInfo) -> dict[str, object]:
-        return {
-            "method": self.method,
-            "band_hz": list(self.band_hz),
-            "window_ms": list(self.window(source)),
-            "delay_ms": source.delay_ms,
-            "times_from": times_from(source.delay_ms),
-            "period_s": self.period_s,
-            "reference": list(self.reference),
-            "target_nv": self.rule.target,
-            "alpha": self.rule.alpha,
-            "control": self.control,
+    def details(self, source: StreamInfo) -> EvokedDetails:
+        return EvokedDetails(
+            method=self.method,
+            band_hz=list(self.band_hz),
+            window_ms=list(self.window(source)),
+            delay_ms=source.delay_ms,
+            times_from=times_from(source.delay_ms),
+            period_s=self.period_s,
+            reference=list(self.reference),
+            target_nv=self.rule.target,
+            alpha=self.rule.alpha,
+            control=self.control,
+        )
+
+    def revised(self, options: FileOptions) -> "EvokedAnalysis":
+        if options.test not in (None, self.test):
+            return self
+        changes: dict[str, Any] = {
+            key: getattr(options, key)
+            for key in ("band_hz", "window_ms", "method", *self.own_options)
+            if getattr(options, key) is not None
         }
+        if options.window_ms:
+            changes["window_from_onset"] = True
+        rule = msgspec.structs.replace(self.rule, alpha=options.alpha or self.rule.alpha)
+        if options.method == "published":
+            if options.target is not None:
+                raise InputError("The published method uses every epoch. Leave out --target, or --method.")
+            if options.estimator not in (None, "weighted"):
+                raise InputError(
+                    "The published method has its own average. Leave out --estimator, or --method."
+                )
+            rule = msgspec.structs.replace(rule, target=None, on_detection=False)
+        elif options.target is not None:
+            if changes.get("method", self.method) == "published":
+                raise InputError(
+                    f"{self.name} was a fixed count. To stop it at a target, add --method default."
+                )
+            if options.target <= 0:
+                raise InputError(
+                    f"A noise target of {options.target:g} nV cannot be reached. Give one above 0."
+                )
+            rule = msgspec.structs.replace(rule, target=options.target)
+        return msgspec.structs.replace(self, rule=rule, **changes)
+
+    def applied_to_file(self, options: FileOptions) -> "EvokedAnalysis":
+        """Without --target every epoch counts, whatever the protocol's target and cap."""
+        rule = self.rule
+        if options.target is None:
+            rule = msgspec.structs.replace(
+                rule,
+                target=None,
+                cap=None,
+                on_detection=False,
+                least=min(rule.least, LEAST_TRIALS),
+                absent_below=rule.target or rule.absent_below,
+            )
+        return msgspec.structs.replace(self, rule=rule, from_file=True).revised(options)
 
     def control_warnings(self, response: str) -> list[str]:
         if self.control and response == "present":
@@ -63,10 +115,6 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
                 "stimulus. Move the earphone's cable away from the leads, and doubt the other recordings."
             ]
         return []
-
-
-def times_from(delay_ms: float | None) -> str:
-    return "the marker" if delay_ms is None else "the sound's arrival at the eardrum"
 
 
 def working_rms(source: StreamInfo) -> tuple[float, float]:

@@ -7,8 +7,9 @@ from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.options import Method
 from stillear.dsp.core.step import Step
-from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, Method
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 
 
 class EvokedStep(Step, frozen=True, kw_only=True):

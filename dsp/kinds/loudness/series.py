@@ -8,6 +8,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.metrics import listed
+from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.loudness import segments
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult
@@ -62,8 +63,9 @@ def recorded_series(results: Sequence[RecordingResult]) -> Series | None:
     if not ready:
         return None
     first, wave = ready[0]
-    start, stop = first.details["window_ms"]
-    bridged = (first.details["blank_ms"] or (0, 0))[1] - (first.details["delay_ms"] or 0)
+    details = AbrDetails.of(first)
+    start, stop = details.window_ms or (0, math.inf)
+    bridged = (details.blank_ms or (0, 0))[1] - (details.delay_ms or 0)
     return series_of(
         np.array([each.level_db for each, _ in ready], float),
         wave.start_ms + np.arange(len(wave.average)) * 1000 / wave.rate_hz,

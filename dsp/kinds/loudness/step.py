@@ -13,6 +13,7 @@ from stillear.dsp.core.limits import within
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
 from stillear.dsp.kinds.abr.series import stack
 from stillear.dsp.kinds.abr.step import AbrStep
+from stillear.dsp.kinds.loudness.details import BurstDetails
 from stillear.dsp.kinds.loudness.series import growth_plot, recorded_series
 from stillear.dsp.kinds.oae.teoae import RINGING_MS, transient_analysis
 from stillear.dsp.plots import Plot
@@ -44,8 +45,7 @@ class BurstRecording(AbrRecording):
     analysis: BurstAnalysis
 
     def describe(self, result: RecordingResult) -> RecordingResult:
-        result = super().describe(result)
-        return msgspec.structs.replace(result, details={**result.details, "loudness": self.analysis.step})
+        return BurstDetails.changed(super().describe(result), loudness=self.analysis.step)
 
     def plots(self) -> list[Plot]:
         """The step shows them after its own, which a small terminal would otherwise have no room for."""

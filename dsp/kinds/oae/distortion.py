@@ -8,6 +8,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from stillear.dsp.core.details import Details
+from stillear.dsp.kinds.oae.details import DpoaeDetails, TeoaeDetails
 from stillear.dsp.results import Result
 
 ASSUMED_DPOAE_DB = -20.0
@@ -20,15 +22,6 @@ class Bound(NamedTuple):
     level_db: float
     measured: bool
 
-    @property
-    def sentence(self) -> str:
-        source = "measured in a coupler" if self.measured else "assumed"
-        return f"An emission had to exceed the rig's own distortion, which was {source}."
-
-    @property
-    def details(self) -> dict[str, object]:
-        return {"distortion_db_spl": self.level_db, "distortion": "measured" if self.measured else "assumed"}
-
 
 def distortion_levels(result: Result) -> dict[str, float]:
     """The upper limit of the 95% interval, in dB SPL, of each finished emission recording in a coupler."""
@@ -36,12 +29,12 @@ def distortion_levels(result: Result) -> dict[str, float]:
     for each in result.recordings:
         level = each.metrics.get(f"{each.test}_db_spl")
         finished = each.stop in ("target", "limit")
-        if not (each.details.get("control") and finished and level and level.high is not None):
+        if not (Details.of(each).control and finished and level and level.high is not None):
             continue
         if each.test == "dpoae":
-            key = f"dpoae {each.frequency_hz:g} {each.details['l1_db']:g} {each.level_db:g}"
+            key = f"dpoae {each.frequency_hz:g} {DpoaeDetails.of(each).l1_db:g} {each.level_db:g}"
         else:
-            key = f"teoae {each.details['mode']} {each.frequency_hz or 0:g} {each.level_db:g}"
+            key = f"teoae {TeoaeDetails.of(each).mode} {each.frequency_hz or 0:g} {each.level_db:g}"
         levels[key] = level.high
     return levels
 

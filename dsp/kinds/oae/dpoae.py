@@ -9,6 +9,9 @@ import numpy as np
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.options import FileOptions
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.details import DpoaeDetails, Sweep
 from stillear.dsp.kinds.oae.distortion import Bound, dpoae_bound
 from stillear.dsp.kinds.oae.lines import LineAverager, Lines, db_spl
 from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneRecording
@@ -44,29 +47,34 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
         low, high = max(int(f1 - 1.5 * (f2 - f1)), 1), min(int(f2 + 0.5 * (f2 - f1)), count // 2)
         return slice(low, high, math.ceil((high - low) / 300))
 
+    def revised(self, options: FileOptions) -> "DpoaeAnalysis":
+        # A target in nV or an EEG's band is no setting for an emission, so the test must be named.
+        if options.test != "dpoae":
+            return self
+        if options.band_hz or options.window_ms:
+            raise InputError(f"{self.name} has no band or window to change. Leave out --band and --window.")
+        return msgspec.structs.replace(self, rule=self.revised_rule(options))
+
     def blank(self, result: RecordingResult, bound: Bound) -> RecordingResult:
         """All that is known before any epoch."""
         sound = self.sound
+        details = DpoaeDetails(
+            f1_hz=self.f2_hz * sound.f1_hz / sound.f2_hz,
+            l1_db=sound.l1_db,
+            swept=isinstance(sound, SweptPrimaries),
+            window_ms=[1000 * self.starts_s[0], 1000 * (self.starts_s[-1] + self.window_s)],
+            methods=[
+                "The emission at 2f1 - f2 was fitted by least squares, with the two tones, in windows of "
+                f"{1000 * self.window_s:.0f} ms."
+            ],
+        )
         return msgspec.structs.replace(
-            result,
+            self.with_settings(details, bound).onto(result),
             test="dpoae",
             level_db=sound.l2_db,
             frequency_hz=self.f2_hz,
             stimulus=sound.label,
             metrics={"dpoae_db_spl": Metric(None), "noise_db_spl": Metric(None)},
-            details={
-                "f1_hz": self.f2_hz * sound.f1_hz / sound.f2_hz,
-                "l1_db": sound.l1_db,
-                "swept": isinstance(sound, SweptPrimaries),
-                "window_ms": [1000 * self.starts_s[0], 1000 * (self.starts_s[-1] + self.window_s)],
-                "methods": [
-                    "The emission at 2f1 - f2 was fitted by least squares, with the two tones, in windows of "
-                    f"{1000 * self.window_s:.0f} ms.",
-                    bound.sentence,
-                ],
-                **self.details(),
-                **bound.details,
-            },
             plots=[Plot(self.name, "Hz", "dB SPL", [])],
         )
 
@@ -86,13 +94,12 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
                     "Check the probe's fit and its calibration."
                 )
         return msgspec.structs.replace(
-            blank,
+            DpoaeDetails.changed(blank, measured_l1_db=heard[0], measured_l2_db=heard[1]),
             snr_db=lines.snr_db,
             metrics={
                 "dpoae_db_spl": lines.level(blank.response == "present"),
                 "noise_db_spl": Metric(db_spl(lines.noise)),
             },
-            details={**blank.details, "measured_l1_db": heard[0], "measured_l2_db": heard[1]},
             warnings=warnings,
             plots=[plot],
         )
@@ -171,15 +178,14 @@ class DpoaeRecording(MicrophoneRecording):
         if isinstance(analysis.sound, SweptPrimaries):
             f2_hz = (analysis.sound.f2_hz * self._rise).tolist()
             levels, noise = ([db_spl(len(f2_hz) * power) for power in each] for each in lines[:2])
-            sweep = {"f2_hz": f2_hz, "dpoae_db_spl": levels, "noise_db_spl": noise}
-            result.details["sweep"] = {**sweep, "phase_rad": phases.tolist()}
+            result = DpoaeDetails.changed(result, sweep=Sweep(f2_hz, levels, noise, phases.tolist()))
             traces = [
                 Trace("DPOAE", f2_hz, levels, style="line-points"),
                 Trace("noise floor", f2_hz, noise, "noise", "line-points"),
             ]
             plot = Plot(analysis.name, "f2 (Hz)", "dB SPL", traces)
         else:
-            result.details["phase_rad"] = float(phases[0])
+            result = DpoaeDetails.changed(result, phase_rad=float(phases[0]))
             rest = np.abs(mean[self._width + 2 :].view(np.complex128)) ** 2
             plot = analysis.spectrum_plot(lines, primaries, self._shown_hz, rest)
         return analysis.measured(result, self._bound, lines, primaries, plot)

@@ -6,14 +6,16 @@ import numpy as np
 
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.details import Details
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.details import DpoaeDetails
 from stillear.dsp.kinds.oae.dpoae import DpoaeAnalysis
 from stillear.dsp.kinds.oae.lines import Lines, db_spl
 from stillear.dsp.kinds.oae.microphone import file_input, judged
 from stillear.dsp.kinds.oae.sounds import Primaries
 from stillear.dsp.kinds.oae.tone_fit import TAPER, Fitted, ToneFit
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import RecordingResult
 
 FRAME_S = 0.1
@@ -157,8 +159,10 @@ def _buffer(
     bound = analysis.bound(file_input(rate_hz))
     lines = Lines(np.array([abs(fitted.product) ** 2]), np.array([fitted.noise]), fit.freedom)
     result = analysis.blank(judged(analysis, lines, bound), bound)
-    result.details["phase_rad"] = float(np.angle(fitted.product))
-    result.details["methods"].append(f"Its noise was the mean power of {fit.freedom} frequencies beside it.")
+    noise = f"Its noise was the mean power of {fit.freedom} frequencies beside it."
+    result = DpoaeDetails.changed(
+        result, phase_rad=float(np.angle(fitted.product)), methods=[*Details.of(result).methods, noise]
+    )
     shown = analysis.shown_bins(count, rate_hz)
     rest = np.abs(np.fft.rfft(fitted.rest)[shown]) ** 2
     plot = analysis.spectrum_plot(lines, fitted.primaries, np.fft.rfftfreq(count, 1 / rate_hz)[shown], rest)

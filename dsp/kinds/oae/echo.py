@@ -9,6 +9,7 @@ import numpy as np
 from stillear.dsp.core.arrays import Band, Complexes, Floats
 from stillear.dsp.core.metrics import estimate, listed
 from stillear.dsp.core.sound import REFERENCE_PA
+from stillear.dsp.kinds.oae.details import HalfOctave, TeoaeDetails
 from stillear.dsp.kinds.oae.lines import Lines, db_spl
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, Waveform
@@ -92,12 +93,13 @@ class Echo:
         powers = np.abs(self.spectrum(mean)) ** 2
         present, peak = result.response == "present", float(np.abs(stimulus_pa).max()) / REFERENCE_PA
         latency = self._latency(average, result.frequency_hz) if present or not lines else Metric(None)
-        details = {
-            "peak_hz": self._peak_hz(mean),
-            "re_stimulus_db": db_spl(powers.sum()) - db_spl(peak**2) if peak else None,
-            "measured_level_db": pe_spl(stimulus_pa),
-            "bands": self._bands(average, powers, result),
-        }
+        result = TeoaeDetails.changed(
+            result,
+            peak_hz=self._peak_hz(mean),
+            re_stimulus_db=db_spl(powers.sum()) - db_spl(peak**2) if peak else None,
+            measured_level_db=pe_spl(stimulus_pa),
+            bands=self._bands(average, powers, result),
+        )
         shown = [
             listed(trace * self.window * _MILLIPASCALS)
             for trace in (mean, *(() if halves is None else halves))
@@ -111,7 +113,6 @@ class Echo:
                 "correlation": Metric(None if halves is None else _correlation(self.spectrum(halves))),
                 "latency_ms": latency,
             },
-            details={**result.details, **details},
             waveform=Waveform(float(self.time_ms[0]), self._rate_hz, "mPa", *shown),
             plots=[
                 self._time_plot(result.name, shown, latency),
@@ -133,34 +134,34 @@ class Echo:
         draws = latencies_ms((average.mean + average.deviations[:32]) * gate, self.time_ms, band)
         return estimate(value, max(float(draws.std()), 500 / self._rate_hz), True)
 
-    def _bands(
-        self, average: EchoAverage, powers: Floats, result: RecordingResult
-    ) -> list[dict[str, object]]:
+    def _bands(self, average: EchoAverage, powers: Floats, result: RecordingResult) -> list[HalfOctave]:
         """Half octaves. They are tested only once the whole has been detected, and share its alpha."""
         centres = [hz for hz in BANDS_HZ if self._band_hz[0] * 0.98 <= hz <= self._band_hz[1] * 1.02]
-        alpha = result.details["alpha"] / max(len(centres), 1) if result.response == "present" else 0.0
+        details = TeoaeDetails.of(result)
+        alpha = (details.alpha or 0.0) / max(len(centres), 1) if result.response == "present" else 0.0
         halves = None if average.halves is None else self.spectrum(average.halves)
         rows = []
         for centre in centres:
             inside = slice(*np.searchsorted(self.frequency_hz, octave(centre, 0.5)))
             if inside.start == inside.stop:
                 continue
-            row: dict[str, object] = {"frequency_hz": centre, "level_db_spl": db_spl(powers[inside].sum())}
+            row = HalfOctave(centre, db_spl(powers[inside].sum()))
             if average.lines and halves is not None:
                 lines = average.lines._replace(
                     powers=powers[inside], variances=average.lines.variances[inside]
                 )
-                found = lines.p_value(result.details["distortion_db_spl"]) < alpha
+                found = lines.p_value(details.distortion_db_spl) < alpha
                 latency = (
                     latencies_ms(average.mean * self.window, self.time_ms, octave(centre)) if found else None
                 )
-                row |= {
-                    "noise_db_spl": db_spl(lines.noise),
-                    "snr_db": lines.snr_db,
-                    "correlation": _correlation(halves[:, inside]),
-                    "detected": found,
-                    "latency_ms": None if latency is None else float(latency),
-                }
+                row = msgspec.structs.replace(
+                    row,
+                    noise_db_spl=db_spl(lines.noise),
+                    snr_db=lines.snr_db,
+                    correlation=_correlation(halves[:, inside]),
+                    detected=found,
+                    latency_ms=None if latency is None else float(latency),
+                )
             rows.append(row)
         return rows
 

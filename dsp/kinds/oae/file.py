@@ -4,12 +4,12 @@ import numpy as np
 
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.dpoae_file import dpoae_in
 from stillear.dsp.kinds.oae.findings import with_emissions
-from stillear.dsp.kinds.oae.settings import target_pressure
+from stillear.dsp.kinds.oae.microphone import target_pressure
 from stillear.dsp.kinds.oae.teoae_file import teoae_in
-from stillear.dsp.kinds.offline import FileOptions
 from stillear.dsp.results import Result
 
 MOST_PA = 200.0

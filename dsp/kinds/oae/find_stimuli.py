@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats, Ints
-from stillear.dsp.kinds.oae.teoae import Mode
+from stillear.dsp.kinds.oae.details import Mode
 from stillear.dsp.signal.filters import band_pass
 
 APART_MS = 8.0

@@ -1,17 +1,44 @@
 """What emission recordings and their probe checks show together."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 
+from stillear.dsp.core.details import Details
+from stillear.dsp.kinds.oae.details import DpoaeDetails, EmissionDetails, ProbeDetails
 from stillear.dsp.kinds.oae.grams import dpoae_plots, dpoae_points, growth_functions, thresholds
 from stillear.dsp.kinds.oae.probe import faults, level_warning, movement_db, slipped
-from stillear.dsp.results import RecordingResult, Result
+from stillear.dsp.results import Metric, RecordingResult, Result
 
 _TESTS = ("dpoae", "teoae")
 _DOUBTFUL_DB = 12.0
 """An emission this close to an assumed distortion could come from a poor rig."""
+
+
+class DpoaeThreshold(msgspec.Struct, frozen=True, kw_only=True):
+    f2_hz: float | None
+    tones: Literal["steady", "swept"]
+    cubic_db_spl: Metric
+    linear_db_spl: Metric
+    note: str
+
+
+class ProbeCheck(msgspec.Struct, frozen=True, kw_only=True):
+    step: str
+    played_db_spl: float | None
+    before_db_spl: float | None
+    after_db_spl: float | None
+    moved_db: float | None
+    fit: Literal["good", "bad", "not checked throughout"]
+
+
+class Emissions(msgspec.Struct, frozen=True, kw_only=True):
+    """`emissions` in a result."""
+
+    distortion: str | None = None
+    thresholds: list[DpoaeThreshold] = []
+    probe_checks: list[ProbeCheck] = []
 
 
 class _Checked(NamedTuple):
@@ -22,14 +49,12 @@ class _Checked(NamedTuple):
 
     @property
     def fault(self) -> str | None:
-        step = self.checks[0].details["step"]
+        step = ProbeDetails.of(self.checks[0]).step
         return next(iter(faults(self.checks)), None) or slipped(step, dpoae_points(self.emitted))
 
 
 def with_emissions(result: Result) -> Result:
     """Adds `emissions`, its plots and its warnings. Probe checks move there from `recordings`."""
-    if not any(each.test in ("probe", *_TESTS) for each in result.recordings):
-        return result
     steps = _by_step(result.recordings)
     spoiled = {each.name: fault for step in steps.values() if (fault := step.fault) for each in step.emitted}
     recordings = [
@@ -38,18 +63,18 @@ def with_emissions(result: Result) -> Result:
         if each.test != "probe"
     ]
     emitted = [each for each in recordings if each.test in _TESTS and each.name not in spoiled]
-    ear = [each for each in emitted if not each.details["control"]]
-    coupler = [each for each in emitted if each.details["control"]]
-    emissions = {
-        "distortion": " and ".join(sorted({each.details["distortion"] for each in ear})) or None,
-        "thresholds": [_threshold_row(group) for group in growth_functions(dpoae_points(ear))],
-        "probe_checks": [_check_row(name, step) for name, step in steps.items()],
-    }
+    ear = [each for each in emitted if not Details.of(each).control]
+    coupler = [each for each in emitted if Details.of(each).control]
+    emissions = Emissions(
+        distortion=" and ".join(sorted({EmissionDetails.of(each).distortion for each in ear})) or None,
+        thresholds=[_threshold_row(group) for group in growth_functions(dpoae_points(ear))],
+        probe_checks=[_check_row(name, step) for name, step in steps.items()],
+    )
     warnings = [warning for step in steps.values() if (warning := _probe_warning(step))]
     return msgspec.structs.replace(
         result,
         recordings=recordings,
-        emissions=emissions,
+        emissions=msgspec.to_builtins(emissions),
         warnings=result.warnings + warnings + _distortion_warnings(ear),
         plots=result.plots + dpoae_plots(ear) + dpoae_plots(coupler),
     )
@@ -61,8 +86,9 @@ def _by_step(recordings: Sequence[RecordingResult]) -> dict[str, _Checked]:
     name = None
     for each in recordings:
         if each.test == "probe":
-            name = None if each.details["step"] in steps else each.details["step"]
-            steps.setdefault(each.details["step"], _Checked([], [])).checks.append(each)
+            step = ProbeDetails.of(each).step
+            name = None if step in steps else step
+            steps.setdefault(step, _Checked([], [])).checks.append(each)
         elif name and each.test in _TESTS and each.name.startswith(name):
             steps[name].emitted.append(each)
     return steps
@@ -74,33 +100,33 @@ def _spoiled(recording: RecordingResult, fault: str) -> RecordingResult:
     return msgspec.structs.replace(recording, stop="fault", stop_detail=fault, response=response)
 
 
-def _threshold_row(points: Sequence[RecordingResult]) -> dict[str, Any]:
+def _threshold_row(points: Sequence[RecordingResult]) -> DpoaeThreshold:
     found = thresholds(points)
-    return {
-        "f2_hz": points[0].frequency_hz,
-        "tones": "swept" if points[0].details["swept"] else "steady",
-        **{f"{rule}_db_spl": msgspec.to_builtins(each.l2_db) for rule, each in found.items()},
-        "note": "; ".join(f"{rule}: {each.problem}" for rule, each in found.items() if each.problem),
-    }
+    return DpoaeThreshold(
+        f2_hz=points[0].frequency_hz,
+        tones="swept" if DpoaeDetails.of(points[0]).swept else "steady",
+        cubic_db_spl=found["cubic"].l2_db,
+        linear_db_spl=found["linear"].l2_db,
+        note="; ".join(f"{rule}: {each.problem}" for rule, each in found.items() if each.problem),
+    )
 
 
-def _check_row(name: str, step: _Checked) -> dict[str, Any]:
+def _check_row(name: str, step: _Checked) -> ProbeCheck:
     checks = step.checks
     levels = {
-        f"{each.name.rpartition('-')[2]}_db_spl": round(level.value, 1)
+        each.name.rpartition("-")[2]: round(level.value, 1)
         for each in checks
         if (level := each.metrics.get("in_ear_db_spl")) and level.value is not None
     }
     moved = movement_db(checks)
-    return {
-        "step": name,
-        "played_db_spl": checks[0].level_db,
-        "before_db_spl": None,
-        "after_db_spl": None,
-        **levels,
-        "moved_db": None if moved is None else round(moved, 1),
-        "fit": "bad" if step.fault else "good" if len(levels) == 2 else "not checked throughout",
-    }
+    return ProbeCheck(
+        step=name,
+        played_db_spl=checks[0].level_db,
+        before_db_spl=levels.get("before"),
+        after_db_spl=levels.get("after"),
+        moved_db=None if moved is None else round(moved, 1),
+        fit="bad" if step.fault else "good" if len(levels) == 2 else "not checked throughout",
+    )
 
 
 def _probe_warning(step: _Checked) -> str | None:
@@ -112,9 +138,8 @@ def _distortion_warnings(results: Sequence[RecordingResult]) -> list[str]:
         each.name
         for each in results
         if each.response == "present"
-        and each.details["distortion"] == "assumed"
-        and (each.metrics[f"{each.test}_db_spl"].value or 0)
-        < each.details["distortion_db_spl"] + _DOUBTFUL_DB
+        and (details := EmissionDetails.of(each)).distortion == "assumed"
+        and (each.metrics[f"{each.test}_db_spl"].value or 0) < details.distortion_db_spl + _DOUBTFUL_DB
     ]
     if not doubtful:
         return []

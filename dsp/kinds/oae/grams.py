@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from stillear.dsp.core.details import Details
+from stillear.dsp.kinds.oae.details import DpoaeDetails
 from stillear.dsp.kinds.oae.growth import CROSSING_DB, Growth, Threshold, cubic_threshold, linear_threshold
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import RecordingResult
@@ -22,8 +24,9 @@ def growth_functions(points: Points) -> list[list[RecordingResult]]:
     groups = defaultdict(list)
     for each in points:
         # Frequencies that were found in files differ in their last digits.
-        tones = tuple(float(f"{hz:.3g}") for hz in (each.frequency_hz, each.details["f1_hz"]))
-        groups[*tones, each.details["swept"]].append(each)
+        details = DpoaeDetails.of(each)
+        tones = tuple(float(f"{hz:.3g}") for hz in (each.frequency_hz, details.f1_hz))
+        groups[*tones, details.swept].append(each)
     return [
         sorted(group, key=lambda each: each.level_db or 0)
         for _, group in sorted(groups.items())
@@ -65,13 +68,13 @@ def _noise(points: Points) -> list[float]:
 def _gram(points: Points) -> Plot:
     by_level = defaultdict(list)
     for each in sorted(points, key=lambda each: each.frequency_hz or 0):
-        by_level[round(each.level_db or 0), each.details["swept"]].append(each)
+        by_level[round(each.level_db or 0), DpoaeDetails.of(each).swept].append(each)
     traces, floor = [], defaultdict(list)
     for (level, swept), group in sorted(by_level.items(), reverse=True):
         label = f"L2 {level} dB" + ", swept" * swept
-        sweeps = [each.details["sweep"] for each in group if swept]
-        if sweeps and len(sweeps[0]["f2_hz"]) > 1:
-            columns = [zip(s["f2_hz"], s["dpoae_db_spl"], s["noise_db_spl"], strict=True) for s in sweeps]
+        sweeps = [sweep for each in group if (sweep := DpoaeDetails.of(each).sweep)]
+        if sweeps and len(sweeps[0].f2_hz) > 1:
+            columns = [zip(s.f2_hz, s.dpoae_db_spl, s.noise_db_spl, strict=True) for s in sweeps]
             f2_hz, levels, noise = map(list, zip(*sorted(row for c in columns for row in c), strict=True))
             traces.append(Trace(label, f2_hz, levels))
         else:
@@ -80,7 +83,7 @@ def _gram(points: Points) -> Plot:
         for hz, value in zip(f2_hz, noise, strict=True):
             floor[hz].append(value)
     traces.append(Trace("noise floor", sorted(floor), [max(floor[hz]) for hz in sorted(floor)], "noise"))
-    title = "The rig's own distortion" if points[0].details["control"] else "DP-gram"
+    title = "The rig's own distortion" if Details.of(points[0]).control else "DP-gram"
     return Plot(title, "f2 (Hz)", "dB SPL", traces, log_x=True, y_span=(-30.0, 15.0))
 
 

@@ -1,14 +1,16 @@
 """What every recording of the microphone shares."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import msgspec
 
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.analysis import Analysis, Stream, StreamInfo
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.details import EmissionDetails
 from stillear.dsp.kinds.oae.distortion import Bound
 from stillear.dsp.kinds.oae.lines import Lines, db_spl
 from stillear.dsp.results import RecordingResult, Verdict
@@ -26,6 +28,15 @@ _REASONS = {
 }
 
 
+D = TypeVar("D", bound=EmissionDetails)
+
+
+def target_pressure(target_db_spl: float) -> float:
+    if not -80 <= target_db_spl <= 60:
+        raise InputError(f"--target is {target_db_spl:g}. For emissions give -80 to 60 dB SPL, such as -20.")
+    return float(10 ** (target_db_spl / 20))
+
+
 class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
     rule: StopRule
     """In units of 20 µPa."""
@@ -40,14 +51,27 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
                 f"{highest_hz:.0f} Hz. Record at {math.ceil(highest_hz / 0.47)} Hz or more."
             )
 
-    def details(self) -> dict[str, object]:
+    def with_settings(self, details: D, bound: Bound) -> D:
+        """With what every emission states: its stop rule, and the rig's distortion."""
         target = self.rule.target
-        return {
-            "period_s": self.period_s,
-            "target_db_spl": None if target is None else round(db_spl(target**2), 6),
-            "alpha": self.rule.alpha,
-            "control": self.control,
-        }
+        source = "measured in a coupler" if bound.measured else "assumed"
+        return msgspec.structs.replace(
+            details,
+            period_s=self.period_s,
+            target_db_spl=None if target is None else round(db_spl(target**2), 6),
+            alpha=self.rule.alpha,
+            control=self.control,
+            distortion_db_spl=bound.level_db,
+            distortion="measured" if bound.measured else "assumed",
+            methods=[
+                *details.methods,
+                f"An emission had to exceed the rig's own distortion, which was {source}.",
+            ],
+        )
+
+    def revised_rule(self, options: FileOptions) -> StopRule:
+        target = self.rule.target if options.target is None else target_pressure(options.target)
+        return msgspec.structs.replace(self.rule, target=target, alpha=options.alpha or self.rule.alpha)
 
     def against_rig(self, result: RecordingResult, lines: Lines, bound: Bound) -> RecordingResult:
         """Says so if what stands above the noise may be the rig's own."""

@@ -4,7 +4,7 @@ Its limits are our own judgement, tried only on the virtual ear.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import msgspec
@@ -15,6 +15,7 @@ from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import REFERENCE_PA
+from stillear.dsp.kinds.oae.details import DpoaeDetails, ProbeDetails
 from stillear.dsp.kinds.oae.lines import db_spl, pairs
 from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneRecording
 from stillear.dsp.kinds.oae.sounds import ProbeChirp, gate
@@ -81,14 +82,13 @@ class ProbeRecording(MicrophoneRecording):
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, averager = self.analysis, self.running.averager
-        details = {"step": analysis.step, "control": analysis.control, "octaves_hz": list(OCTAVES_HZ)}
+        details = ProbeDetails(step=analysis.step, control=analysis.control, octaves_hz=list(OCTAVES_HZ))
         result = msgspec.structs.replace(
-            result,
+            details.onto(result),
             test="probe",
             response="inconclusive",
             level_db=analysis.sound.level_db,
             stimulus=analysis.sound.label,
-            details=details,
             plots=[Plot(analysis.name, "Hz", "dB", [])],
         )
         if not averager.measurable:
@@ -102,10 +102,9 @@ class ProbeRecording(MicrophoneRecording):
         ]
         traces.append(Trace("calibration", [OCTAVES_HZ[0], OCTAVES_HZ[-1]], [0.0, 0.0], "target"))
         return msgspec.structs.replace(
-            result,
+            ProbeDetails.changed(result, gains_db=gains),
             response="present" if levels.min() > BLOCKED_DB else "absent",
             metrics={"in_ear_db_spl": Metric(analysis.sound.level_db + float(levels.mean()))},
-            details={**details, "gains_db": gains},
             plots=[Plot(analysis.name, "Hz", "dB re calibration", traces, log_x=True)],
         )
 
@@ -115,7 +114,7 @@ def faults(checks: Sequence[RecordingResult]) -> list[str]:
     finished = [each for each in checks if each.stop in ("target", "limit")]
     found = [fault for each in finished if (fault := _fault(each))]
     if (moved := movement_db(finished)) is not None and moved > MOVED_DB:
-        found = [_moved(finished[0].details["step"], moved)]
+        found = [_moved(ProbeDetails.of(finished[0]).step, moved)]
     return found
 
 
@@ -123,8 +122,9 @@ def slipped(step: str, points: Sequence[RecordingResult]) -> str | None:
     """From DPOAE points: a tone of one frequency must reach the microphone alike at every level."""
     gains = defaultdict(list)
     for each in points:
-        if each.stop == "target":
-            gains[each.frequency_hz].append(each.details["measured_l1_db"] - each.details["l1_db"])
+        details = DpoaeDetails.of(each)
+        if each.stop == "target" and details.measured_l1_db is not None and details.l1_db is not None:
+            gains[each.frequency_hz].append(details.measured_l1_db - details.l1_db)
     moved = max((max(each) - min(each) for each in gains.values()), default=0.0)
     return _moved(step, moved) if moved > MOVED_DB else None
 
@@ -135,33 +135,34 @@ def _moved(step: str, change_db: float) -> str:
 
 def movement_db(checks: Sequence[RecordingResult]) -> float | None:
     """The largest change in any octave up to 2 kHz."""
-    gains = [np.array(each.details["gains_db"]) for each in checks if "gains_db" in each.details]
+    gains = [np.array(found) for each in checks if (found := ProbeDetails.of(each).gains_db)]
     return float(np.abs(gains[-1] - gains[0])[:, : LEVEL_OCTAVES.stop].max()) if len(gains) > 1 else None
 
 
 def level_warning(check: RecordingResult) -> str | None:
     """For a level that is off, but not so far as to be a fault."""
-    if "gains_db" not in check.details or check.details["control"]:
+    details = ProbeDetails.of(check)
+    if not details.gains_db or details.control:
         return None
-    error = float(max(_levels(check), key=abs))
+    error = float(max(_levels(details), key=abs))
     if abs(error) <= OFF_LEVEL_DB:
         return None
     return (
         f"Sound in this ear is {abs(error):.0f} dB {'above' if error > 0 else 'below'} its calibrated level, "
-        f"which shifts the emissions of {check.details['step']}. Check the probe's depth."
+        f"which shifts the emissions of {details.step}. Check the probe's depth."
     )
 
 
-def _levels(check: RecordingResult) -> Floats:
-    return np.asarray(np.mean(np.array(check.details["gains_db"])[:, LEVEL_OCTAVES], axis=1))
+def _levels(details: ProbeDetails) -> Floats:
+    return np.asarray(np.mean(np.array(details.gains_db)[:, LEVEL_OCTAVES], axis=1))
 
 
 def _fault(check: RecordingResult) -> str | None:
-    if "gains_db" not in check.details:
-        reasons = check.details["rejections"]
-        return f"The probe cannot be checked: {max(reasons, key=reasons.get)}."
-    levels = _levels(check)
-    leak = float(np.max(np.array(check.details["gains_db"])[:, 0] - levels))
+    details = ProbeDetails.of(check)
+    if not details.gains_db:
+        return f"The probe cannot be checked: {Counter(details.rejections).most_common(1)[0][0]}."
+    levels = _levels(details)
+    leak = float(np.max(np.array(details.gains_db)[:, 0] - levels))
     if levels.min() <= BLOCKED_DB:
         which = "The sound" if levels.max() <= BLOCKED_DB else f"Earphone {levels.argmin() + 1}"
         return (

@@ -1,7 +1,6 @@
 """The running average of a click-evoked or tone-burst emission."""
 
 import math
-from typing import Literal
 
 import msgspec
 import numpy as np
@@ -9,9 +8,11 @@ import numpy as np
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
+from stillear.dsp.core.details import Details, times_from
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.evoked.analysis import times_from
+from stillear.dsp.kinds.oae.details import Mode, TeoaeDetails
 from stillear.dsp.kinds.oae.distortion import Bound, transient_bound
 from stillear.dsp.kinds.oae.echo import Echo, EchoAverage, octave, reach_ms
 from stillear.dsp.kinds.oae.lines import LineAverager
@@ -19,8 +20,6 @@ from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneReco
 from stillear.dsp.kinds.oae.sounds import Derived
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import Metric, RecordingResult
-
-Mode = Literal["linear", "nonlinear"]
 
 CLICK_BAND_HZ = (700.0, 6000.0)
 CLICK_WINDOW_MS = (4.0, 20.0)
@@ -63,10 +62,38 @@ class TeoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
         time_ms = np.arange(first, last) * 1000 / rate_hz
         return slice(first, last), Echo(time_ms, rate_hz, self.band_hz, self.window_ms)
 
+    def revised(self, options: FileOptions) -> "TeoaeAnalysis":
+        """`options.window_ms` counts from the sound's arrival. As for a DPOAE, the test must be named."""
+        if options.test != "teoae":
+            return self
+        rule = self.revised_rule(options)
+        if self.sound is None or not (options.band_hz or options.window_ms):
+            return msgspec.structs.replace(self, rule=rule)
+        try:
+            return transient_analysis(
+                self.name,
+                self.sound,
+                self.period_s,
+                JITTER * self.period_s,
+                rule,
+                band_hz=options.band_hz or self.band_hz,
+                window_ms=options.window_ms or self.window_ms,
+                waits=self.waits,
+                control=self.control,
+            )
+        except ValueError as error:
+            raise InputError(f"{self.name} cannot be analysed so: {error}.") from error
+
     def blank(self, result: RecordingResult, bound: Bound) -> RecordingResult:
         """All that is known before any epoch."""
+        details = TeoaeDetails(
+            mode=self.mode,
+            band_hz=list(self.band_hz),
+            window_ms=list(self.window_ms),
+            methods=[f"Averaging was {self.mode}, under a tenth-order recursive exponential window."],
+        )
         return msgspec.structs.replace(
-            result,
+            self.with_settings(details, bound).onto(result),
             test="teoae",
             level_db=self.level_db,
             frequency_hz=self.frequency_hz,
@@ -74,17 +101,6 @@ class TeoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
             metrics=dict.fromkeys(
                 ("teoae_db_spl", "noise_db_spl", "correlation", "latency_ms"), Metric(None)
             ),
-            details={
-                "mode": self.mode,
-                "band_hz": list(self.band_hz),
-                "window_ms": list(self.window_ms),
-                "methods": [
-                    f"Averaging was {self.mode}, under a tenth-order recursive exponential window.",
-                    bound.sentence,
-                ],
-                **self.details(),
-                **bound.details,
-            },
             plots=[Plot(self.name, "ms", "mPa", [])],
         )
 
@@ -196,7 +212,7 @@ class TeoaeRecording(MicrophoneRecording):
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         result, average = self.analysis.blank(result, self._bound), self.average()
-        result.details["times_from"] = self._times_from
+        result = Details.changed(result, times_from=self._times_from)
         if average is None or average.lines is None:
             return result
         result = self.analysis.against_rig(result, average.lines, self._bound)

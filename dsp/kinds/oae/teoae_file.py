@@ -5,14 +5,15 @@ import numpy as np
 
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.arrays import Floats, Ints
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.oae.details import Mode, TeoaeDetails
 from stillear.dsp.kinds.oae.echo import EchoAverage, pe_spl, reach_ms
 from stillear.dsp.kinds.oae.find_stimuli import APART_MS, as_trials, find_stimuli
 from stillear.dsp.kinds.oae.lines import Lines
 from stillear.dsp.kinds.oae.microphone import file_input, judged
-from stillear.dsp.kinds.oae.teoae import BEFORE_MS, CLICK_WINDOW_MS, RINGING_MS, Mode, TeoaeAnalysis
-from stillear.dsp.kinds.offline import FileOptions
+from stillear.dsp.kinds.oae.teoae import BEFORE_MS, CLICK_WINDOW_MS, RINGING_MS, TeoaeAnalysis
 from stillear.dsp.results import RecordingResult
 
 BAND_HZ = (250.0, 6000.0)
@@ -112,7 +113,7 @@ def _buffer(
         powers = np.abs(echo.spectrum(np.array([average.mean, (traces[0] - traces[1]) / 2]))) ** 2
         average = EchoAverage(average.mean, traces, Lines(powers[0], powers[1], 1.0, echo.redundancy))
     result = analysis.blank(judged(analysis, average.lines, bound), bound)
-    result.details["stimulus_peaks_ms"] = peaks
+    result = TeoaeDetails.changed(result, stimulus_peaks_ms=peaks)
     if average.lines is None:
         result.warnings.append(
             f"{name} is one average with no replicate, so it has no noise floor or verdict."

@@ -7,11 +7,12 @@ from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.kinds.abr.analysis import BAND_HZ
+from stillear.dsp.kinds.abr.species import BAND_HZ
 from stillear.dsp.kinds.abr.step import AbrStep
+from stillear.dsp.kinds.oae.details import Mode
 from stillear.dsp.kinds.oae.sounds import Derived
 from stillear.dsp.kinds.oae.step import EmissionStep, likely_trials, typical_noise
-from stillear.dsp.kinds.oae.teoae import JITTER, Mode, transient_analysis
+from stillear.dsp.kinds.oae.teoae import JITTER, transient_analysis
 from stillear.dsp.signal.filters import butterworth_gain
 from stillear.dsp.signal.stimuli import Click, ToneBurst
 

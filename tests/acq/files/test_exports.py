@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.readers import open_export
 from stillear.dsp.errors import InputError
-from stillear.jobs.analyze_averages import read_export
 from tests.needs import shared
 
 TIME_MS = np.arange(-20, 300) / 20
@@ -14,7 +14,7 @@ WAVES = np.round(np.random.default_rng(0).normal(0, 0.3, (4, len(TIME_MS))), 4)
 
 def read(tmp_path, text, encoding="utf-8", **options):
     (tmp_path / "abr.csv").write_bytes(text.encode(encoding))
-    export = read_export(tmp_path / "abr.csv", AnalyzeOptions(**options))
+    export = open_export(tmp_path / "abr.csv", AnalyzeOptions(**options))
     return [each for series in export.series.values() for each in series]
 
 

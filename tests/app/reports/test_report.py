@@ -157,9 +157,6 @@ def test_the_methods_say_what_was_done_and_no_more():
     ):
         assert part in clicks
     assert "window" not in clicks
-    assert (
-        "window was 105 ms long" in methods(result(recordings=[recording(details={"window_ms": 105.0})]))[1]
-    )
 
 
 def test_the_methods_name_a_level_series_once():

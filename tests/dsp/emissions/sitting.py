@@ -12,8 +12,8 @@ from stillear.acq.session.schedule import Jittered
 from stillear.configs.listener import Listener
 from stillear.configs.probe import Probe
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.seeds import generator
-from stillear.dsp.findings import conclude
 from stillear.dsp.results import Result
 from stillear.dsp.signal.epochs import Montage, add_epoch
 from stillear.model.ear import SMOOTH, Ear

@@ -3,10 +3,10 @@ import pytest
 
 from stillear.acq.rigs.virtual.ear_canal_noise import CanalNoise
 from stillear.configs.probe import Probe
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.file import analyze_pressure
-from stillear.dsp.kinds.offline import FileOptions
 from tests.dsp.emissions.sitting import level
 
 RATE = 44100

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.kinds.oae.file import analyze_pressure
-from stillear.dsp.kinds.offline import FileOptions
 from tests.needs import shared
 
 DEVICE_PA = 10 ** (-15.38 / 20)

@@ -4,10 +4,10 @@ import pytest
 from stillear.acq.rigs.virtual.ear_canal_sources import emission
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_protocol
+from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.distortion import distortion_levels
 from stillear.dsp.kinds.oae.teoae_step import TeoaeStep
-from stillear.dsp.kinds.offline import FileOptions, revised
 from tests.dsp.emissions.sitting import NORMAL, SMOOTH_NORMAL, in_coupler, level, sit
 
 QUICK = {"name": "oae", "target_db_spl": -5, "least_trials": 40, "probe_check": False}
@@ -56,11 +56,11 @@ def test_nonlinear_averaging_keeps_the_emission_and_not_the_rig():
 
 def test_a_stored_recording_takes_other_settings_only_if_its_test_is_named():
     (analysis,) = TeoaeStep(level_db=70, **QUICK).conditions()[0].analyses
-    assert revised(analysis, FileOptions(target=40, window_ms=(1, 12))) == analysis
-    changed = revised(analysis, FileOptions(test="teoae", target=0, window_ms=(6, 18)))
+    assert analysis.revised(FileOptions(target=40, window_ms=(1, 12))) == analysis
+    changed = analysis.revised(FileOptions(test="teoae", target=0, window_ms=(6, 18)))
     assert (changed.rule.target, changed.window_ms, changed.band_hz) == (1, (6, 18), analysis.band_hz)
     with pytest.raises(InputError, match="still rings"):
-        revised(analysis, FileOptions(test="teoae", window_ms=(0.5, 18)))
+        analysis.revised(FileOptions(test="teoae", window_ms=(0.5, 18)))
 
 
 def test_the_eeg_is_recorded_with_the_same_sounds():

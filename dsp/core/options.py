@@ -1,0 +1,57 @@
+"""What a person can change in the analysis of a file, or of a stored session."""
+
+from typing import Literal
+
+import msgspec
+
+from stillear.dsp.core.arrays import Band
+from stillear.dsp.core.limits import rising, within
+from stillear.dsp.errors import InputError
+
+Species = Literal["human", "mouse"]
+Method = Literal["default", "published"]
+Estimator = Literal["weighted", "fsp", "ns-fmp", "wns-fmp"]
+
+LEAST_TRIALS = 100
+"""Files are often shorter than sessions. This many epochs still give the noise within a few percent."""
+
+
+class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
+    """The options of `analyze`. None leaves a setting as it is, or at its default."""
+
+    test: str | None = None
+    band_hz: Band | None = None
+    window_ms: tuple[float, float] | None = None
+    """From the marker."""
+    modulation_hz: float | None = None
+    harmonics: int | None = None
+    delay_ms: float | None = None
+    """The caller also gives it to `StreamInfo`."""
+    species: Species | None = None
+    target: float | None = None
+    """In nV; in dB SPL for emissions."""
+    method: Method | None = None
+    estimator: Estimator | None = None
+    blank_ms: tuple[float, float] | None = None
+    alpha: float | None = None
+    primaries_hz: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            msgspec.convert(self.species, Species | None)
+            msgspec.convert(self.method, Method | None)
+            msgspec.convert(self.estimator, Estimator | None)
+            rising("band", self.band_hz, 1, 50_000)
+            rising("window", self.window_ms, -100, 10_000)
+            rising("blank", self.blank_ms, -5, 20)
+            within("modulation", self.modulation_hz, 10, 2000)
+            within("harmonics", self.harmonics, 1, 16)
+            within("delay", self.delay_ms, 0, 100)
+            within("alpha", self.alpha, 1e-6, 0.1)
+            if self.test in ("abr", "efr"):
+                within("target", self.target, 0.1, 100_000)
+            if self.window_ms:
+                longest = 500 if self.test == "abr" else 10_000
+                within("the window's length in ms", self.window_ms[1] - self.window_ms[0], 1, longest)
+        except ValueError as error:
+            raise InputError(f"An option cannot be used: {error}.") from error

@@ -1,0 +1,57 @@
+"""The ABR and its threshold search, as the registry knows them."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from stillear.dsp.averaging.stopping import StopRule
+from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.kinds import Kind
+from stillear.dsp.core.options import LEAST_TRIALS, FileOptions
+from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
+from stillear.dsp.kinds.abr.details import AbrDetails, abr_methods
+from stillear.dsp.kinds.abr.series import conclude_abrs
+from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.step import AbrStep
+from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
+from stillear.dsp.results import Correction, Result
+
+
+def _for_file(name: str, options: FileOptions, period_s: float, level_db: float | None) -> AbrAnalysis:
+    species = options.species or "human"
+    window = options.window_ms or WINDOW_MS[species]
+    return AbrAnalysis(
+        name=name,
+        period_s=period_s,
+        level_db=level_db,
+        rule=StopRule(least=LEAST_TRIALS, absent_below=ABSENT_BELOW_NV[species]),
+        band_hz=BAND_HZ[species],
+        window_ms=WINDOW_MS[species],
+        drop_share=1 / 15,
+        blank_ms=(-0.2, min(window[0], 0.8 if species == "mouse" else 1.0)) if window[0] > 0 else None,
+    )
+
+
+def _conclude(result: Result, recordings: Sequence[Recording], corrections: Sequence[Correction]) -> Result:
+    found = conclude_abrs(
+        [each.member() for each in recordings if isinstance(each, AbrRecording)], corrections
+    )
+    tracked = {each.name: each for each in found.recordings}
+    return msgspec.structs.replace(
+        result,
+        recordings=[tracked.get(each.name, each) for each in result.recordings],
+        derived=result.derived | found.derived,
+        thresholds=result.thresholds + found.thresholds,
+        plots=result.plots + found.plots,
+    )
+
+
+ABR = Kind(
+    title="Auditory brainstem responses",
+    step=AbrStep,
+    details=AbrDetails,
+    methods=abr_methods,
+    conclude=_conclude,
+    for_file=_for_file,
+)
+ABR_THRESHOLD = Kind(title=ABR.title, step=AbrThresholdStep)

@@ -1,0 +1,8 @@
+"""What differs between a person's ABR and a mouse's, unless a protocol or an option says otherwise."""
+
+from stillear.dsp.core.arrays import Band
+from stillear.dsp.core.options import Species
+
+BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
+WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
+ABSENT_BELOW_NV: dict[Species, float] = {"human": 40.0, "mouse": 120.0}

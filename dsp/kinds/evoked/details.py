@@ -1,0 +1,43 @@
+"""What an ABR or an EFR says of how it was recorded."""
+
+from stillear.dsp.core.analysis import ReferenceSide
+from stillear.dsp.core.details import Details
+from stillear.dsp.core.methods import plain_methods, span, window_sentences
+from stillear.dsp.core.options import Estimator, Method
+
+_REFERENCES = {"same": "ipsilateral", "far": "contralateral"}
+_AVERAGING = {
+    "weighted": "Each epoch was weighted by the inverse of its noise power.",
+    "fsp": "Epochs had equal weights, and the noise was estimated from a single point (Fsp).",
+    "ns-fmp": "Epochs had equal weights, and the noise was estimated in segments of steady noise (NS Fmp).",
+    "wns-fmp": "Segments of steady noise were weighted by the inverse of their noise power (WNS Fmp).",
+}
+
+
+class EvokedDetails(Details, frozen=True, kw_only=True):
+    method: Method | None = None
+    """None for an average that another system made."""
+    delay_ms: float | None = None
+    reference: list[ReferenceSide] = []
+
+
+def reference_sentences(details: EvokedDetails) -> list[str]:
+    sides = [_REFERENCES[side] for side in details.reference]
+    reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
+    return [f"The vertex was referenced to {reference}."] * bool(sides)
+
+
+def averaging_sentences(details: EvokedDetails, estimator: Estimator | None = None) -> list[str]:
+    """The filter, the window and the weights."""
+    if details.method is None:
+        return plain_methods(details)
+    shape, weights = "a second-order Butterworth filter", _AVERAGING[estimator or "weighted"]
+    if details.method == "published":
+        shape = "an 800th-order Blackman filter"
+        weights = "Epochs were rejected and averaged as in Keshishzadeh (2021)."
+    return [
+        f"Epochs were band-pass filtered from {span(details.band_hz)} Hz without phase shift, "
+        f"with the gain of {shape} run both ways.",
+        *window_sentences(details),
+        weights,
+    ]
