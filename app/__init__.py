@@ -23,12 +23,12 @@ if TYPE_CHECKING:
     from stillear.jobs.replay import replay
     from stillear.jobs.report import report
     from stillear.jobs.run import resume, run
-    from stillear.jobs.session import load_result
     from stillear.jobs.simulate import simulate
     from stillear.live.front import Unfinished
     from stillear.profiler.loudness.brainstem import abr_loudness
     from stillear.profiler.loudness.emission import emission_loudness
     from stillear.profiler.priors import Priors
+    from stillear.stored.sessions import load_result
 
 __all__ = [
     "Command", "Fault", "InputError", "Priors", "ProfileOptions", "Result", "Snapshot", "Unfinished",
@@ -45,7 +45,7 @@ _HOMES = {
     "jobs.profile": ("profile_session", "profile_table"),
     "jobs.profile_cases": ("ProfileOptions",),
     "jobs.run": ("resume", "run"),
-    "jobs.session": ("load_result",),
+    "stored.sessions": ("load_result",),
     "live.front": ("Unfinished",),
     "profiler.loudness.brainstem": ("abr_loudness",),
     "profiler.loudness.emission": ("emission_loudness",),

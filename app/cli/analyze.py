@@ -25,8 +25,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Analyse a stored session again, or files from another system."""
-    from stillear.dashboard.summary import result_text
     from stillear.jobs.analyze import analyze_with
+    from stillear.views.summary import result_text
 
     result = analyze_with(paths, options)
     emit(result, as_json, lambda: result_text(result))

@@ -37,8 +37,8 @@ def command(
 ) -> None:
     """Profile a group, with forward-backward classification, site scaling and change between visits."""
     from stillear.jobs.cohort import cohort
-    from stillear.jobs.cohort_text import cohort_text
     from stillear.jobs.profile_cases import ProfileOptions
+    from stillear.views.cohort import cohort_text
 
     options = ProfileOptions(
         protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs, scheduler=scheduler

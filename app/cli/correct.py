@@ -21,8 +21,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Correct a pick, choose an attempt or add a note. What was there is kept."""
-    from stillear.dashboard.summary import result_text
     from stillear.jobs.correct import correct
+    from stillear.views.summary import result_text
 
     attempts = {}
     for text in attempt or ():

@@ -31,8 +31,8 @@ def command(
 ) -> None:
     """Have the listener judge loudness, and compare that with the estimate from their responses."""
     from stillear.acq.store.folder import SessionFolder
-    from stillear.dashboard.summary import table_lines
     from stillear.jobs.judge import judge
+    from stillear.views.summary import table_lines
     from stillear.views.tables import loudness_tables
 
     result = judge(

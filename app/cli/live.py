@@ -23,8 +23,8 @@ Keys = Annotated[
 
 def conduct_all(sessions: Sequence[Callable[[], "Result"]], as_json: bool) -> None:
     """Run sessions in turn until one ends early, and print what there is, also after a fault."""
-    from stillear.dashboard.summary import result_text
     from stillear.live.front import Unfinished
+    from stillear.views.summary import result_text
 
     results = []
     try:

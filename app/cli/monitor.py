@@ -27,7 +27,7 @@ def command(
         raise InputError("--once leaves after one snapshot, and --web stays to serve a page. Choose one.")
     if timeout is not None and not timeout > 0:
         raise InputError(f"A timeout of {timeout:g} s leaves no time to listen. Give a number above 0.")
-    from stillear.jobs import monitor
+    from stillear.monitor import watch
     from stillear.monitor.booths import Booths
 
     with Booths(addresses, keys) as booths:
@@ -38,12 +38,12 @@ def command(
                 say("Open that address in a browser. Ctrl-C ends the page.")
 
             with suppress(KeyboardInterrupt):
-                monitor.serve(booths, host, port, timeout, announce)
+                watch.serve(booths, host, port, timeout, announce)
         elif once:
-            monitor.wait_for_all(booths, timeout or 10.0)
-            emit(monitor.document(booths), as_json, lambda: monitor.still_picture(booths))
+            watch.wait_for_all(booths, timeout or 10.0)
+            emit(watch.document(booths), as_json, lambda: watch.still_picture(booths))
         else:
             with suppress(KeyboardInterrupt):
-                monitor.watch(booths, timeout)
+                watch.watch(booths, timeout)
             if as_json:
-                emit(monitor.document(booths), as_json, str)
+                emit(watch.document(booths), as_json, str)

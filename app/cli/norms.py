@@ -23,7 +23,7 @@ def command(
     """Fit a rig's gains to the lab's own normal listeners, for the profiles of all others."""
     from stillear.jobs.norms import norms
     from stillear.jobs.profile_cases import ProfileOptions
-    from stillear.jobs.profile_text import norms_text
+    from stillear.views.listeners import norms_text
 
     fitted = norms(sources, out, ProfileOptions(protocol=protocol, fibres=fibres, jobs=jobs), progress=say)
     emit(fitted, as_json, lambda: norms_text(fitted))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stillear.cli.groups import option_group
+from stillear.cli.option_groups import option_group
 from stillear.configs import typed
 from stillear.dsp.errors import InputError
 

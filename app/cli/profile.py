@@ -34,7 +34,7 @@ def command(
     """Say how a listener's synapses and hair cells compare with the model's, and how sure that is."""
     from stillear.jobs.profile import profile_session, profile_table
     from stillear.jobs.profile_cases import ProfileOptions, is_table
-    from stillear.jobs.profile_text import profiles_text, session_text
+    from stillear.views.listeners import profiles_text, session_text
 
     options = ProfileOptions(protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs)
     if is_table(source):

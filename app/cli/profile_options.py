@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from stillear.cli.groups import option_group
+from stillear.cli.option_groups import option_group
 
 if TYPE_CHECKING:
     from stillear.profiler.priors import Priors

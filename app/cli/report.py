@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """Write each session's report.html again, with that ear's earlier visits overlaid."""
     from stillear.jobs.report import report
-    from stillear.jobs.session import find_sessions
+    from stillear.stored.sessions import find_sessions
 
     found = find_sessions(sessions)
     if out is not None and len(found) > 1:

@@ -12,7 +12,7 @@ from stillear.dashboard.cells import WARN, Block, wrapped
 from stillear.dashboard.controls import Controls, Question
 from stillear.dashboard.keyboard import ReadKeys, open_keyboard
 from stillear.dashboard.layout import frame, key_help
-from stillear.dashboard.plain import Answers, ProgressLines
+from stillear.dashboard.progress_lines import Answers, ProgressLines
 from stillear.dashboard.terminal import Paint, can_draw, discard, discard_output, is_terminal, open_terminal
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.status import STALE_S

@@ -135,7 +135,7 @@ def _expand(path: Path) -> list[Path]:
 
 
 def _session(path: Path, options: AnalyzeOptions) -> Result:
-    from stillear.jobs.session import analyze_session
+    from stillear.stored.sessions import analyze_session
 
     if options.picks:
         raise InputError("A session keeps its corrected picks. Store one with `stillear correct`.")

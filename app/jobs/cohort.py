@@ -52,7 +52,7 @@ def cohort(
     ``site`` is the one whose labels the others borrow; the largest unless given. An interrupted run
     resumes from what it left in ``out``.
     """
-    from stillear.jobs.cohort_text import write_report
+    from stillear.views.cohort import write_report
 
     if not 2 <= redraws <= 100_000:
         raise InputError(f"--redraws is {redraws}. Give 2 to 100,000.")

@@ -8,7 +8,7 @@ from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
-from stillear.jobs.session import analyze_session, recorded_state, store
+from stillear.stored.sessions import analyze_session, recorded_state, store
 
 
 @single_threaded

@@ -13,7 +13,7 @@ from stillear.configs.typed import read_text, suggestion
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import FORMAT, Result
 from stillear.exports import averages, bids, raw, tables
-from stillear.jobs.session import find_sessions, load_result
+from stillear.stored.sessions import find_sessions, load_result
 
 if TYPE_CHECKING:
     import mne

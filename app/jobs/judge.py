@@ -12,9 +12,9 @@ from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.kinds.loudness.details import loudness_step
 from stillear.dsp.results import Result
 from stillear.jobs.judge_task import Task
-from stillear.jobs.loudness import judged_events, with_session_loudness
-from stillear.jobs.session import load_result, store
 from stillear.profiler.loudness.judged import judged_curve, string_exponent
+from stillear.stored.judgements import judged_events, with_session_loudness
+from stillear.stored.sessions import load_result, store
 
 
 def judge(

@@ -24,7 +24,7 @@ from stillear.dsp.kinds.loudness.judgements import LARGEST
 from stillear.dsp.kinds.loudness.step import LoudnessStep
 from stillear.dsp.results import Result
 from stillear.dsp.signal.stimuli import ToneBurst
-from stillear.jobs.settings import checked_speed
+from stillear.jobs.arguments import checked_speed
 
 REPEATS = 8
 INSTRUCTIONS = (

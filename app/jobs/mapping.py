@@ -8,10 +8,10 @@ import msgspec
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import InputError
-from stillear.jobs.session import find_sessions, load_result
 from stillear.model.human_levels import LevelMapping
 from stillear.profiler.cochlea.mapping import fit_mapping, mapping_toml
 from stillear.profiler.cochlea.points import Point, emits, read_points
+from stillear.stored.sessions import find_sessions, load_result
 
 
 class FittedMapping(msgspec.Struct, frozen=True):

@@ -10,13 +10,13 @@ from stillear.configs.loader import load_protocol
 from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
-from stillear.jobs.session import find_sessions, load_result
 from stillear.profiler.batch import simulate_all
 from stillear.profiler.case import Case
 from stillear.profiler.innervation import read_innervation
 from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import DEFAULT_PRIORS, Priors
 from stillear.profiler.table import read_cases
+from stillear.stored.sessions import find_sessions, load_result
 
 Progress = Callable[[str], None] | None
 

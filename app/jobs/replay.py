@@ -20,9 +20,9 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.jobs.analyze import Options, options_from
-from stillear.jobs.session import steps_of
-from stillear.jobs.settings import checked_code, checked_speed
+from stillear.jobs.arguments import checked_code, checked_speed
 from stillear.live.front import Operator, Watch, conduct
+from stillear.stored.sessions import steps_of
 
 
 def replay(

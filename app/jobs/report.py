@@ -11,7 +11,7 @@ from stillear.reports.session import write_report
 
 def report(session: Path | str, out: Path | str | None = None) -> Path:
     """Write the report of a session's folder, to `out` or as its `report.html`, and return the path."""
-    from stillear.jobs.session import load_result
+    from stillear.stored.sessions import load_result
 
     folder = SessionFolder(session)
     path = folder.report_path if out is None else Path(out)

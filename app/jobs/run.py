@@ -27,9 +27,9 @@ from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
-from stillear.jobs.session import profiler_for, recorded_state
-from stillear.jobs.settings import checked_code, checked_seed, checked_speed
+from stillear.jobs.arguments import checked_code, checked_seed, checked_speed
 from stillear.live.front import Operator, Watch, conduct
+from stillear.stored.sessions import profiler_for, recorded_state
 
 
 def run(

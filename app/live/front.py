@@ -18,7 +18,7 @@ from stillear.dashboard.terminal import can_draw, is_terminal
 from stillear.dsp.errors import Fault
 from stillear.dsp.results import Result
 from stillear.dsp.snapshot import Snapshot
-from stillear.live import profiling
+from stillear.live import profiler_process
 
 Watch = Callable[[Snapshot], Command | None]
 """Sees each snapshot that the front gets, and may answer with a command."""
@@ -68,7 +68,7 @@ def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Fin
         interrupted = stack.enter_context(_interruptions())
         if answering:
             stack.callback(
-                processes.end, processes.spawn("profiler", profiling.serve, answering, plan.folder), 0
+                processes.end, processes.spawn("profiler", profiler_process.serve, answering, plan.folder), 0
             )
         stack.callback(
             processes.end, processes.spawn("recorder", record, plan, recorders, asking, grace_s=20), 20
@@ -115,7 +115,7 @@ def _interruptions() -> Iterator[threading.Event]:
 
 
 def _leave_report(folder: SessionFolder, result: Result) -> Result:
-    from stillear.jobs.session import completed, store
+    from stillear.stored.sessions import completed, store
 
     try:
         result = completed(folder, result)

@@ -11,7 +11,7 @@ import pytest
 import stillear
 from stillear.acq.store.history import dose_today
 from stillear.configs.loader import load_protocol
-from stillear.dashboard.summary import result_text
+from stillear.views.summary import result_text
 from tests.sessions import logged, setup
 
 PROTOCOL = """

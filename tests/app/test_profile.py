@@ -11,15 +11,15 @@ import pytest
 import stillear
 from stillear.dsp.errors import InputError
 from stillear.jobs.cohort import cohort
-from stillear.jobs.cohort_text import cohort_text
 from stillear.jobs.norms import norms
 from stillear.jobs.profile import profile_session, profile_table
 from stillear.jobs.profile_cases import ProfileOptions, load_cases
-from stillear.jobs.profile_text import norms_text, profiles_text
 from stillear.model.ear import load_ear
 from stillear.model.fibres import fibre_counts
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.priors import Priors
+from stillear.views.cohort import cohort_text
+from stillear.views.listeners import norms_text, profiles_text
 from tests import sessions
 from tests.profiler.readings import predicted
 

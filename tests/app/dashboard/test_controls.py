@@ -2,7 +2,7 @@ import pytest
 
 from stillear.dashboard.controls import Controls, Question
 from stillear.dashboard.keyboard import decode
-from stillear.dashboard.plain import ProgressLines
+from stillear.dashboard.progress_lines import ProgressLines
 from tests.app.pictures import BARS, NOISE, RESPONSE, snapshot
 
 RECORDING, ASKING = snapshot(), snapshot(state="asking", message="Louder?")

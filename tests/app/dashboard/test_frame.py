@@ -1,12 +1,12 @@
 import pytest
 
 from stillear.dashboard.layout import frame
-from stillear.dashboard.plain import ProgressLines
-from stillear.dashboard.summary import result_text
+from stillear.dashboard.progress_lines import ProgressLines
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Metric, Result
 from stillear.dsp.snapshot import Snapshot, StepStatus
 from stillear.profiler.words import DOUBTS
+from stillear.views.summary import result_text
 from tests.app.pictures import HOSTILE, NOISE, PROFILE, RESPONSE, TRUTH, recording, result, snapshot
 
 

@@ -12,7 +12,7 @@ from stillear.acq.store.folder import SessionFolder
 
 def serve(connection: processes.Pipe, path: Path) -> None:
     _give_way()
-    from stillear.jobs.session import profiler_for
+    from stillear.stored.sessions import profiler_for
 
     profiler = None
     while True:

@@ -4,13 +4,13 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stillear.dashboard.summary import profile_lines, table_lines
 from stillear.dsp.results import Result
 from stillear.jobs.profile import ListenerProfile, Profiles
 from stillear.profiler import words
 from stillear.profiler.norms import Norms
 from stillear.text import one_line
 from stillear.views.profile import read_profile
+from stillear.views.summary import profile_lines, table_lines
 from stillear.views.tables import Table
 from stillear.views.words import MISSING, RESEARCH_ONLY, describe, number, percent, whose
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stillear.dsp.plots import Plot, Trace
-from stillear.jobs.profile_text import listener_table, paragraphs_and_tables, plain_table, shared_paragraphs
 from stillear.profiler import words
 from stillear.profiler.ladder import NAMES
+from stillear.views.listeners import listener_table, paragraphs_and_tables, plain_table, shared_paragraphs
 from stillear.views.tables import Table
 from stillear.views.words import RESEARCH_ONLY
 

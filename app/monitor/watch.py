@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from stillear.dashboard.keyboard import open_keyboard
-from stillear.dashboard.plain import ProgressLines
+from stillear.dashboard.progress_lines import ProgressLines
 from stillear.dashboard.terminal import can_draw, is_terminal, open_terminal
 from stillear.dsp.errors import Fault
 from stillear.monitor.booths import Booths

@@ -20,7 +20,7 @@ from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
-from stillear.jobs.loudness import with_session_loudness
+from stillear.stored.judgements import with_session_loudness
 
 if TYPE_CHECKING:
     from stillear.profiler.listener import Profiler
