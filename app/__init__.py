@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from stillear.jobs.report import report
     from stillear.jobs.run import resume, run
     from stillear.jobs.simulate import simulate
-    from stillear.live.front import Unfinished
+    from stillear.live.outcomes import Unfinished
     from stillear.profiler.loudness.brainstem import abr_loudness
     from stillear.profiler.loudness.emission import emission_loudness
     from stillear.profiler.priors import Priors
@@ -46,7 +46,7 @@ _HOMES = {
     "jobs.profile_cases": ("ProfileOptions",),
     "jobs.run": ("resume", "run"),
     "stored.sessions": ("load_result",),
-    "live.front": ("Unfinished",),
+    "live.outcomes": ("Unfinished",),
     "profiler.loudness.brainstem": ("abr_loudness",),
     "profiler.loudness.emission": ("emission_loudness",),
     "profiler.priors": ("Priors",),

@@ -23,7 +23,7 @@ Keys = Annotated[
 
 def conduct_all(sessions: Sequence[Callable[[], "Result"]], as_json: bool) -> None:
     """Run sessions in turn until one ends early, and print what there is, also after a fault."""
-    from stillear.live.front import Unfinished
+    from stillear.live.outcomes import Unfinished
     from stillear.views.summary import result_text
 
     results = []

@@ -17,7 +17,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Fit the mapping between this lab's DPOAE levels and the model's."""
-    from stillear.jobs.mapping import mapping, mapping_text
+    from stillear.jobs.mapping import mapping
+    from stillear.views.mapping import mapping_text
 
     result = mapping(sessions, out)
     emit(result, as_json, lambda: mapping_text(result))

@@ -4,14 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from stillear.acq.ipc.threads import single_threaded
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
-from stillear.jobs.profile import FORMAT, ListenerProfile, listener_profile
+from stillear.jobs.profile import listener_profile
 from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,
     ProfileOptions,
@@ -24,16 +23,8 @@ from stillear.profiler.cohort.consistency import search
 from stillear.profiler.cohort.metrics import RAM_EFR, Member
 from stillear.profiler.cohort.sites import across_sites
 from stillear.profiler.cohort.visits import by_ear, changes
-
-
-class Cohort(msgspec.Struct, frozen=True, kw_only=True):
-    format: int = FORMAT
-    simulated: bool
-    listeners: list[ListenerProfile]
-    forward_backward: dict[str, Any] | None
-    sites: dict[str, Any] | None
-    visits: dict[str, Any] | None
-    notes: list[str]
+from stillear.profiler.results import Cohort
+from stillear.reports.cohort import write_cohort_report
 
 
 @single_threaded
@@ -52,7 +43,6 @@ def cohort(
     ``site`` is the one whose labels the others borrow; the largest unless given. An interrupted run
     resumes from what it left in ``out``.
     """
-    from stillear.views.cohort import write_report
 
     if not 2 <= redraws <= 100_000:
         raise InputError(f"--redraws is {redraws}. Give 2 to 100,000.")
@@ -101,7 +91,7 @@ def cohort(
         notes=notes,
     )
     (out / "cohort.json").write_bytes(msgspec.json.encode(result) + b"\n")
-    write_report(out / "cohort.html", result)
+    write_cohort_report(result, out / "cohort.html")
     checkpoint.unlink(missing_ok=True)
     return result
 

@@ -3,23 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import msgspec
-
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import InputError
-from stillear.model.human_levels import LevelMapping
-from stillear.profiler.cochlea.mapping import fit_mapping, mapping_toml
+from stillear.profiler.cochlea.mapping import FittedMapping, fit_mapping, mapping_toml
 from stillear.profiler.cochlea.points import Point, emits, read_points
 from stillear.stored.sessions import find_sessions, load_result
-
-
-class FittedMapping(msgspec.Struct, frozen=True):
-    file: str
-    mapping: LevelMapping
-    fitted_hz: list[int]
-    """The other frequencies of the mapping keep the assumed shape."""
-    warnings: list[str]
 
 
 @single_threaded
@@ -61,17 +50,3 @@ def mapping(sessions: Sequence[str | Path], out: str | Path) -> FittedMapping:
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from error
     return FittedMapping(str(out), fitted, fitted_hz, warnings)
-
-
-def mapping_text(result: FittedMapping) -> str:
-    fitted = result.mapping
-    lines = [f"A normal ear's DPOAE at 65/55 dB SPL, from {fitted.ears} ears:"]
-    for hz, level in fitted.normal_db_spl.items():
-        lines.append(f"  {hz:>5} Hz  {level:5.1f} dB SPL{'' if hz in result.fitted_hz else '  (assumed)'}")
-    lines += [
-        f"Slope {fitted.slope:.2f} dB for each dB of the model. SD {fitted.spread_db:.1f} dB between ears, "
-        f"and {fitted.scatter_db:.1f} dB between an ear's frequencies.",
-        *result.warnings,
-        f"Wrote {result.file}. Name it as `emission_mapping_file` in the rig's file.",
-    ]
-    return "\n".join(lines)

@@ -22,23 +22,7 @@ from stillear.model.audiogram import simulated_audiogram
 from stillear.profiler.case import Case
 from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
 from stillear.profiler.listener import Profiler
-
-FORMAT = 1
-
-
-class ListenerProfile(msgspec.Struct, frozen=True, kw_only=True):
-    subject: str
-    ear: str | None
-    visit: str | None = None
-    profile: dict[str, Any] | None
-    """As in a session's result. None if the ear has no response to profile."""
-
-
-class Profiles(msgspec.Struct, frozen=True, kw_only=True):
-    format: int = FORMAT
-    listeners: list[ListenerProfile]
-    notes: list[str] = []
-    """How the table was read."""
+from stillear.profiler.results import ListenerProfile, Profiles
 
 
 @single_threaded

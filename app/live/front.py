@@ -19,17 +19,11 @@ from stillear.dsp.errors import Fault
 from stillear.dsp.results import Result
 from stillear.dsp.snapshot import Snapshot
 from stillear.live import profiler_process
+from stillear.live.outcomes import Unfinished
+from stillear.stored.sessions import completed, store
 
 Watch = Callable[[Snapshot], Command | None]
 """Sees each snapshot that the front gets, and may answer with a command."""
-
-
-class Unfinished(Fault):
-    """A fault ended the session. What was recorded is in `result`, and on disk."""
-
-    def __init__(self, message: str, result: Result) -> None:
-        super().__init__(message)
-        self.result = result
 
 
 class Operator(msgspec.Struct, frozen=True, kw_only=True):
@@ -115,8 +109,6 @@ def _interruptions() -> Iterator[threading.Event]:
 
 
 def _leave_report(folder: SessionFolder, result: Result) -> Result:
-    from stillear.stored.sessions import completed, store
-
     try:
         result = completed(folder, result)
         store(folder, result)

@@ -1,27 +1,20 @@
-"""A cohort's report, from whatever text, tables and plots its analysis gives."""
+"""A cohort's report."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
-from stillear.dsp.plots import Plot
+from stillear.profiler.results import Cohort
 from stillear.reports.file import write_page
-from stillear.views.tables import Table
+from stillear.views.cohort import cohort_paragraphs, cohort_plots, cohort_tables
 
 
-def write_cohort_report(
-    path: Path,
-    title: str,
-    paragraphs: Sequence[str],
-    tables: Sequence[Table],
-    plots: Sequence[Plot],
-    simulated: bool = False,
-) -> None:
+def write_cohort_report(cohort: Cohort, path: Path) -> None:
+    ears = len({(each.subject, each.ear) for each in cohort.listeners})
     write_page(
         path,
         "cohort.html",
-        title=title,
-        paragraphs=paragraphs,
-        contents=tables,
-        plots=plots,
-        simulated=simulated,
+        title=f"A cohort of {ears} ears",
+        paragraphs=cohort_paragraphs(cohort),
+        contents=cohort_tables(cohort),
+        plots=cohort_plots(cohort),
+        simulated=cohort.simulated,
     )

@@ -132,8 +132,21 @@ def load_result(path: Path | str) -> Result:
 
 def store(folder: SessionFolder, result: Result) -> None:
     """Write `result.json` and `report.html`."""
-    from stillear.jobs.report import earlier_results
     from stillear.reports.session import write_report
 
     folder.write_result(result)
     write_report(result, folder.report_path, earlier_results(folder))
+
+
+def earlier_results(session: SessionFolder) -> list[Result]:
+    """Of this ear's sessions in the folders beside it. A simulated ear is never set beside a real one."""
+    now, results = session.info, []
+    for path in session.path.resolve().parent.glob("*/session.json"):
+        # Another session's damage must not cost this one its report.
+        with contextlib.suppress(InputError, OSError):
+            other = SessionFolder(path.parent)
+            then = other.info
+            same_ear = (then.subject.casefold(), then.ear) == (now.subject.casefold(), now.ear)
+            if same_ear and then.simulated == now.simulated and then.started < now.started:
+                results.append(other.read_result())
+    return [each for each in results if each.recordings]

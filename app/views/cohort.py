@@ -1,44 +1,26 @@
 """A cohort's findings, for the terminal and the report."""
 
 from collections import Counter
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from stillear.dsp.plots import Plot, Trace
 from stillear.profiler import words
 from stillear.profiler.ladder import NAMES
+from stillear.profiler.results import Cohort
 from stillear.views.listeners import listener_table, paragraphs_and_tables, plain_table, shared_paragraphs
 from stillear.views.tables import Table
 from stillear.views.words import RESEARCH_ONLY
 
-if TYPE_CHECKING:
-    from stillear.jobs.cohort import Cohort
 
-
-def cohort_text(cohort: "Cohort") -> str:
+def cohort_text(cohort: Cohort) -> str:
     return (
         "SIMULATED\n\n" * cohort.simulated
-        + paragraphs_and_tables(_paragraphs(cohort), _tables(cohort))
+        + paragraphs_and_tables(cohort_paragraphs(cohort), cohort_tables(cohort))
         + "\n\n"
         + RESEARCH_ONLY
     )
 
 
-def write_report(path: Path, cohort: "Cohort") -> None:
-    from stillear.reports.cohort import write_cohort_report
-
-    ears = len({(each.subject, each.ear) for each in cohort.listeners})
-    write_cohort_report(
-        path,
-        f"A cohort of {ears} ears",
-        _paragraphs(cohort),
-        _tables(cohort),
-        _plots(cohort),
-        cohort.simulated,
-    )
-
-
-def _paragraphs(cohort: "Cohort") -> list[str]:
+def cohort_paragraphs(cohort: Cohort) -> list[str]:
     paragraphs = [*cohort.notes, *shared_paragraphs(cohort.listeners)]
     if found := cohort.forward_backward:
         best = found["best"]
@@ -65,7 +47,7 @@ def _paragraphs(cohort: "Cohort") -> list[str]:
     return paragraphs
 
 
-def _tables(cohort: "Cohort") -> list[Table]:
+def cohort_tables(cohort: Cohort) -> list[Table]:
     tables = [listener_table(cohort.listeners)]
     if found := cohort.forward_backward:
         rows = [
@@ -96,7 +78,7 @@ def _tables(cohort: "Cohort") -> list[Table]:
     return tables
 
 
-def _plots(cohort: "Cohort") -> list[Plot]:
+def cohort_plots(cohort: Cohort) -> list[Plot]:
     given = [each.profile for each in cohort.listeners if each.profile]
     profiles = [each for each in given if each["best"] and each["verdict"] not in words.DOUBTS]
     counts = Counter(each["best"] for each in profiles)

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stillear.dsp.results import Result
-from stillear.jobs.profile import ListenerProfile, Profiles
 from stillear.profiler import words
 from stillear.profiler.norms import Norms
+from stillear.profiler.results import ListenerProfile, Profiles
 from stillear.text import one_line
 from stillear.views.profile import read_profile
 from stillear.views.summary import profile_lines, table_lines

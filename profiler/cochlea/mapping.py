@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from stillear.configs.settings import read_settings
@@ -22,6 +23,14 @@ _IMAGINED_EARS = 3  # a small group's spreads are drawn toward the assumed ones 
 
 MeasuredEar = tuple[Sequence[Point], Mapping[int, float]]
 """An ear's points and audiogram. An empty audiogram is normal hearing."""
+
+
+class FittedMapping(msgspec.Struct, frozen=True):
+    file: str
+    mapping: LevelMapping
+    fitted_hz: list[int]
+    """The other frequencies of the mapping keep the assumed shape."""
+    warnings: list[str]
 
 
 def load_mapping(path: str | Path | None) -> LevelMapping:

@@ -38,17 +38,30 @@ BARS = Plot(
     [Trace("probability", [0.0, 1.0, 2.0, 3.0, 4.0, 5.0], list(CHANCES.values()), style="bars")],
     x_names=list(CHANCES),
 )  # fmt: skip
+LOSS = {"value": 12.0, "sd": 3.1, "low": 6.0, "high": 18.0, "beyond_model": False, "measured": True}
 PROFILE = {
     "nearest": "C",
     "best": "B",
     "probabilities": CHANCES,
-    "ohc_loss_db": {"4000": {"value": 12.0, "sd": 3.1, "low": 6.0, "high": 18.0}},
-    "survival": {"value": 0.7, "low": 0.5, "high": 1.0},
+    "loss_probability": 0.8,
+    "verdict": "cannot tell",
+    "survival": {"value": 0.7, "low": 0.5, "high": 1.0, "mass": 0.9},
+    "gain_db": {"value": 0.0, "sd": 2.0, "low": -3.9, "high": 3.9, "at_survival": 0.1},
+    "ohc_loss_db": {"4000": LOSS},
+    "cochlea": {"source": "audiogram", "cannot_tell": False},
+    "wait_s": None,
+    "settled": True,
+    "chance_of_change": None,
+    "priors": {
+        "no_loss": 0.5, "gain_sd_db": 3.0, "own_gain_sd_db": {"efr": 1.0}, "level_sd_db": 1.0,
+        "model_sd_db": 0.2, "shape_sd": 0.2, "normed_on": None,
+    },
+    "predicted": {},
     "summary": ["The data cannot tell N from B."],
     "warnings": ["Not normed for this rig."],
     "plots": [msgspec.to_builtins(BARS)],
-}
-TRUTH = {"profile": "A", "gain": 1.0, "ohc_loss_db": {"4000": 20.0}}
+}  # fmt: skip
+TRUTH = {"profile": "A", "fibres": None, "gain": 1.0, "ohc_loss_db": {"4000": 20.0}}
 
 
 def recording(**changes):

@@ -4,13 +4,13 @@ from msgspec.structs import replace
 from stillear.dsp.errors import Fault
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import ON_DETECTION, Metric, RecordingResult, Result
+from stillear.profiler.results import Cohort, ListenerProfile
 from stillear.reports.cohort import write_cohort_report
 from stillear.reports.figures import recording_plots
 from stillear.reports.methods import methods
 from stillear.reports.session import write_report
-from stillear.views.tables import Table
 from tests.app.browser import open_browser
-from tests.app.pictures import BARS, HOSTILE, NOISE, PROFILE, RESPONSE, recording, result
+from tests.app.pictures import HOSTILE, NOISE, PROFILE, RESPONSE, recording, result
 
 SPELT_OUT = r"<script>alert(1)</script>[red]\x1b[2J"
 
@@ -97,12 +97,13 @@ def test_hostile_text_stays_text(browser, tmp_path):
 
 
 def test_a_cohort_gets_a_report(browser, tmp_path):
-    tables = [Table("Listeners", ["Subject", "Profile"], [[HOSTILE, "B"]])]
-    write_cohort_report(tmp_path / "cohort.html", "Twelve ears", ["Self-consistency."], tables, [BARS], True)
-    browser.open((tmp_path / "cohort.html").as_uri())
-    assert all(
-        part in browser.text() for part in ("Twelve ears", "SIMULATED", "Self-consistency.", SPELT_OUT)
+    listeners = [ListenerProfile(subject=name, ear="left", profile=PROFILE) for name in (HOSTILE, "S02")]
+    cohort = Cohort(
+        simulated=True, listeners=listeners, forward_backward=None, sites=None, visits=None, notes=["A note."]
     )
+    write_cohort_report(cohort, tmp_path / "cohort.html")
+    browser.open((tmp_path / "cohort.html").as_uri())
+    assert all(part in browser.text() for part in ("of 2 ears", "SIMULATED", "A note.", SPELT_OUT))
     assert (browser.count(".plot .bar"), browser.count("script, img")) == (1, 0)
 
 

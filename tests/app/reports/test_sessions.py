@@ -12,9 +12,10 @@ import pytest
 from stillear.acq.ipc.commands import Command
 from stillear.acq.store.folder import SessionFolder, SessionInfo
 from stillear.dsp.errors import InputError
-from stillear.jobs.report import earlier_results, report
+from stillear.jobs.report import report
 from stillear.jobs.run import run
 from stillear.monitor.booths import Booths
+from stillear.stored.sessions import earlier_results
 from tests.app.booth import free_address
 from tests.app.pictures import result
 

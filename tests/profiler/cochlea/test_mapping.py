@@ -8,11 +8,12 @@ import pytest
 from stillear.acq.store.folder import SessionFolder, SessionInfo
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
-from stillear.jobs.mapping import mapping, mapping_text
+from stillear.jobs.mapping import mapping
 from stillear.model.human_levels import LevelMapping
 from stillear.profiler.cochlea.fit import fit_cochlea
 from stillear.profiler.cochlea.mapping import fit_mapping, load_mapping
 from stillear.profiler.cochlea.points import read_points
+from stillear.views.mapping import mapping_text
 from tests.profiler.cochlea.dp_grams import STANDARD, dp_gram
 
 LAB = LevelMapping(normal_db_spl={1000: 4.0, 2000: 2.0, 4000: 6.0}, slope=0.7, spread_db=3, scatter_db=1)
