@@ -1,13 +1,13 @@
 """The schema of a calibration file, which `stillear calibrate` writes."""
 
 import datetime
-import json
 import math
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
+import tomli_w
 
 from stillear.configs.rig import RigConfig
 from stillear.configs.settings import read_settings
@@ -120,21 +120,13 @@ def load_calibration(rig: RigConfig) -> Calibration:
 
 def calibration_text(calibration: Calibration) -> str:
     """The calibration as TOML."""
+    return (
+        "# Written by `stillear calibrate`. Levels are rms dB SPL in the coupler, for a full-scale sine.\n"
+    ) + tomli_w.dumps(_given(msgspec.to_builtins(calibration)))
 
-    def entries(table: dict[str, object]) -> list[str]:
-        return [
-            f"{key} = {json.dumps(value, ensure_ascii=False)}"
-            for key, value in table.items()
-            if value is not None
-        ]
 
-    top = msgspec.to_builtins(calibration)
-    arrays = {name: top.pop(name) for name in ("microphones", "earphones")}
-    lines = [
-        "# Written by `stillear calibrate`. Levels are rms dB SPL in the coupler, for a full-scale sine."
-    ]
-    lines += entries(top)
-    for name, tables in arrays.items():
-        for table in tables:
-            lines += ["", f"[[{name}]]", *entries(table)]
-    return "\n".join(lines) + "\n"
+def _given(value: Any) -> Any:
+    """Without the keys that are None, which TOML cannot hold, or empty."""
+    if isinstance(value, dict):
+        return {key: _given(each) for key, each in value.items() if each not in (None, ())}
+    return [_given(each) for each in value] if isinstance(value, tuple) else value

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+import tomli_w
 
 from stillear.configs.settings import read_settings
 from stillear.dsp.core.arrays import Floats, Ints
@@ -39,17 +40,10 @@ def load_mapping(path: str | Path | None) -> LevelMapping:
 
 
 def mapping_toml(mapping: LevelMapping) -> str:
-    lines = [
-        "# DPOAE levels against the model's. Name this file as emission_mapping_file in the rig file.",
-        f"format = {mapping.format}",
-        f"ears = {mapping.ears}",
-        f"simulated = {str(mapping.simulated).lower()}",
-        *(f"{name} = {getattr(mapping, name)}" for name in ("slope", "spread_db", "scatter_db")),
-        "",
-        "[normal_db_spl]  # at L1/L2 = 65/55 dB SPL, by f2 in Hz",
-        *(f"{hz} = {db}" for hz, db in mapping.normal_db_spl.items()),
-    ]
-    return "\n".join(lines) + "\n"
+    return (
+        "# DPOAE levels against the model's. Name this file as emission_mapping_file in the rig file.\n"
+        "# The table normal_db_spl is at L1/L2 = 65/55 dB SPL, by f2 in Hz.\n"
+    ) + tomli_w.dumps(msgspec.to_builtins(mapping, str_keys=True))
 
 
 def fit_mapping(ears: Sequence[MeasuredEar], simulated: bool = False) -> tuple[LevelMapping, list[int]]:
