@@ -1,10 +1,10 @@
 """The listener's own model, for hearing other sounds through."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from stillear.dsp.core.details import Details
+from stillear.dsp.profile import Profile
 from stillear.dsp.results import RecordingResult
 from stillear.model.ear import Ear
 from stillear.model.roughness import roughness_from_emission
@@ -23,9 +23,9 @@ def fitted_ear(profiler: Profiler, recordings: Sequence[RecordingResult]) -> Ear
 
 
 def save_fitted_ear(
-    path: Path, profiler: Profiler, recordings: Sequence[RecordingResult], profile: Mapping[str, Any]
+    path: Path, profiler: Profiler, recordings: Sequence[RecordingResult], profile: Profile
 ) -> None:
     """Write the cochlea, with the fibres of the median survival and the head gain that goes with them."""
-    survival = profile["survival"]["value"] if profile["survival"] else 1.0
-    gain_db = profile["gain_db"]["at_survival"] if profile["gain_db"] else 0.0
+    survival = profile.survival.value if profile.survival else 1.0
+    gain_db = profile.gain_db.at_survival if profile.gain_db else 0.0
     fitted_ear(profiler, recordings).save(path, counts_at(survival, profiler.normal), 10 ** (gain_db / 20))

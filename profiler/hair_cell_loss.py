@@ -1,11 +1,12 @@
 """The one direction of a cochlea's uncertainty that the nerve's responses feel: more or less basal loss."""
 
 from dataclasses import dataclass
-from typing import Any
 
+import msgspec
 import numpy as np
 
 from stillear.dsp.core.seeds import generator
+from stillear.dsp.profile import CochleaOrigin, OhcLoss
 from stillear.profiler.cochlea.fit import CochleaFit
 from stillear.profiler.simulation import basal_loss_db
 
@@ -35,22 +36,28 @@ class HairCellLoss:
         return cls(fit, min(sd_db, _MOST_SD_DB), correlations)
 
     @property
-    def origin(self) -> dict[str, Any]:
-        """What the cochlea was fitted to."""
-        return {"source": self.fit.source, "cannot_tell": self.fit.cannot_tell, **self.fit.details}
+    def origin(self) -> CochleaOrigin:
+        return CochleaOrigin(source=self.fit.source, cannot_tell=self.fit.cannot_tell, **self.fit.details)
 
-    def given(self, mean: float, sd: float) -> dict[str, dict[str, Any]]:
+    @property
+    def as_fitted(self) -> dict[str, OhcLoss]:
+        """The loss at each frequency, before the nerve's responses have had their say."""
+        return {hz: OhcLoss(**each) for hz, each in self.fit.ohc_loss_db.items()}
+
+    def given(self, mean: float, sd: float) -> dict[str, OhcLoss]:
         """The loss at each frequency, once the basal loss's error is ``mean`` ± ``sd`` of its former SDs."""
-        losses = {hz: dict(each) for hz, each in self.fit.ohc_loss_db.items()}
+        losses = self.as_fitted
         for hz, correlation in self.correlations.items():
-            loss = losses[hz]
-            if loss.get("beyond_model") or any(loss[key] is None for key in ("value", "sd", "low", "high")):
-                continue
-            before, shift = loss["value"], correlation * mean * loss["sd"]
-            narrowing = float(np.sqrt(1 - correlation**2 * (1 - sd**2)))
-            floor = min(loss["low"], 0.0)
-            loss["sd"] *= narrowing
-            for key in "value", "low", "high":
-                if loss[key] > 0 or key == "high":  # what was cut off at no loss stays there
-                    loss[key] = max(before + shift + narrowing * (loss[key] - before), floor)
+            if not losses[hz].beyond_model:
+                narrowing = float(np.sqrt(1 - correlation**2 * (1 - sd**2)))
+                losses[hz] = _moved(losses[hz], correlation * mean * losses[hz].sd, narrowing)
         return losses
+
+
+def _moved(loss: OhcLoss, shift_db: float, narrowing: float) -> OhcLoss:
+    def move(db: float) -> float:
+        return max(loss.value + shift_db + narrowing * (db - loss.value), min(loss.low, 0.0))
+
+    # What was cut off at no loss stays there.
+    value, low = (move(db) if db > 0 else db for db in (loss.value, loss.low))
+    return msgspec.structs.replace(loss, value=value, sd=loss.sd * narrowing, low=low, high=move(loss.high))

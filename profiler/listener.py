@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.profile import HeadGain, PriorsUsed, Profile, Survival
 from stillear.dsp.results import RecordingResult
 from stillear.profiler import evidence, forecast, pictures, published, roles, words
 from stillear.profiler.cochlea.fit import fit_cochlea
@@ -58,7 +58,7 @@ class Profiler:
         progress: Callable[[str], None] | None = None,
         *,
         final: bool = False,
-    ) -> dict[str, Any] | None:
+    ) -> Profile | None:
         """The profile, or None while there is nothing to say. Calls before the last simulate ahead."""
         if not final and self._awaits_emissions(recordings):
             return None
@@ -142,7 +142,7 @@ class Profiler:
                 return True
         return False
 
-    def _profile(self, recordings: Sequence[RecordingResult], loss: HairCellLoss) -> dict[str, Any]:
+    def _profile(self, recordings: Sequence[RecordingResult], loss: HairCellLoss) -> Profile:
         amplitudes, every = self.counted(recordings), self.amplitudes(recordings)
         values, sds = np.array([(each.value_uv, each.sd_uv) for each in amplitudes]).T
         posterior = self._grid(amplitudes).weigh(values[None], sds)
@@ -152,76 +152,81 @@ class Profiler:
         fit_p = posterior.fit_p(self.expectations.gain_sd_db)
         verdict = self._verdict(recordings, fit_p, float(probabilities[1:].sum()))
         change = self._chance_of_change(recordings, amplitudes)
-        profile: dict[str, Any] = {
-            "nearest": published.nearest(self.profiled, every),
-            "best": NAMES[int(probabilities.argmax())],
-            "probabilities": dict(zip(NAMES, probabilities.tolist(), strict=True)),
-            "loss_probability": float(probabilities[1:].sum()),
-            "verdict": verdict,
-            "survival": {"value": survival, "low": low, "high": high, "mass": INTERVAL_MASS},
-            "gain_db": {
-                "value": gain,
-                "sd": gain_sd,
-                "low": gain - 1.96 * gain_sd,
-                "high": gain + 1.96 * gain_sd,
-                "at_survival": posterior.gain_db_at(survival),
-            },
-            "ohc_loss_db": loss.given(*posterior.cochlea()),
-            "cochlea": loss.origin,
-            "wait_s": None,  # Only a live session has one.
-            "fit_p": fit_p,
-            "settled": change is None or (change < forecast.SETTLED_BELOW and verdict not in words.DOUBTS),
-            "chance_of_change": change,
-            "priors": self._priors(amplitudes),
-            "predicted": self.predicted(recordings),
-        }
-        if fuzzy := published.fuzzy(self.profiled, profile["predicted"], every):
-            profile["fuzzy"] = fuzzy
+        predicted = self.predicted(recordings)
         advice = [words.DOUBTS[verdict]] if verdict in words.DOUBTS else []
-        profile["summary"] = [
-            *words.synapses(profile),
-            words.hair_cells(profile["ohc_loss_db"], loss.fit),
-        ]
-        if fuzzy:
-            profile["summary"].append(words.fuzzy(fuzzy))
+        profile = Profile(
+            nearest=published.nearest(self.profiled, every),
+            best=NAMES[int(probabilities.argmax())],
+            probabilities=dict(zip(NAMES, probabilities.tolist(), strict=True)),
+            loss_probability=float(probabilities[1:].sum()),
+            verdict=verdict,
+            survival=Survival(value=survival, low=low, high=high, mass=INTERVAL_MASS),
+            gain_db=HeadGain(
+                value=gain,
+                sd=gain_sd,
+                low=gain - 1.96 * gain_sd,
+                high=gain + 1.96 * gain_sd,
+                at_survival=posterior.gain_db_at(survival),
+            ),
+            ohc_loss_db=loss.given(*posterior.cochlea()),
+            cochlea=loss.origin,
+            wait_s=None,
+            fit_p=fit_p,
+            settled=change is None or (change < forecast.SETTLED_BELOW and not advice),
+            chance_of_change=change,
+            priors=self._priors(amplitudes),
+            predicted=predicted,
+            fuzzy=published.fuzzy(self.profiled, predicted, every),
+            summary=[],
+            warnings=[*advice, *self._norm_warnings(recordings, amplitudes), *loss.fit.warnings],
+            plots=pictures.plots(posterior, amplitudes),
+        )
+        summary = [*words.synapses(profile), words.hair_cells(profile.ohc_loss_db, loss.fit)]
+        if profile.fuzzy:
+            summary.append(words.fuzzy(profile.fuzzy))
         if change is not None and not advice:
-            profile["summary"].append(words.outlook(change))
-        profile["warnings"] = [*advice, *self._norm_warnings(recordings, amplitudes), *loss.fit.warnings]
-        profile["plots"] = msgspec.to_builtins(pictures.plots(posterior, amplitudes))
-        return profile
+            summary.append(words.outlook(change))
+        return msgspec.structs.replace(profile, summary=summary)
 
-    def _hair_cells_only(self, loss: HairCellLoss) -> dict[str, Any]:
-        return {
-            **dict.fromkeys(("nearest", "best", "loss_probability", "verdict", "survival", "gain_db")),
-            **dict.fromkeys(("wait_s", "chance_of_change")),
-            "probabilities": {},
-            "ohc_loss_db": loss.fit.ohc_loss_db,
-            "cochlea": loss.origin,
-            "settled": not self.profiled,
-            "priors": self._priors([]),
-            "predicted": {},
-            "summary": [
-                words.hair_cells(loss.fit.ohc_loss_db, loss.fit),
+    def _hair_cells_only(self, loss: HairCellLoss) -> Profile:
+        return Profile(
+            nearest=None,
+            best=None,
+            probabilities={},
+            loss_probability=None,
+            verdict=None,
+            survival=None,
+            gain_db=None,
+            ohc_loss_db=loss.as_fitted,
+            cochlea=loss.origin,
+            wait_s=None,
+            settled=not self.profiled,
+            chance_of_change=None,
+            priors=self._priors([]),
+            predicted={},
+            summary=[
+                words.hair_cells(loss.as_fitted, loss.fit),
                 "There is no EFR or ABR to tell of the synapses.",
             ],
-            "warnings": list(loss.fit.warnings),
-            "plots": [],
-        }
+            warnings=list(loss.fit.warnings),
+            plots=[],
+        )
 
     def _grid(self, amplitudes: Sequence[Amplitude]) -> Grid:
         priors = self.expectations.priors
         return Grid.of(amplitudes, priors.no_loss, self.expectations.gain_sd_db, priors.shape_sd)
 
-    def _priors(self, amplitudes: Sequence[Amplitude]) -> dict[str, Any]:
-        used = msgspec.structs.asdict(self.expectations.priors)
-        own = {each.wave.removesuffix("_uv"): each.own_db for each in amplitudes}
-        norms = self.expectations.norms
-        listeners = norms.listeners if norms else None
-        return used | {
-            "gain_sd_db": self.expectations.gain_sd_db,
-            "own_gain_sd_db": own,
-            "normed_on": listeners,
-        }
+    def _priors(self, amplitudes: Sequence[Amplitude]) -> PriorsUsed:
+        priors, norms = self.expectations.priors, self.expectations.norms
+        return PriorsUsed(
+            no_loss=priors.no_loss,
+            gain_sd_db=self.expectations.gain_sd_db,
+            own_gain_sd_db={each.wave.removesuffix("_uv"): each.own_db for each in amplitudes},
+            level_sd_db=priors.level_sd_db,
+            model_sd_db=priors.model_sd_db,
+            shape_sd=priors.shape_sd,
+            normed_on=norms.listeners if norms else None,
+        )
 
     def _chance_of_change(
         self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude]

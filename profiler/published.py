@@ -1,12 +1,12 @@
 """The published classifiers for one listener. They take the head's gain as known and ignore noise."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.profile import FuzzyProfile
 from stillear.profiler import roles
 from stillear.profiler.evidence import EFR, WAVE_V
 from stillear.profiler.ladder import NAMES
@@ -31,7 +31,7 @@ def memberships(measured: float, centres: Floats) -> Floats:
 
 def fuzzy(
     conditions: Sequence[Condition], predicted: Predictions, amplitudes: Sequence[Amplitude]
-) -> dict[str, Any] | None:
+) -> FuzzyProfile | None:
     """Membership of five even profiles from a derived-band EFR (Keshishzadeh & Verhulst 2019).
 
     Their check on it is the profile nearest in wave V's growth between the two loudest clicks.
@@ -52,23 +52,23 @@ def fuzzy(
     measured, centres = max(measured, 0.0), centres.clip(0)
     names = [name.removeprefix("even ") for name in EVEN_PROFILES]
     shares = memberships(measured, centres)
-    found: dict[str, Any] = {
-        "band_hz": list(band[2]),
-        "derived_efr_uv": measured,
-        "simulated_uv": dict(zip(names, centres.tolist(), strict=True)),
-        "membership": dict(zip(names, shares.tolist(), strict=True)),
-        "best": names[int(shares.argmax())] if np.ptp(centres) else None,
-        "wave5_profile": None,
-        "agrees": None,
-    }
+    best = names[int(shares.argmax())] if np.ptp(centres) else None
+    by_wave5 = None
     louder = [waves[name] for _, name in sorted(roles.clicks(conditions).items()) if name in waves]
     if len(louder) >= 2:
         growth, growths = difference(louder[-1], louder[-2])
         # The paper makes no check where wave V does not grow.
         if growth > 0:
-            found["wave5_profile"] = names[int(np.abs(growths - growth).argmin())]
-            found["agrees"] = found["wave5_profile"] == found["best"]
-    return found
+            by_wave5 = names[int(np.abs(growths - growth).argmin())]
+    return FuzzyProfile(
+        band_hz=list(band[2]),
+        derived_efr_uv=measured,
+        simulated_uv=dict(zip(names, centres.tolist(), strict=True)),
+        membership=dict(zip(names, shares.tolist(), strict=True)),
+        best=best,
+        wave5_profile=by_wave5,
+        agrees=None if by_wave5 is None else by_wave5 == best,
+    )
 
 
 def _by_recording(amplitudes: Sequence[Amplitude], metric: str) -> dict[str, Amplitude]:

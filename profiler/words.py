@@ -1,8 +1,8 @@
 """A profile in plain sentences, which claim what the probabilities support and no more."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from stillear.dsp.profile import FuzzyProfile, OhcLoss, PriorsUsed, Profile
 from stillear.profiler.cochlea.fit import CochleaFit
 from stillear.profiler.forecast import LOSS_LIKELY, SETTLED_BELOW
 from stillear.profiler.ladder import NAMES, RUNG_SURVIVAL
@@ -32,59 +32,65 @@ def verdict(loss_probability: float) -> str:
     return "no sign of loss" if loss_probability < _NO_SIGN_BELOW else "cannot tell"
 
 
-def synapses(profile: Mapping[str, Any]) -> list[str]:
+def synapses(profile: Profile) -> list[str]:
     """The headline and what backs it."""
-    probabilities, best, survival = profile["probabilities"], profile["best"], profile["survival"]
-    if profile["verdict"] in DOUBTS:
-        return [f"No verdict on the synapses: {profile['verdict']}."]
+    probabilities, best, survival = profile.probabilities, profile.finding, profile.survival
+    if best is None or survival is None:
+        return [f"No verdict on the synapses: {profile.verdict}."]
     headline = {
         "loss likely": "A loss of synapses is likely (probability {}).",
         "no sign of loss": "No sign of a loss of synapses (probability of a loss {}).",
         "cannot tell": "Cannot tell whether synapses are lost (probability of a loss {}).",
-    }[profile["verdict"]].format(_percent(profile["loss_probability"]))
+    }[str(profile.verdict)].format(_percent(profile.loss_probability or 0.0))
     likeliest = f"The most probable profile is {best} ({_percent(probabilities[best])})"
     if rivals := _rivals(probabilities):
         likeliest += f", but the data cannot tell {best} from {_listed(rivals, 'or')}"
-    low, high = round(100 * survival["low"]), round(100 * survival["high"])
+    low, high = round(100 * survival.low), round(100 * survival.high)
     span = f"{low}%" if low == high else f"{low}-{high}%"
     sentences = [
         headline,
         likeliest + ".",
-        f"Likely range: {span} of the normal fibres survive ({survival['mass']:.0%} interval).",
+        f"Likely range: {span} of the normal fibres survive ({survival.mass:.0%} interval).",
     ]
-    if survival["high"] < RUNG_SURVIVAL[-1] - 0.05:
+    if survival.high < RUNG_SURVIVAL[-1] - 0.05:
         sentences.append("That is fewer than in E, the severest of the profiles.")
-    if (nearest := profile["nearest"]) and nearest != best:
+    if (nearest := profile.nearest) and nearest != best:
         sentences.append(f"The published classifier, which takes the head's gain as known, says {nearest}.")
     return sentences
 
 
-def hair_cells(ohc_loss_db: Mapping[str, Mapping[str, Any]], fit: CochleaFit) -> str:
-    measured = {hz: each for hz, each in ohc_loss_db.items() if each.get("measured", True)}
+def hair_cells(ohc_loss_db: Mapping[str, OhcLoss], fit: CochleaFit) -> str:
+    measured = {hz: each for hz, each in ohc_loss_db.items() if each.measured}
     if fit.cannot_tell:
         return "Hair cells: cannot tell; check the probe and the middle ear. A normal cochlea is assumed."
     if not measured:
         return "The hair cells were not measured: a normal cochlea is assumed."
-    hz, worst = max(measured.items(), key=lambda item: item[1]["value"])
-    span = f"{worst['low']:.0f}-{worst['high']:.0f} dB"
-    if worst.get("beyond_model"):
-        return f"Hair cells: at {hz} Hz the loss is {worst['value']:.0f} dB or more, the model's limit."
-    if worst["value"] < _NORMAL_LOSS_DB or worst["low"] <= 0:
+    hz, worst = max(measured.items(), key=lambda item: item[1].value)
+    span = f"{worst.low:.0f}-{worst.high:.0f} dB"
+    if worst.beyond_model:
+        return f"Hair cells: at {hz} Hz the loss is {worst.value:.0f} dB or more, the model's limit."
+    if worst.value < _NORMAL_LOSS_DB or worst.low <= 0:
         return f"Hair cells: no clear loss (the largest is {span}, at {hz} Hz)."
-    return f"Hair cells: the largest loss is {worst['value']:.0f} dB ({span}), at {hz} Hz."
+    return f"Hair cells: the largest loss is {worst.value:.0f} dB ({span}), at {hz} Hz."
 
 
-def fuzzy(found: Mapping[str, Any]) -> str:
-    if found["best"] is None:
+def fuzzy(found: FuzzyProfile) -> str:
+    if found.best is None:
         return "The derived band cannot part the published five profiles in this cochlea."
     check = {
+        None: "",
         True: ", and wave V's growth agrees",
-        False: f", but wave V's growth says {found['wave5_profile']}",
+        False: f", but wave V's growth says {found.wave5_profile}",
     }
     return (
-        f"Of the published five even profiles, the derived band belongs most to {found['best']}"
-        f"{check.get(found['agrees'], '')}."
+        f"Of the published five even profiles, the derived band belongs most to {found.best}"
+        f"{check[found.agrees]}."
     )
+
+
+def simulated_audiogram(levels_db_hl: Mapping[float, float]) -> str:
+    heard = ", ".join(f"{round(db)} at {hz:g}" for hz, db in levels_db_hl.items())
+    return f"The fitted cochlea's simulated audiogram, in dB HL: {heard} Hz."
 
 
 def outlook(chance_of_change: float) -> str:
@@ -93,12 +99,12 @@ def outlook(chance_of_change: float) -> str:
     return f"More recording could change the answer (chance {chance_of_change:.0%})."
 
 
-def priors(used: Mapping[str, Any]) -> str:
-    own = "".join(f", {wave}'s own {sd:.1f} dB" for wave, sd in used["own_gain_sd_db"].items())
+def priors(used: PriorsUsed) -> str:
+    own = "".join(f", {wave}'s own {sd:.1f} dB" for wave, sd in used.own_gain_sd_db.items())
     return (
-        f"Priors: {used['no_loss']:.0%} on no loss; head gain SD {used['gain_sd_db']:.1f} dB{own}; "
-        f"level SD {used['level_sd_db']:g} dB; model SD {used['model_sd_db']:g} dB; "
-        f"shape SD {used['shape_sd']:g}."
+        f"Priors: {used.no_loss:.0%} on no loss; head gain SD {used.gain_sd_db:.1f} dB{own}; "
+        f"level SD {used.level_sd_db:g} dB; model SD {used.model_sd_db:g} dB; "
+        f"shape SD {used.shape_sd:g}."
     )
 
 

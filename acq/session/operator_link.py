@@ -79,7 +79,7 @@ class OperatorLink:
             "state": state,
             "message": self.profiler.progress or message if state == "profiling" else message,
             "warnings": [*snapshot.warnings, *self.passing],
-            "profile": self.profiler.profile,
+            "profile": msgspec.to_builtins(self.profiler.profile),
         }
         snapshot = msgspec.structs.replace(snapshot, **(fields | changes))
         self.sender.send(snapshot, latest=True)

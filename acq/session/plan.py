@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
@@ -11,6 +10,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.profile import Profile, Truth
 from stillear.dsp.results import RecordingResult, Result
 
 
@@ -36,7 +36,7 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     redo: tuple[str, ...] = ()
     publish: str | None = None
     keys: Path | None = None
-    truth: dict[str, Any] | None = None
+    truth: Truth | None = None
     """Shown once the profile is ready, and read by nothing."""
 
     def conditions(self) -> list[Condition]:
@@ -66,5 +66,5 @@ class ProfileWanted(msgspec.Struct, frozen=True):
 
 
 class ProfileReady(msgspec.Struct, frozen=True):
-    profile: dict[str, Any] | None
+    profile: Profile | None
     problem: str | None = None

@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 from stillear.acq.ipc.processes import Pipe, Sender
 from stillear.acq.session.plan import ProfileReady, ProfileWanted
+from stillear.dsp.profile import Profile
 from stillear.dsp.results import RecordingResult
 
 EVERY_S = 3.0
@@ -18,7 +18,7 @@ class ProfilerLink:
         self._sender = Sender(connection) if connection else None
         self._busy = False
         self._answered = -EVERY_S
-        self.profile: dict[str, Any] | None = None
+        self.profile: Profile | None = None
         self.progress = ""
         self.problem: str | None = None
 
@@ -28,7 +28,7 @@ class ProfilerLink:
         if self._connection and not self._busy and time.monotonic() - self._answered > EVERY_S:
             self._ask(ProfileWanted(recordings()))
 
-    def wait_for(self, wanted: ProfileWanted, waiting: Callable[[], None]) -> dict[str, Any] | None:
+    def wait_for(self, wanted: ProfileWanted, waiting: Callable[[], None]) -> Profile | None:
         """The profile of exactly these recordings, or None if there is none to be had."""
         self._wait(waiting)
         self._ask(wanted)

@@ -159,7 +159,13 @@ class Recorder:
                 problem = "the operator did not wait for it"
         warnings = result.warnings
         if profile:
-            profile = {**profile, "wait_s": round(time.monotonic() - self._runner.last_epoch_at, 2)}
+            wait_s = round(time.monotonic() - self._runner.last_epoch_at, 2)
+            profile = msgspec.structs.replace(profile, wait_s=wait_s)
         elif problem:
             warnings = [*warnings, f"There is no profile: {problem}. `stillear profile` can make it."]
-        return msgspec.structs.replace(result, profile=profile, truth=self._plan.truth, warnings=warnings)
+        return msgspec.structs.replace(
+            result,
+            profile=msgspec.to_builtins(profile),
+            truth=msgspec.to_builtins(self._plan.truth),
+            warnings=warnings,
+        )

@@ -110,7 +110,7 @@ class Runner:
             return
         operator.say("profiling", "Seeing whether more recording could change the profile")
         profile = operator.profiler.wait_for(ProfileWanted(state.findings().recordings), self._idle)
-        if profile and profile.get("settled"):
+        if profile and profile.settled:
             for step in state.remaining():
                 operator.record(events.AttemptBegan(step=step.name))
                 operator.record(

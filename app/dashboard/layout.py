@@ -8,7 +8,7 @@ from stillear.dashboard.braille import draw
 from stillear.dashboard.cells import DIM, RULE, Block, beside, line, sized, wrapped
 from stillear.dsp.plots import Plot
 from stillear.dsp.snapshot import Snapshot
-from stillear.views.profile import read_profile
+from stillear.views.profile import profile_view
 from stillear.views.status import shows_profile
 
 # The least that a plot needs to be read, and the size from which a second one is the better use of room.
@@ -36,8 +36,7 @@ def key_help(keys: Sequence[tuple[str, str]]) -> Block:
 
 
 def _main(snapshot: Snapshot, width: int, height: int) -> Block:
-    if snapshot.profile and shows_profile(snapshot):
-        view = read_profile(snapshot.profile, snapshot.truth)
+    if shows_profile(snapshot) and (view := profile_view(snapshot)):
         text = [*panels.profile_panel(view, width, snapshot.ear), line()]
         room = height - len(text)
         plots = _grid(view.plots + snapshot.plots, width, room, snapshot.ear) if room >= _LEAST_ROWS else []

@@ -110,7 +110,7 @@ def _losses(view: ProfileView) -> Block:
     known = any(each.truth is not None for each in view.losses)
     rows = [
         line((f"{name:>7}", DIM), f"{value:>10}", (f"{bounds:>14}", DIM), (f"{truth * known:>9}", GOOD))
-        for name, value, bounds, truth in (loss_cells(each) for each in view.losses if each.measured)
+        for name, value, bounds, truth in (loss_cells(each) for each in view.losses if each.estimate.measured)
     ]
     title = f"{'Hair-cell loss':<17}{'95%':>14}{'truth' * known:>9}"
     return [line((title, DIM)), *rows] if rows else []

@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from stillear.dsp.kinds.oae.findings import Emissions
+from stillear.dsp.profile import Profile, read_profile
 from stillear.dsp.results import RecordingResult, Result
 from stillear.exports.averages import TRACES, waveforms_of
 from stillear.text import printable
@@ -57,7 +58,7 @@ def metric_rows(result: Result) -> Iterator[Row]:
         "derived": _estimates(msgspec.to_builtins(result.derived)),
         "threshold": _thresholds(result.thresholds),
         "audiogram": _audiogram(result.audiogram or {}),
-        "profile": _profile(result.profile or {}),
+        "profile": _profile(profile) if (profile := read_profile(result.profile)) else (),
         "emissions": _emissions(result.emissions or {}),
         "loudness": _loudness(result.loudness or {}),
     }
@@ -153,12 +154,12 @@ def _audiogram(levels: Mapping[str, float | None]) -> Iterator[Row]:
         }
 
 
-def _profile(profile: Mapping[str, Any]) -> Iterator[Row]:
-    for key in ("best", "nearest", "verdict"):
-        if profile.get(key):
-            yield {"metric": key, "label": profile[key]}
-    for name, probability in profile.get("probabilities", {}).items():
+def _profile(profile: Profile) -> Iterator[Row]:
+    labels = {"best": profile.best, "nearest": profile.nearest, "verdict": profile.verdict}
+    yield from ({"metric": key, "label": label} for key, label in labels.items() if label)
+    for name, probability in profile.probabilities.items():
         yield {"metric": f"probability.{name}", "value": probability}
-    if profile.get("loss_probability") is not None:
-        yield {"metric": "loss_probability", "value": profile["loss_probability"]}
-    yield from _estimates(profile)
+    if profile.loss_probability is not None:
+        yield {"metric": "loss_probability", "value": profile.loss_probability}
+    estimates = {"survival": profile.survival, "gain_db": profile.gain_db, "ohc_loss_db": profile.ohc_loss_db}
+    yield from _estimates(msgspec.to_builtins(estimates))

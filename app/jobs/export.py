@@ -13,7 +13,7 @@ from stillear.configs.typed import read_text, suggestion
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import FORMAT, Result
 from stillear.exports import averages, bids, raw, tables
-from stillear.stored.sessions import find_sessions, load_result
+from stillear.stored.sessions import check_profile, find_sessions, load_result
 
 if TYPE_CHECKING:
     import mne
@@ -142,11 +142,13 @@ def _load(session: Exportable) -> Result:
     try:
         document = msgspec.json.decode(read_text(path, 200_000_000))
         check_format(path, document["format"], FORMAT)
-        return msgspec.convert({**document, "recordings": document["recordings"]}, Result)
+        result = msgspec.convert({**document, "recordings": document["recordings"]}, Result)
     except (msgspec.DecodeError, KeyError, TypeError) as error:
         raise InputError(
             f"{path} is not a result. Give a session's folder, or what `analyze --json` printed."
         ) from error
+    check_profile(result, path)
+    return result
 
 
 def _write_averages(results: list[Result], folder: Path) -> list[Path]:

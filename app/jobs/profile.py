@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import folder_name
 from stillear.dsp.errors import InputError
+from stillear.dsp.profile import Profile
 from stillear.dsp.results import Result
 from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,
@@ -19,6 +19,7 @@ from stillear.jobs.profile_cases import (
     simulated_profilers,
 )
 from stillear.model.audiogram import simulated_audiogram
+from stillear.profiler import words
 from stillear.profiler.case import Case
 from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
 from stillear.profiler.listener import Profiler
@@ -52,8 +53,8 @@ def profile_session(
     if save_ear:
         save_fitted_ear(save_ear, profiler, case.recordings, profile)
     if audiogram:
-        _add_audiogram(case, profiler, profile)
-    return msgspec.structs.replace(result, profile=profile)
+        profile = _with_audiogram(case, profiler, profile)
+    return msgspec.structs.replace(result, profile=msgspec.to_builtins(profile))
 
 
 @single_threaded
@@ -69,19 +70,25 @@ def profile_table(
     cases, notes = load_cases([table], options)
     paths: Sequence[Path | None] = _ear_paths(save_ear, cases) if save_ear else [None] * len(cases)
     profilers = simulated_profilers(cases, options, progress)
-    listeners = [listener_profile(*each) for each in zip(cases, profilers, strict=True)]
-    for path, case, profiler, listener in zip(paths, cases, profilers, listeners, strict=True):
-        if listener.profile and path:
-            save_fitted_ear(path, profiler, case.recordings, listener.profile)
-        if listener.profile and audiogram:
-            _add_audiogram(case, profiler, listener.profile)
+    listeners = [
+        listener_profile(case, profiler, save_ear=path, audiogram=audiogram)
+        for case, profiler, path in zip(cases, profilers, paths, strict=True)
+    ]
     return Profiles(listeners=listeners, notes=notes)
 
 
-def listener_profile(case: Case, profiler: Profiler) -> ListenerProfile:
+def listener_profile(
+    case: Case, profiler: Profiler, *, save_ear: Path | None = None, audiogram: bool = False
+) -> ListenerProfile:
     if profile := profiler.update(case.recordings, final=True):
-        profile["warnings"] += case.warnings
-    return ListenerProfile(subject=case.subject, ear=case.ear, visit=case.visit or None, profile=profile)
+        profile = msgspec.structs.replace(profile, warnings=[*profile.warnings, *case.warnings])
+        if save_ear:
+            save_fitted_ear(save_ear, profiler, case.recordings, profile)
+        if audiogram:
+            profile = _with_audiogram(case, profiler, profile)
+    return ListenerProfile(
+        subject=case.subject, ear=case.ear, visit=case.visit or None, profile=msgspec.to_builtins(profile)
+    )
 
 
 def _ear_paths(place: Path, cases: list[Case]) -> list[Path]:
@@ -101,8 +108,10 @@ def _ear_paths(place: Path, cases: list[Case]) -> list[Path]:
     ]
 
 
-def _add_audiogram(case: Case, profiler: Profiler, profile: dict[str, Any]) -> None:
+def _with_audiogram(case: Case, profiler: Profiler, profile: Profile) -> Profile:
     levels = simulated_audiogram(fitted_ear(profiler, case.recordings))
-    profile["simulated_audiogram_db_hl"] = {f"{hz:g}": round(db, 1) for hz, db in levels.items()}
-    heard = ", ".join(f"{round(db)} at {hz:g}" for hz, db in levels.items())
-    profile["summary"].append(f"The fitted cochlea's simulated audiogram, in dB HL: {heard} Hz.")
+    return msgspec.structs.replace(
+        profile,
+        simulated_audiogram_db_hl={f"{hz:g}": round(db, 1) for hz, db in levels.items()},
+        summary=[*profile.summary, words.simulated_audiogram(levels)],
+    )

@@ -12,6 +12,7 @@ import zmq
 from stillear.acq.ipc.keys import monitor_keys
 from stillear.acq.ipc.publish import parse_address
 from stillear.dsp.errors import InputError
+from stillear.dsp.profile import read_profile, read_truth
 from stillear.dsp.snapshot import FORMAT, Snapshot
 from stillear.views.status import STALE_S
 from stillear.views.words import clock
@@ -66,13 +67,17 @@ class Booth:
                     "Update Stillear here."
                 )
                 return
-            self.snapshot = msgspec.json.decode(message, type=Snapshot)
+            snapshot = msgspec.json.decode(message, type=Snapshot)
+            read_profile(snapshot.profile)
+            read_truth(snapshot.truth)
+        except InputError as error:
+            self.problem = f"{self.address} sent a snapshot that cannot be shown. {error} Check its version."
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
             self.problem = (
                 f"{self.address} sent something other than a snapshot ({error}). Check the address."
             )
         else:
-            self.problem, self.heard = "", time.monotonic()
+            self.snapshot, self.problem, self.heard = snapshot, "", time.monotonic()
 
 
 class Booths:

@@ -1,7 +1,9 @@
 """What the report adds to a result's plots: noise bands, the audiogram, earlier visits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import msgspec
 import numpy as np
 from msgspec.structs import replace
 
@@ -83,3 +85,11 @@ def _with_noise_band(plot: Plot, recording: RecordingResult) -> Plot:
     edge = 1.96 * noise / 1000
     band = Trace("noise (95%)", [time[0], time[-1]], [0.0] * 2, "noise", low=[-edge] * 2, high=[edge] * 2)
     return replace(plot, traces=[*plot.traces, band])
+
+
+def plots_in(part: Mapping[str, Any] | None) -> list[Plot]:
+    """The `plots` of a free-form part of the result."""
+    try:
+        return msgspec.convert((part or {}).get("plots") or [], list[Plot], from_attributes=True)
+    except msgspec.ValidationError:
+        return []

@@ -4,12 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgspec
+
 from stillear.dsp.plots import Plot
+from stillear.dsp.profile import read_profile
 from stillear.dsp.results import Metric, RecordingResult, Result
-from stillear.reports.figures import audiogram_plots, overlaid, recording_plots, same_recording
+from stillear.reports.figures import audiogram_plots, overlaid, plots_in, recording_plots, same_recording
 from stillear.reports.file import write_page
 from stillear.reports.methods import methods
-from stillear.views.profile import plots_in, read_profile
+from stillear.views.profile import profile_view
 from stillear.views.tables import Table, findings, free_tables, recording_rows, records_table
 from stillear.views.words import (
     MISSING,
@@ -46,12 +49,13 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
         Section("Audiogram", audiogram, [_audiogram_table(result)]),
         Section("Earlier visits", [], [_visits_table(result, earlier[:_VISITS_IN_TABLE])] if earlier else []),
     ]
+    profile = read_profile(result.profile)
     record = [
         _notes_table(result.notes),
         records_table("Attempts", result.attempts),
         *(free_tables("Calibration", result.calibration) or [_uncalibrated(result)]),
         *free_tables("Timing", result.timing),
-        *free_tables("The profile's priors", (result.profile or {}).get("priors")),
+        *free_tables("The profile's priors", msgspec.to_builtins(profile.priors) if profile else None),
     ]
     title = [
         "SIMULATED" * result.simulated,
@@ -66,7 +70,7 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
         title=", ".join(filter(None, title)),
         result=result,
         facts=_facts(result),
-        view=read_profile(result.profile, result.truth) if result.profile else None,
+        view=profile_view(result),
         sections=[each for each in sections if each.plots or any(table.rows for table in each.tables)],
         recordings=[
             (each, recording_plots(each, earlier), _metrics_table(each)) for each in result.recordings
@@ -125,7 +129,8 @@ def _visits_table(result: Result, earlier: Sequence[Result]) -> Table:
             before = [(twin.metrics | twin.corrected).get(key) if twin else None for twin in twins]
             if any(before) and any(each and each.value is not None for each in (now, *before)):
                 rows.append([recording.name, name, *(_cell(each, unit) for each in (now, *before))])
-    best = [read_profile(each.profile or {}, None).best or MISSING for each in (result, *earlier)]
+    profiles = [read_profile(each.profile) for each in (result, *earlier)]
+    best = [(each.finding if each else None) or MISSING for each in profiles]
     if set(best) != {MISSING}:
         rows.append(["Profile", "Most probable", *best])
     header = ["Recording", "Metric", "This session", *(date(each.started) for each in earlier)]

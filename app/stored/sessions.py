@@ -19,6 +19,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
+from stillear.dsp.profile import read_profile, read_truth
 from stillear.dsp.results import Result
 from stillear.stored.judgements import with_session_loudness
 
@@ -98,9 +99,8 @@ def _with_profile(folder: SessionFolder, result: Result, revised_too: bool) -> R
         problem = "the model's predictions are for the session's own settings"
     else:
         try:
-            return msgspec.structs.replace(
-                result, profile=profiler_for(folder).update(result.recordings, final=True)
-            )
+            profile = profiler_for(folder).update(result.recordings, final=True)
+            return msgspec.structs.replace(result, profile=msgspec.to_builtins(profile))
         except InputError as error:
             problem = str(processes.explain(error)).rstrip(".")
     return msgspec.structs.replace(result, warnings=[*result.warnings, f"There is no profile: {problem}."])
@@ -111,9 +111,8 @@ def completed(folder: SessionFolder, result: Result) -> Result:
     if folder.info.listener is not None and result.truth is None:
         from stillear.acq.rigs.virtual.scalp import true_profile
 
-        result = msgspec.structs.replace(
-            result, truth=true_profile(folder.setting(folder.info.listener, Listener))
-        )
+        truth = true_profile(folder.setting(folder.info.listener, Listener))
+        result = msgspec.structs.replace(result, truth=msgspec.to_builtins(truth))
     return with_session_loudness(folder, result)
 
 
@@ -121,13 +120,28 @@ def load_result(path: Path | str) -> Result:
     """The stored result; or, if it is missing or damaged, what the log and the raw data give."""
     folder = SessionFolder(path)
     try:
-        return msgspec.structs.replace(folder.read_result(), session=str(folder.path))
+        return msgspec.structs.replace(_stored_result(folder), session=str(folder.path))
     except FileNotFoundError:
         return analyze_session(path)
     except events.Damaged:
         result = analyze_session(path)
         damage = "result.json is damaged, so the result was worked out again from the raw data."
         return msgspec.structs.replace(result, warnings=[*result.warnings, damage])
+
+
+def _stored_result(folder: SessionFolder) -> Result:
+    result = folder.read_result()
+    check_profile(result, folder.result_path)
+    return result
+
+
+def check_profile(result: Result, file: Path) -> None:
+    """A result's profile and truth are plain dicts, so reading its file has not checked them."""
+    try:
+        read_profile(result.profile)
+        read_truth(result.truth)
+    except InputError as error:
+        raise events.Damaged(f"{file} is damaged. {error} Restore it from a copy.") from None
 
 
 def store(folder: SessionFolder, result: Result) -> None:
@@ -148,5 +162,5 @@ def earlier_results(session: SessionFolder) -> list[Result]:
             then = other.info
             same_ear = (then.subject.casefold(), then.ear) == (now.subject.casefold(), now.ear)
             if same_ear and then.simulated == now.simulated and then.started < now.started:
-                results.append(other.read_result())
+                results.append(_stored_result(other))
     return [each for each in results if each.recordings]

@@ -3,10 +3,15 @@
 from collections import Counter
 
 from stillear.dsp.plots import Plot, Trace
-from stillear.profiler import words
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.results import Cohort
-from stillear.views.listeners import listener_table, paragraphs_and_tables, plain_table, shared_paragraphs
+from stillear.views.listeners import (
+    listener_table,
+    named_profiles,
+    paragraphs_and_tables,
+    plain_table,
+    shared_paragraphs,
+)
 from stillear.views.tables import Table
 from stillear.views.words import RESEARCH_ONLY
 
@@ -79,15 +84,17 @@ def cohort_tables(cohort: Cohort) -> list[Table]:
 
 
 def cohort_plots(cohort: Cohort) -> list[Plot]:
-    given = [each.profile for each in cohort.listeners if each.profile]
-    profiles = [each for each in given if each["best"] and each["verdict"] not in words.DOUBTS]
-    counts = Counter(each["best"] for each in profiles)
+    profiles = [each for _, each in named_profiles(cohort.listeners) if each.finding]
+    counts = Counter(each.best for each in profiles)
     bars = Trace(
         "ears", [float(x) for x in range(len(NAMES))], [float(counts[name]) for name in NAMES], style="bars"
     )
     plots = [Plot("Most probable profiles", "profile", "ears", [bars], x_names=list(NAMES))]
-    if survivals := sorted((each["survival"] for each in profiles), key=lambda each: -each["value"]):
-        value, low, high = ([100 * each[key] for each in survivals] for key in ("value", "low", "high"))
+    if survivals := sorted(
+        (each.survival for each in profiles if each.survival), key=lambda each: -each.value
+    ):
+        rows = [(100 * each.value, 100 * each.low, 100 * each.high) for each in survivals]
+        value, low, high = map(list, zip(*rows, strict=True))
         ranks = [float(x) for x in range(1, len(value) + 1)]
         points = Trace("median and 90% interval", ranks, value, style="points", low=low, high=high)
         plots.append(Plot("Synapse survival", "ear, by rank", "%", [points]))

@@ -4,12 +4,13 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from stillear.dsp.profile import Profile, Truth, read_profile, read_truth
 from stillear.dsp.results import Result
 from stillear.profiler import words
 from stillear.profiler.norms import Norms
 from stillear.profiler.results import ListenerProfile, Profiles
 from stillear.text import one_line
-from stillear.views.profile import read_profile
+from stillear.views.profile import view_of
 from stillear.views.summary import profile_lines, table_lines
 from stillear.views.tables import Table
 from stillear.views.words import MISSING, RESEARCH_ONLY, describe, number, percent, whose
@@ -18,13 +19,16 @@ _WIDTH = 80
 _HEADINGS = {"sd": "Error SD", "measurement_sd": "Error SD", "scaled_efr": "Scaled EFR", "p_value": "p"}
 
 
-def _profile_text(who: str, profile: Mapping[str, Any], truth: Mapping[str, Any] | None = None) -> str:
-    priors = textwrap.fill(words.priors(profile["priors"]), _WIDTH)
-    return "\n".join([one_line(who), priors, "", *profile_lines(read_profile(profile, truth))])
+def _profile_text(who: str, profile: Profile, truth: Truth | None = None) -> str:
+    priors = textwrap.fill(words.priors(profile.priors), _WIDTH)
+    return "\n".join([one_line(who), priors, "", *profile_lines(view_of(profile, truth))])
 
 
 def session_text(result: Result) -> str:
-    return _profile_text(whose(result), result.profile or {}, result.truth)
+    profile = read_profile(result.profile)
+    return (
+        _profile_text(whose(result), profile, read_truth(result.truth)) if profile else "There is no profile."
+    )
 
 
 def norms_text(norms: Norms) -> str:
@@ -39,15 +43,15 @@ def norms_text(norms: Norms) -> str:
 
 
 def profiles_text(found: Profiles) -> str:
-    first = found.listeners[0]
-    if len(found.listeners) == 1 and first.profile:
-        return paragraphs_and_tables(found.notes, []) + "\n\n" + _profile_text(_who(first), first.profile)
+    profiles = named_profiles(found.listeners)
+    if len(found.listeners) == len(profiles) == 1:
+        return paragraphs_and_tables(found.notes, []) + "\n\n" + _profile_text(*profiles[0])
     paragraphs = [*found.notes, *shared_paragraphs(found.listeners)]
     tables = [listener_table(found.listeners)]
     if audiograms := [
-        {"ear": _who(each), **each.profile["simulated_audiogram_db_hl"]}
-        for each in found.listeners
-        if each.profile and "simulated_audiogram_db_hl" in each.profile
+        {"ear": who, **profile.simulated_audiogram_db_hl}
+        for who, profile in profiles
+        if profile.simulated_audiogram_db_hl
     ]:
         tables.append(plain_table("Simulated audiograms, in dB HL", audiograms))
     return paragraphs_and_tables(paragraphs, tables) + "\n\n" + RESEARCH_ONLY
@@ -62,14 +66,19 @@ def _who(listener: ListenerProfile) -> str:
     return " ".join(filter(None, (listener.subject, listener.ear, listener.visit)))
 
 
+def named_profiles(listeners: Sequence[ListenerProfile]) -> list[tuple[str, Profile]]:
+    """Of the ears that have one."""
+    return [(_who(each), profile) for each in listeners if (profile := read_profile(each.profile))]
+
+
 def shared_paragraphs(listeners: Sequence[ListenerProfile]) -> list[str]:
     """The priors, and each warning once with the ears that it is about."""
-    profiles = [(_who(each), each.profile) for each in listeners if each.profile]
+    profiles = named_profiles(listeners)
     about: dict[str, list[str]] = {}
     for who, profile in profiles:
-        for warning in profile["warnings"]:
+        for warning in profile.warnings:
             about.setdefault(warning, []).append(who)
-    return list(dict.fromkeys(words.priors(profile["priors"]) for _, profile in profiles)) + [
+    return list(dict.fromkeys(words.priors(profile.priors) for _, profile in profiles)) + [
         f"Warning ({'all' if len(ears) == len(profiles) else ', '.join(ears)}): {warning}"
         for warning, ears in about.items()
     ]
@@ -78,19 +87,19 @@ def shared_paragraphs(listeners: Sequence[ListenerProfile]) -> list[str]:
 def listener_table(listeners: Sequence[ListenerProfile]) -> Table:
     rows = []
     for each in listeners:
-        profile = each.profile
-        if not profile or not profile["best"] or profile["verdict"] in words.DOUBTS:
-            rows.append([_who(each), *[MISSING] * 4, (profile or {}).get("verdict") or "no EFR or ABR"])
+        profile = read_profile(each.profile)
+        verdict = (profile.verdict if profile else None) or "no EFR or ABR"
+        if not (profile and (best := profile.finding) and (survival := profile.survival)):
+            rows.append([_who(each), *[MISSING] * 4, verdict])
             continue
-        survival = profile["survival"]
         rows.append(
             [
                 _who(each),
-                profile["nearest"] or MISSING,
-                f"{profile['best']} ({percent(profile['probabilities'][profile['best']])})",
-                percent(profile["loss_probability"]),
-                f"{100 * survival['low']:.0f}-{survival['high']:.0%}",
-                profile["verdict"],
+                profile.nearest or MISSING,
+                f"{best} ({percent(profile.probabilities[best])})",
+                percent(profile.loss_probability),
+                f"{100 * survival.low:.0f}-{survival.high:.0%}",
+                verdict,
             ]
         )
     return Table(

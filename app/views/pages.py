@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from stillear.text import printable
 from stillear.views import status, tables, words
-from stillear.views.profile import read_profile
+from stillear.views.profile import profile_view
 from stillear.views.svg import figure
 
 
@@ -33,7 +33,7 @@ def _environment() -> Environment:
     environment.globals.update(
         css_text=_css_text,
         figure=figure,
-        read_profile=read_profile,
+        profile_view=profile_view,
         status=status,
         tables=tables,
         words=words,

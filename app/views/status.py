@@ -1,7 +1,7 @@
 """A snapshot's readings, worded once for the terminal, the progress lines and the live page."""
 
+from stillear.dsp.profile import read_profile
 from stillear.dsp.snapshot import Progress, Snapshot
-from stillear.views.profile import read_profile
 from stillear.views.words import MISSING, clock, dose, is_number, number, percent, quantity
 
 STALE_S = 3.0
@@ -44,12 +44,12 @@ def session_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
 
 def profile_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
     """The provisional answer, and the chance that the rest of the session changes it."""
-    if not snapshot.profile or snapshot.state in ("done", "fault"):
+    profile = read_profile(snapshot.profile)
+    if profile is None or snapshot.state in ("done", "fault"):
         return []
-    view = read_profile(snapshot.profile, None)
-    if view.best not in view.probabilities:
-        return [("Profile so far", "cannot tell")] * bool(view.probabilities)
-    pairs = [("Profile so far", f"{view.best} {percent(view.probabilities[view.best])}")]
-    if is_number(chance := snapshot.profile.get("chance_of_change")):
-        pairs.append(("Could change", percent(chance) + ", settled" * bool(snapshot.profile.get("settled"))))
+    if (best := profile.finding) is None:
+        return [("Profile so far", "cannot tell")] * bool(profile.probabilities)
+    pairs = [("Profile so far", f"{best} {percent(profile.probabilities[best])}")]
+    if profile.chance_of_change is not None:
+        pairs.append(("Could change", percent(profile.chance_of_change) + ", settled" * profile.settled))
     return pairs

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from stillear.dsp.results import RecordingResult, Result
 from stillear.text import one_line
-from stillear.views.profile import ProfileView, read_profile
+from stillear.views.profile import ProfileView, profile_view
 from stillear.views.tables import (
     Table,
     effort,
@@ -28,8 +28,8 @@ def result_text(result: Result) -> str:
         parts += [_series(metric, alike)] if metric and len(alike) > 2 else map(_recording, alike)
     parts.append(["Nothing was recorded."] * (not result.recordings))
     parts += map(table_lines, findings(result))
-    if result.profile:
-        parts.append(profile_lines(read_profile(result.profile, result.truth)))
+    if view := profile_view(result):
+        parts.append(profile_lines(view))
     parts.append([text for each in result.warnings for text in _wrap(f"Warning: {each}")])
     if result.session:
         parts.append([one_line(f"Session: {result.session}")])

@@ -90,7 +90,9 @@ def loss_table(view: ProfileView) -> Table:
         [
             *cells,
             *[truth] * known,
-            "beyond the model" if loss.beyond_model else "not measured" * (not loss.measured),
+            "beyond the model"
+            if loss.estimate.beyond_model
+            else "not measured" * (not loss.estimate.measured),
         ]
         for loss in view.losses
         for *cells, truth in [loss_cells(loss)]
@@ -102,12 +104,11 @@ def loss_table(view: ProfileView) -> Table:
 
 def loss_cells(loss: Loss) -> list[str]:
     """The frequency, the estimate, its interval and the truth."""
-    value = ">=" * loss.beyond_model + _decibels(loss.estimate.value)
-    low, high = loss.estimate.low, loss.estimate.high
+    found = loss.estimate
+    value = ">=" * found.beyond_model + _decibels(found.value)
     # The model's limit is no bound on the ear's loss.
-    upper = "or more" if loss.beyond_model else high is not None and f"to {high:.1f}"
-    bounds = f"{low:.1f} {upper}" if low is not None and upper else ""
-    return [frequency(loss.hz), value, bounds, _decibels(loss.truth)]
+    upper = "or more" if found.beyond_model else f"to {found.high:.1f}"
+    return [frequency(loss.hz), value, f"{found.low:.1f} {upper}", _decibels(loss.truth)]
 
 
 def records_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:

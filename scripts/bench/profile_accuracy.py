@@ -99,12 +99,14 @@ def recruit(cochleae, seed):
 
 
 def right(listeners, profiles, key):
-    return np.mean([profile[key] == each.truth for each, profile in zip(listeners, profiles, strict=True)])
+    return np.mean(
+        [getattr(profile, key) == each.truth for each, profile in zip(listeners, profiles, strict=True)]
+    )
 
 
 def print_confusion(listeners, profiles, key):
     true, given = (np.array([NAMES.index(name) for name in each]) for each in (
-        [one.truth for one in listeners], [one[key] for one in profiles]
+        [one.truth for one in listeners], [getattr(one, key) for one in profiles]
     ))  # fmt: skip
     print(f"  {key:>8}", *(f"{name:>3}" for name in NAMES))
     for name, row in zip(NAMES, confusion(true, given), strict=True):
@@ -141,14 +143,14 @@ def known_gain(sets):
 
 def coverage(listeners):
     profiles = [each.profile() for each in listeners]
-    low, high = (np.array([each["survival"][key] for each in profiles]) for key in ("low", "high"))
+    low, high = (np.array([getattr(each.survival, key) for each in profiles]) for key in ("low", "high"))
     truth = np.round([each.truth for each in listeners], 9)
     covered = (low <= truth) & (truth <= high)
     print(
         f"3 dB spread, {len(listeners)} from the prior: 90% intervals cover {covered.mean():.1%} "
         f"({covered[truth == 1].mean():.1%} without a loss, {covered[truth != 1].mean():.1%} with one), "
         f"median width {np.median(high - low):.2f}; "
-        f"no profile fits in {np.mean([each['verdict'] == 'no profile fits' for each in profiles]):.1%}"
+        f"no profile fits in {np.mean([each.verdict == 'no profile fits' for each in profiles]):.1%}"
     )
     return 0.85 <= covered.mean() <= 0.95
 
@@ -157,11 +159,11 @@ def unknown_gain(listeners):
     told = {}
     for name in NAMES:
         profiles = [each.profile() for each in listeners if each.truth == name]
-        told[name] = np.mean([each["loss_probability"] > 0.9 for each in profiles])
+        told[name] = np.mean([each.loss_probability > 0.9 for each in profiles])
         print(
             f"3 dB spread, {len(profiles)} {name}: over 0.9 probability of a loss {told[name]:.0%}; "
-            f"no sign of loss {np.mean([each['verdict'] == 'no sign of loss' for each in profiles]):.0%}; "
-            f"nearest is not N {np.mean([each['nearest'] != 'N' for each in profiles]):.0%}"
+            f"no sign of loss {np.mean([each.verdict == 'no sign of loss' for each in profiles]):.0%}; "
+            f"nearest is not N {np.mean([each.nearest != 'N' for each in profiles]):.0%}"
         )
     profiles = [each.profile(no_loss=UNIFORM) for each in listeners]
     best, nearest = (right(listeners, profiles, key) for key in ("best", "nearest"))

@@ -17,6 +17,7 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.results import Metric, RecordingResult, Result, Waveform
 from stillear.jobs.export import export, to_evoked, to_raw, waveforms
 from tests.acq.files.writers import write_brainvision
+from tests.app.pictures import PROFILE
 from tests.needs import missing, program
 
 HOSTILE = "=1+1 ../../<script>\x1b[31m[red]名"
@@ -49,11 +50,7 @@ def make_session(out, subject, name="click-100", segments=1):
         if segments
         else [],
         derived={"wave5_uv_per_db": Metric(0.01)},
-        profile={
-            "best": "B",
-            "probabilities": {"B": 0.6},
-            "ohc_loss_db": {"4000": {"value": 12.0, "sd": 3.0}},
-        },
+        profile=PROFILE,
         emissions={
             "thresholds": [
                 {

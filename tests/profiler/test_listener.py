@@ -5,7 +5,7 @@ import pytest
 from stillear.configs.loader import load_protocol
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.efr.step import EfrStep
-from stillear.dsp.plots import Plot
+from stillear.dsp.profile import read_profile
 from stillear.dsp.results import Metric, RecordingResult, Waveform
 from stillear.model.ear import Ear
 from stillear.model.roughness import roughness_from_emission
@@ -31,42 +31,42 @@ def test_survival_is_each_profiles_share_of_the_ram_efr():
 @pytest.mark.parametrize("name", ladder.NAMES)
 def test_a_known_gain_names_the_true_profile(name):
     profile = final([recording("ram-efr", name, sd=0.005)], priors=Priors(gain_sd_db=0))
-    assert (profile["nearest"], profile["best"]) == (name, name)
-    assert sum(profile["probabilities"].values()) == pytest.approx(1)
+    assert (profile.nearest, profile.best) == (name, name)
+    assert sum(profile.probabilities.values()) == pytest.approx(1)
     truth = ladder.RUNG_SURVIVAL[ladder.NAMES.index(name)]
-    assert profile["survival"]["low"] <= truth <= profile["survival"]["high"]
+    assert profile.survival.low <= truth <= profile.survival.high
 
 
 def test_data_that_say_nothing_return_the_prior():
     profile = final([recording("ram-efr", "C", sd=1e4)], priors=Priors(no_loss=0.3))
-    assert list(profile["probabilities"].values()) == pytest.approx([0.3] + [0.14] * 5, abs=1e-4)
-    assert profile["gain_db"]["sd"] == pytest.approx(3, abs=0.01)
+    assert list(profile.probabilities.values()) == pytest.approx([0.3] + [0.14] * 5, abs=1e-4)
+    assert profile.gain_db.sd == pytest.approx(3, abs=0.01)
 
 
 def test_a_small_head_is_not_called_damage():
     profile = final(session("N", gain=0.5))
-    assert profile["nearest"] in "CD"
-    assert profile["verdict"] == "cannot tell"
-    assert profile["survival"]["high"] == 1
-    assert "cannot tell" in profile["summary"][1]
+    assert profile.nearest in "CD"
+    assert profile.verdict == "cannot tell"
+    assert profile.survival.high == 1
+    assert "cannot tell" in profile.summary[1]
 
 
 def test_a_severe_loss_is_called_one():
     profile = final(session("E"))
-    assert (profile["best"], profile["verdict"]) == ("E", "loss likely")
+    assert (profile.best, profile.verdict) == ("E", "loss likely")
 
 
 def test_it_works_from_the_abr_alone():
     profile = final([recording("click-100", "E", sd=0.003)], priors=Priors(gain_sd_db=0))
-    assert (profile["nearest"], profile["best"]) == (None, "E")
+    assert (profile.nearest, profile.best) == (None, "E")
 
 
 def test_the_waves_part_gain_from_loss():
     priors = Priors(own_gain_sd_db=0, shape_sd=0)
     profile = final(session("C", gain=1.6, sd=0.001), priors=priors)
-    assert profile["nearest"] in "NA"
-    assert profile["best"] == "C"
-    assert profile["gain_db"]["value"] == pytest.approx(20 * np.log10(1.6), abs=1)
+    assert profile.nearest in "NA"
+    assert profile.best == "C"
+    assert profile.gain_db.value == pytest.approx(20 * np.log10(1.6), abs=1)
 
 
 @pytest.mark.parametrize(
@@ -78,9 +78,9 @@ def test_the_waves_part_gain_from_loss():
 )
 def test_implausible_responses_get_no_verdict(recordings, verdict):
     profile = final(recordings())
-    assert profile["verdict"] == verdict
-    assert profile["summary"][0] == f"No verdict on the synapses: {verdict}."
-    assert verdict in profile["warnings"][0].lower()
+    assert profile.verdict == verdict
+    assert profile.summary[0] == f"No verdict on the synapses: {verdict}."
+    assert verdict in profile.warnings[0].lower()
 
 
 def test_the_final_profile_does_not_depend_on_earlier_calls():
@@ -100,11 +100,11 @@ def test_the_last_call_simulates_nothing():
 
 def test_settled_says_whether_more_recording_could_change_the_answer():
     known = profiler(CONDITIONS[:1], priors=Priors(gain_sd_db=0))
-    assert not known.update([recording("ram-efr", "C", sd=0.06, stop=None)])["settled"]
+    assert not known.update([recording("ram-efr", "C", sd=0.06, stop=None)]).settled
     clear = known.update([recording("ram-efr", "N", gain=1.15, sd=0.016, stop=None)])
-    assert clear["settled"]
-    assert "unlikely to change" in clear["summary"][-1]
-    assert known.update([recording("ram-efr", "C", sd=0.06)])["chance_of_change"] is None
+    assert clear.settled
+    assert "unlikely to change" in clear.summary[-1]
+    assert known.update([recording("ram-efr", "C", sd=0.06)]).chance_of_change is None
 
 
 def test_faults_controls_and_empty_recordings_are_left_out():
@@ -113,7 +113,7 @@ def test_faults_controls_and_empty_recordings_are_left_out():
     empty = RecordingResult(
         name="click-70", test="abr", trials=0, stop="operator", metrics={"wave5_uv": Metric(None)}
     )
-    assert final([efr, faulty, empty])["probabilities"] == final([efr])["probabilities"]
+    assert final([efr, faulty, empty]).probabilities == final([efr]).probabilities
     assert final([faulty, empty]) is None
     assert final([efr], conditions=[replace(CONDITIONS[0], control=True)]) is None
 
@@ -121,7 +121,7 @@ def test_faults_controls_and_empty_recordings_are_left_out():
 def test_a_corrected_pick_replaces_the_automatic_one():
     right = recording("click-100", "C")
     wrong = replace(recording("click-100", "C", gain=3), corrected=right.metrics)
-    assert final([wrong])["probabilities"] == final([right])["probabilities"]
+    assert final([wrong]).probabilities == final([right]).probabilities
 
 
 def test_nothing_is_simulated_until_the_emissions_are_in():
@@ -132,23 +132,23 @@ def test_nothing_is_simulated_until_the_emissions_are_in():
 
 
 def test_a_real_rig_is_warned_of_until_it_is_normed():
-    assert any("not normed for this rig" in each for each in final(session("N"), simulated=False)["warnings"])
-    assert not any("normed" in each for each in final(session("N"))["warnings"])
+    assert any("not normed for this rig" in each for each in final(session("N"), simulated=False).warnings)
+    assert not any("normed" in each for each in final(session("N")).warnings)
 
 
 def test_without_an_audiogram_a_normal_cochlea_is_assumed_and_said():
-    assert "normal cochlea is assumed" in " ".join(final(session("N"))["summary"])
+    assert "normal cochlea is assumed" in " ".join(final(session("N")).summary)
 
 
 def test_the_responses_never_rule_out_a_normal_cochlea_that_the_audiogram_allows():
     profile = final([recording("ram-efr", "N", gain=1.1)], conditions=CONDITIONS[:1], audiogram={4000: 0})
-    assert profile["ohc_loss_db"]["4000"]["low"] == 0
+    assert profile.ohc_loss_db["4000"].low == 0
 
 
 def test_the_profile_is_json_with_plots():
-    profile = msgspec.json.decode(msgspec.json.encode(final(session("B"))))
-    chances, beside = msgspec.convert(profile["plots"], list[Plot])
-    assert chances.traces[0].y == list(profile["probabilities"].values())
+    profile = read_profile(msgspec.json.decode(msgspec.json.encode(final(session("B")))))
+    chances, beside = profile.plots
+    assert chances.traces[0].y == list(profile.probabilities.values())
     assert len(beside.x_names) == len(beside.traces[0].y) == 5
 
 
@@ -188,5 +188,5 @@ def test_derived_bands_give_a_fuzzy_profile_and_its_wave_v_check():
         )
         for name, each in live.predicted([]).items()
     ]
-    fuzzy = live.update(recordings, final=True)["fuzzy"]
-    assert (fuzzy["band_hz"], fuzzy["best"], fuzzy["agrees"]) == ([2000, 4000], "B", True)
+    fuzzy = live.update(recordings, final=True).fuzzy
+    assert (fuzzy.band_hz, fuzzy.best, fuzzy.agrees) == ([2000, 4000], "B", True)

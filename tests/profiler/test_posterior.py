@@ -60,7 +60,7 @@ def cochlea():
 def test_unseen_listeners_of_known_gain_get_their_profile(cochlea):
     rng, known = np.random.default_rng(0), profiler(priors=Priors(gain_sd_db=0, no_loss=1 / 6))
     right = [
-        known.update(cochlea.record(fibre_counts(name), rng, 0, {"ram-efr": 5}), final=True)["best"] == name
+        known.update(cochlea.record(fibre_counts(name), rng, 0, {"ram-efr": 5}), final=True).best == name
         for name in ladder.NAMES * 2
     ]
     assert sum(right) >= 10
@@ -70,6 +70,6 @@ def test_intervals_cover_unseen_listeners(cochlea):
     rng, covered = np.random.default_rng(0), []
     for _ in range(20):
         counts = fibres_from_prior(rng)
-        survival = profiler().update(cochlea.record(counts, rng, 3), final=True)["survival"]
-        covered.append(survival["low"] <= round(cochlea.survival(counts), 9) <= survival["high"])
+        survival = profiler().update(cochlea.record(counts, rng, 3), final=True).survival
+        covered.append(survival.low <= round(cochlea.survival(counts), 9) <= survival.high)
     assert sum(covered) >= 15

@@ -85,5 +85,5 @@ def test_norms_take_the_noise_out_of_an_rms(normals):
 
 def test_the_forecast_runs_until_every_rms_is_in(normals):
     live = profiler(priors=Priors(no_loss=1 / 6))
-    assert 0 < live.update(normals[0][:1])["chance_of_change"] < 1
-    assert live.update([replace(each, stop="target") for each in normals[0]])["chance_of_change"] is None
+    assert 0 < live.update(normals[0][:1]).chance_of_change < 1
+    assert live.update([replace(each, stop="target") for each in normals[0]]).chance_of_change is None

@@ -1,7 +1,6 @@
 """A virtual listener's response to one presentation, as the amplifier samples it."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from stillear.acq.rigs.interface import Cue
 from stillear.acq.rigs.virtual.middle_latency import with_middle_latency
 from stillear.configs.listener import Listener
 from stillear.dsp.core.arrays import Complexes, Floats
+from stillear.dsp.profile import Truth
 from stillear.dsp.signal.stimuli import ToneBurst
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.cache import cached_response
@@ -31,17 +31,15 @@ def true_counts(listener: Listener) -> Floats:
     return fibre_counts(listener.fibres or listener.profile, uniform=listener.fibres is not None)
 
 
-def true_profile(listener: Listener) -> dict[str, Any]:
+def true_profile(listener: Listener) -> Truth:
     frequencies = (250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
     losses = true_ear(listener).loss_db(frequencies)
-    return {
-        "profile": None if listener.fibres or listener.deaf else listener.profile,
-        "fibres": listener.fibres,
-        "gain": listener.gain,
-        "ohc_loss_db": {
-            str(hz): round(float(db), 1) + 0.0 for hz, db in zip(frequencies, losses, strict=True)
-        },
-    }
+    return Truth(
+        profile=None if listener.fibres or listener.deaf else listener.profile,
+        fibres=listener.fibres,
+        gain=listener.gain,
+        ohc_loss_db={str(hz): round(float(db), 1) + 0.0 for hz, db in zip(frequencies, losses, strict=True)},
+    )
 
 
 def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Floats:

@@ -7,7 +7,7 @@ from stillear.dsp.results import Metric, Result
 from stillear.dsp.snapshot import Snapshot, StepStatus
 from stillear.profiler.words import DOUBTS
 from stillear.views.summary import result_text
-from tests.app.pictures import HOSTILE, NOISE, PROFILE, RESPONSE, TRUTH, recording, result, snapshot
+from tests.app.pictures import HOSTILE, LOSS, NOISE, PROFILE, RESPONSE, TRUTH, recording, result, snapshot
 
 
 def text(shown, width=80, height=24):
@@ -66,8 +66,8 @@ def test_the_profile_stands_beside_the_truth():
     assert any("12.0 dB" in row and "20.0 dB" in row for row in screen.splitlines())
 
 
-def test_any_part_of_the_profile_may_be_missing():
-    empty = dict.fromkeys(PROFILE)
+def test_a_profile_of_the_hair_cells_alone_names_no_winner():
+    empty = PROFILE | dict.fromkeys(["best", "nearest", "verdict", "survival"]) | {"probabilities": {}}
     assert "cannot tell" in text(snapshot(state="done", profile=empty))
     assert "cannot tell" in result_text(result(profile=empty, truth={}))
 
@@ -107,16 +107,19 @@ def test_the_points_of_a_dp_gram_take_a_line_each():
 
 
 def test_a_loss_that_is_inferred_or_beyond_the_model_is_marked():
-    losses = {"500": {"value": 1.0, "measured": False}, "4000": {"value": 35.0, "beyond_model": True}}
-    closing = " ".join(result_text(result(profile={"ohc_loss_db": losses}, truth=None)).split())
-    assert "500 Hz 1.0 dB not measured 4 kHz >=35.0 dB beyond the model" in closing
-    screen = text(snapshot(state="done", profile={"ohc_loss_db": losses}))
+    losses = {
+        "500": LOSS | {"value": 1.0, "measured": False},
+        "4000": LOSS | {"value": 35.0, "beyond_model": True},
+    }
+    closing = " ".join(result_text(result(profile=PROFILE | {"ohc_loss_db": losses}, truth=None)).split())
+    assert "500 Hz 1.0 dB 6.0 to 18.0 not measured 4 kHz >=35.0 dB 6.0 or more beyond the model" in closing
+    screen = text(snapshot(state="done", profile=PROFILE | {"ohc_loss_db": losses}))
     assert ">=35.0 dB" in screen and "500 Hz" not in screen
 
 
 def test_the_models_limit_is_not_given_as_a_bound_on_the_loss():
-    losses = {"4000": {"value": 32.4, "low": 32.4, "high": 32.4, "beyond_model": True}}
-    assert "32.4 or more" in result_text(result(profile={"ohc_loss_db": losses}))
+    losses = {"4000": LOSS | {"value": 32.4, "low": 32.4, "high": 32.4, "beyond_model": True}}
+    assert "32.4 or more" in result_text(result(profile=PROFILE | {"ohc_loss_db": losses}))
 
 
 @pytest.mark.parametrize(("chance", "settled", "said"), [(0.32, False, "32%"), (0.002, True, "<1%, settled")])

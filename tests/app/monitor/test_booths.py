@@ -50,6 +50,8 @@ def test_a_finished_session_is_not_called_stale():
         (b"\xff\x00", "other than a snapshot"),
         (b"{}", "other than a snapshot"),
         (b'{"format": 1, "state": "dancing"}', "other than a snapshot"),
+        (b'{"format": 1, "profile": {"best": 3}}', "`profile` is not as Stillear writes it"),
+        (b'{"format": 1, "truth": {"ohc_loss_db": {"high": 3}}}', "`truth` is not as Stillear writes it"),
     ],
 )
 def test_a_message_that_cannot_be_read_is_named_and_outlived(message, said):
