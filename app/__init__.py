@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from stillear.jobs.report import report
     from stillear.jobs.run import resume, run
     from stillear.jobs.simulate import simulate
-    from stillear.live.outcomes import Unfinished
+    from stillear.jobs.visit import run_visit
+    from stillear.live.outcomes import Unfinished, Visit
     from stillear.profiler.loudness.brainstem import abr_loudness
     from stillear.profiler.loudness.emission import emission_loudness
     from stillear.profiler.priors import Priors
@@ -32,9 +33,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Command", "Fault", "InputError", "Priors", "ProfileOptions", "Result", "Snapshot", "Unfinished",
-    "abr_loudness", "analyze", "cohort", "correct", "emission_loudness", "export", "judge", "load_result",
-    "profile_session", "profile_table", "replay", "report", "resume", "run", "simulate", "to_evoked",
-    "to_raw", "waveforms",
+    "Visit", "abr_loudness", "analyze", "cohort", "correct", "emission_loudness", "export", "judge",
+    "load_result", "profile_session", "profile_table", "replay", "report", "resume", "run", "run_visit",
+    "simulate", "to_evoked", "to_raw", "waveforms",
 ]  # fmt: skip
 
 _HOMES = {
@@ -44,9 +45,10 @@ _HOMES = {
     "jobs.export": ("export", "to_evoked", "to_raw", "waveforms"),
     "jobs.profile": ("profile_session", "profile_table"),
     "jobs.profile_cases": ("ProfileOptions",),
+    "jobs.visit": ("run_visit",),
     "jobs.run": ("resume", "run"),
     "stored.sessions": ("load_result",),
-    "live.outcomes": ("Unfinished",),
+    "live.outcomes": ("Unfinished", "Visit"),
     "profiler.loudness.brainstem": ("abr_loudness",),
     "profiler.loudness.emission": ("emission_loudness",),
     "profiler.priors": ("Priors",),

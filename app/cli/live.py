@@ -1,15 +1,17 @@
 """What `run` and `replay` share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stillear.cli.output import emit
+from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
     from stillear.dsp.results import Result
+    from stillear.live.outcomes import Visit
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where sessions go.", show_default="sessions")]
 Speed = Annotated[
@@ -21,21 +23,20 @@ Keys = Annotated[
 ]
 
 
-def conduct_all(sessions: Sequence[Callable[[], "Result"]], as_json: bool) -> None:
-    """Run sessions in turn until one ends early, and print what there is, also after a fault."""
-    from stillear.live.outcomes import Unfinished
+def record_and_print(job: Callable[[], "Result | Visit"], as_json: bool) -> None:
+    """Print what the job has recorded, also after a fault."""
+    from stillear.live.outcomes import Unfinished, Visit
     from stillear.views.summary import result_text
 
-    results = []
+    def show(found: "Result | Visit") -> None:
+        results = found.sessions if isinstance(found, Visit) else [found]
+        emit(found, as_json, lambda: "\n\n".join(map(result_text, results)))
+
     try:
-        for session in sessions:
-            results.append(session())
-            if not results[-1].complete:
-                break
+        show(job())
     except Unfinished as fault:
-        results.append(fault.result)
+        show(fault.visit or fault.result)
+        # A second ear that was refused exits as bad input does.
+        if isinstance(fault.__cause__, InputError):
+            raise InputError(str(fault)) from fault
         raise
-    finally:
-        if results:
-            document = results[0] if len(sessions) == 1 else {"format": 1, "sessions": results}
-            emit(document, as_json, lambda: "\n\n".join(map(result_text, results)))

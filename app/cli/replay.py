@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stillear.cli.live import Keys, Out, Publish, Speed, conduct_all
+from stillear.cli.live import Keys, Out, Publish, Speed, record_and_print
 from stillear.cli.options import with_file_options
 from stillear.cli.output import Json
 
@@ -27,4 +27,4 @@ def command(
     from stillear.live.front import Operator
 
     where, operator = out or Path("sessions"), Operator(dashboard=True)
-    conduct_all([partial(replay_with, file, options, speed, where, publish, keys, operator)], as_json)
+    record_and_print(partial(replay_with, file, options, speed, where, publish, keys, operator), as_json)

@@ -1,11 +1,10 @@
-import datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from stillear.cli.live import Keys, Out, Publish, Speed, conduct_all
+from stillear.cli.live import Keys, Out, Publish, Speed, record_and_print
 from stillear.cli.output import Json
 from stillear.dsp.errors import InputError
 
@@ -51,6 +50,7 @@ def command(
 ) -> None:
     """Record a session, and end it with the listener's profile."""
     from stillear.jobs import run as job
+    from stillear.jobs.visit import run_visit
 
     if resume is not None:
         if any(
@@ -70,30 +70,26 @@ def command(
             yes=yes,
             dashboard=True,
         )
-        conduct_all([again], as_json)
+        record_and_print(again, as_json)
         return
     if redo:
         raise InputError("--redo is for a stored session. Add --resume SESSION.")
-    ears = ["right", "left"] if ear and ear.lower() == "both" else [ear]
-    if len(ears) > 1:
-        job.check_both_ears(audiogram, yes, rig or "virtual")
-    one_ear = partial(
-        job.run,
+    recording = partial(
+        run_visit if ear and ear.lower() == "both" else job.run,
         protocol or "standard",
         rig=rig or "virtual",
         listener=listener,
         subject=subject,
-        visit=visit or datetime.date.today().isoformat(),
+        ear=ear,
+        visit=visit,
         audiogram=audiogram,
         out=out or "sessions",
         speed=speed,
+        seed=seed,
         gain_sd_db=gain_sd_db,
         publish=publish,
         keys=keys,
         yes=yes,
         dashboard=True,
     )
-    seeds = [seed if seed is None else seed + place for place in range(len(ears))]
-    conduct_all(
-        [partial(one_ear, ear=side, seed=own) for side, own in zip(ears, seeds, strict=True)], as_json
-    )
+    record_and_print(recording, as_json)

@@ -19,7 +19,6 @@ from stillear.acq.session.plan import Plan
 from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
 from stillear.acq.store.history import dose_today, rig_distortion
 from stillear.configs.audiogram import load_audiogram
-from stillear.configs.calibration import load_calibration
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
 from stillear.configs.rig import RigConfig
@@ -30,6 +29,25 @@ from stillear.dsp.results import Result
 from stillear.jobs.arguments import checked_code, checked_seed, checked_speed
 from stillear.live.front import Operator, Watch, conduct
 from stillear.stored.sessions import profiler_for, recorded_state
+
+
+class Request(msgspec.Struct, frozen=True, kw_only=True):
+    """The arguments of `run`, not yet checked."""
+
+    protocol: str | Path
+    rig: str | Path
+    listener: str | Path | None
+    subject: str | None
+    ear: str | None
+    visit: str | None
+    audiogram: str | Path | None
+    out: Path
+    speed: float | str | None
+    seed: int | None
+    gain_sd_db: float | None
+    publish: str | None
+    keys: str | Path | None
+    operator: Operator
 
 
 def run(
@@ -57,48 +75,84 @@ def run(
     a virtual listener's. `speed` is a multiple of real time, or "max". A real rig asks questions, which
     `yes`, the `dashboard` or `watch` must answer. Raises InputError before any sound, or Unfinished.
     """
-    steps, config = load_protocol(protocol), load_rig(rig)
-    virtual = config.kind == "virtual"
-    if listener is not None and not virtual:
-        raise InputError("A real rig has a real listener. Leave out --listener.")
-    if ear is not None and (ear := ear.lower()) not in ("left", "right"):
-        raise InputError(f"The ear is {ear!r}. Give --ear left or --ear right.")
-    person = load_listener(listener or "normal") if virtual else None
-    seed = secrets.randbelow(2**31) if seed is None else checked_seed(seed)
-    levels = _audiogram(audiogram, ear or "right", person, seed)
-    now = datetime.datetime.now().astimezone()
-    info = SessionInfo(
-        version=version("stillear"),
-        subject=checked_code(subject or "virtual", "subject"),
-        visit=checked_code(visit or now.date().isoformat(), "visit"),
-        ear=ear or "right",
-        started=now.isoformat(timespec="milliseconds"),
-        seed=seed,
-        simulated=virtual,
-        protocol_name=Path(protocol).stem,
-        protocol=msgspec.to_builtins(steps),
-        rig_name=Path(rig).stem,
-        rig=msgspec.to_builtins(config),
-        listener=msgspec.to_builtins(_storable(person)) if person else None,
-        audiogram={hz: None if math.isinf(db) else db for hz, db in levels.items()} if levels else None,
-        gain_sd_db=gain_sd_db,
-        codes=marker_codes(steps.conditions()),
+    return record(
+        Request(
+            protocol=protocol,
+            rig=rig,
+            listener=listener,
+            subject=subject,
+            ear=ear,
+            visit=visit,
+            audiogram=audiogram,
+            out=Path(out),
+            speed=speed,
+            seed=seed,
+            gain_sd_db=gain_sd_db,
+            publish=publish,
+            keys=keys,
+            operator=Operator(dashboard=dashboard, yes=yes, watch=watch),
+        )
     )
-    operator = Operator(dashboard=dashboard, yes=yes, watch=watch)
-    plan, calibration = _plan(
-        info, config, steps.steps, Path(out), (subject, ear), speed, publish, keys, operator
-    )
-    info = msgspec.structs.replace(
-        info, calibration=calibration, distortion_db=rig_distortion(Path(out), info)
-    )
-    folder = SessionFolder.create(Path(out), info)
+
+
+def record(request: Request) -> Result:
+    info, plan = prepare(request)
+    info = msgspec.structs.replace(info, distortion_db=rig_distortion(request.out, info))
+    folder = SessionFolder.create(request.out, info)
     try:
         profiler_for(folder)
     except InputError:
         folder.discard_if_unused()
         raise
-    return conduct(
-        msgspec.structs.replace(plan, folder=folder.path, stop_when_settled=steps.stop_when_settled), operator
+    return conduct(msgspec.structs.replace(plan, folder=folder.path), request.operator)
+
+
+def prepare(request: Request) -> tuple[SessionInfo, Plan]:
+    """Raises InputError if the session could not run. Nothing is written or played."""
+    protocol, config = load_protocol(request.protocol), load_rig(request.rig)
+    virtual = config.kind == "virtual"
+    if request.listener is not None and not virtual:
+        raise InputError("A real rig has a real listener. Leave out --listener.")
+    ear = None if request.ear is None else request.ear.lower()
+    if ear == "both":
+        raise InputError("`run` records one ear. For both, call `run_visit`.")
+    if ear not in (None, "left", "right"):
+        raise InputError(f"The ear is {ear!r}. Give --ear left or --ear right.")
+    person = load_listener(request.listener or "normal") if virtual else None
+    seed = secrets.randbelow(2**31) if request.seed is None else checked_seed(request.seed)
+    levels = _audiogram(request.audiogram, ear or "right", person, seed)
+    now = datetime.datetime.now().astimezone()
+    info = SessionInfo(
+        version=version("stillear"),
+        subject=checked_code(request.subject or "virtual", "subject"),
+        visit=checked_code(request.visit or now.date().isoformat(), "visit"),
+        ear=ear or "right",
+        started=now.isoformat(timespec="milliseconds"),
+        seed=seed,
+        simulated=virtual,
+        protocol_name=Path(request.protocol).stem,
+        protocol=msgspec.to_builtins(protocol),
+        rig_name=Path(request.rig).stem,
+        rig=msgspec.to_builtins(config),
+        listener=msgspec.to_builtins(_storable(person)) if person else None,
+        audiogram={hz: None if math.isinf(db) else db for hz, db in levels.items()} if levels else None,
+        gain_sd_db=request.gain_sd_db,
+        codes=marker_codes(protocol.conditions()),
+    )
+    plan, calibration = _plan(
+        info,
+        config,
+        protocol.steps,
+        request.out,
+        (request.subject, ear),
+        request.speed,
+        request.publish,
+        request.keys,
+        request.operator,
+    )
+    return (
+        msgspec.structs.replace(info, calibration=calibration),
+        msgspec.structs.replace(plan, stop_when_settled=protocol.stop_when_settled),
     )
 
 
@@ -205,17 +259,3 @@ def _plan(
         truth=true_profile(listener) if listener else None,
     )
     return plan, checked.calibration
-
-
-def check_both_ears(audiogram: str | None, yes: bool, rig: str | Path) -> None:
-    """Refuse now what would stop a visit between its ears."""
-    config = load_rig(rig)
-    if config.audio:
-        if yes:
-            raise InputError(
-                "Somebody must move the earphone between the ears. Leave out --yes, or run each ear."
-            )
-        if not config.audio.left:
-            raise InputError("The rig has no earphone for the left ear. Give `left` in its [audio].")
-        load_calibration(config).earphone(config.audio.left[0])
-    _audiogram(audiogram, "left", None, 0)

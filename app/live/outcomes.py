@@ -1,12 +1,26 @@
 """What live recording hands back, beside a Result."""
 
+import textwrap
+
+import msgspec
+
 from stillear.dsp.errors import Fault
 from stillear.dsp.results import Result
 
 
-class Unfinished(Fault):
-    """A fault ended the session. What was recorded is in `result`, and on disk."""
+class Visit(msgspec.Struct, frozen=True, kw_only=True):
+    """One person's sessions of one sitting."""
 
-    def __init__(self, message: str, result: Result) -> None:
+    format: int = 1
+    sessions: list[Result]
+
+    def __repr__(self) -> str:
+        return "\n".join(["Visit", *(textwrap.indent(repr(each), "  ") for each in self.sessions)])
+
+
+class Unfinished(Fault):
+    """A fault."""
+
+    def __init__(self, message: str, result: Result, visit: Visit | None = None) -> None:
         super().__init__(message)
-        self.result = result
+        self.result, self.visit = result, visit

@@ -11,7 +11,7 @@ from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone
-from stillear.jobs import run
+from stillear.jobs import run, visit
 from tests.acq.real.benches import AUDIO, calibration
 
 VIRTUAL = RigConfig()
@@ -159,12 +159,14 @@ def test_the_trigger_can_never_share_an_earphones_output():
         replace(AUDIO, trigger=2).__post_init__()
 
 
-def test_a_visit_is_refused_before_its_first_ear_if_the_second_could_not_play(real, monkeypatch):
+def test_a_visit_is_refused_before_its_first_ear_if_the_second_could_not_play(real, monkeypatch, tmp_path):
     for left, words in (((), "no earphone for the left"), ((9,), "output 9 is not calibrated")):
         rig = real(audio=replace(AUDIO, left=left))
-        monkeypatch.setattr(run, "load_rig", lambda _, rig=rig: rig)
+        for module in (run, visit):
+            monkeypatch.setattr(module, "load_rig", lambda _, rig=rig: rig)
         with pytest.raises(InputError, match=words):
-            run.check_both_ears(None, False, "rig.toml")
+            visit.run_visit("evoked", subject="S01", out=tmp_path / "sessions", dashboard=True)
+    assert not (tmp_path / "sessions").exists()
 
 
 def test_a_yes_to_a_loud_click_does_not_cover_a_loud_tone():
