@@ -156,6 +156,15 @@ def read_truth(stored: Mapping[str, Any] | None) -> Truth | None:
     return _read(stored, Truth, "truth")
 
 
+def profile_headline(stored: Mapping[str, Any] | None) -> str | None:
+    """The first sentence of its summary, for a `__repr__`, which must not raise."""
+    try:
+        profile = read_profile(stored)
+    except InputError as error:
+        return str(error)
+    return next(iter(profile.summary), None) if profile else None
+
+
 def _read(stored: Mapping[str, Any] | None, schema: type[T], key: str) -> T | None:
     try:
         return msgspec.convert(stored, schema) if stored else None

@@ -4,7 +4,9 @@ from typing import Any, Literal
 
 import msgspec
 
+from stillear.dsp.outline import outline
 from stillear.dsp.plots import Plot
+from stillear.dsp.profile import profile_headline
 
 FORMAT = 1
 
@@ -34,6 +36,10 @@ class Waveform(msgspec.Struct, frozen=True):
     replicate_a: list[float] | None = None
     replicate_b: list[float] | None = None
     difference: list[float] | None = None
+
+    def __repr__(self) -> str:
+        timing = f"at {self.rate_hz:g} Hz from {self.start_ms:g} ms"
+        return f"Waveform: {len(self.average):,} samples in {self.unit}, {timing}"
 
 
 class RecordingResult(msgspec.Struct, frozen=True, kw_only=True):
@@ -65,8 +71,54 @@ class RecordingResult(msgspec.Struct, frozen=True, kw_only=True):
         """The same numbers without the waveform and plots."""
         return msgspec.structs.replace(self, waveform=None, plots=[])
 
+    def __repr__(self) -> str:
+        metrics = self.metrics | self.corrected
+        return outline(
+            f"RecordingResult {self.name!r}: {self.test}, {self.trials:,} trials, response {self.response}",
+            stop=self.stop,
+            metrics=[f"{name} {each.value:.3g}" for name, each in metrics.items() if each.value is not None],
+            warnings=self.warnings,
+        )
+
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """What a session, a replay or an analysis found. `msgspec.to_builtins` makes a dict of it.
+
+    Attributes:
+        format: The version of this layout in JSON.
+        version: The version of Stillear that made it.
+        session: The session's folder, if there is one.
+        files: The files that were analysed.
+        subject: The listener's code.
+        visit: The code that a sitting's sessions share.
+        ear: "left" or "right", if known.
+        started: The local time, in ISO 8601.
+        protocol: The protocol's name.
+        seed: The seed that gives these numbers again.
+        simulated: Whether the listener was virtual.
+        ended: Why the session ended, in a sentence.
+        complete: False if it ended before its last step did.
+        recordings: Each recording's metrics, waveform and plots. A metric's name ends with its unit.
+        derived: Metrics across recordings: slopes with level, derived bands.
+        thresholds: Each level series' threshold, in dB.
+        emissions: What the emissions show across recordings, such as DPOAE thresholds.
+        loudness: The loudness curves, by tone and then by method.
+        profile: The synapses and hair cells against the model's, as a dict.
+        truth: A virtual listener's true profile, added after the analysis.
+        audiogram: dB HL by frequency in Hz; None is no response.
+        attempts: Each attempt at each step, and whether it counts.
+        notes: The operator's notes.
+        calibration: The rig's calibration at the time.
+        timing: How the onsets were found, and how well they kept time.
+        dose_percent: The session's noise dose, in percent of a day's limit.
+        warnings: What a reader must know of these numbers.
+        plots: Plots across recordings: a level series, a DP-gram, a loudness curve.
+
+    Example:
+        >>> result = stillear.load_result("sessions/S01/2026-03-01T1030-right")
+        >>> {each.name: each.response for each in result.recordings}
+    """
+
     format: int = FORMAT
     version: str = ""
     session: str | None = None
@@ -79,19 +131,15 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     seed: int | None = None
     simulated: bool = False
     ended: str | None = None
-    """Why the session ended, in a sentence."""
     complete: bool = True
     recordings: list[RecordingResult] = []
     derived: dict[str, Metric] = {}
-    """Metrics across recordings: slopes with level, derived bands."""
     thresholds: list[dict[str, Any]] = []
     emissions: dict[str, Any] | None = None
     loudness: dict[str, Any] | None = None
     profile: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
-    """A virtual listener's true profile, added after the analysis."""
     audiogram: dict[str, float | None] | None = None
-    """dB HL by frequency; None is no response."""
     attempts: list[dict[str, Any]] = []
     notes: list[dict[str, Any]] = []
     calibration: dict[str, Any] | None = None
@@ -99,7 +147,19 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     dose_percent: float | None = None
     warnings: list[str] = []
     plots: list[Plot] = []
-    """Plots across recordings: a level series, a DP-gram, a loudness curve."""
+
+    def __repr__(self) -> str:
+        about = (self.subject, self.ear, self.protocol, "simulated" * self.simulated)
+        parts = ("derived", "thresholds", "emissions", "loudness", "audiogram", "truth", "notes")
+        return outline(
+            f"Result: {', '.join(filter(None, (*about, 'complete' if self.complete else 'incomplete')))}",
+            session=self.session,
+            files=self.files,
+            recordings=[each.name for each in self.recordings],
+            profile=profile_headline(self.profile),
+            also=[name for name in parts if getattr(self, name)],
+            warnings=self.warnings,
+        )
 
 
 class Correction(msgspec.Struct, frozen=True):

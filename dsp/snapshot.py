@@ -4,7 +4,9 @@ from typing import Any, Literal
 
 import msgspec
 
+from stillear.dsp.outline import outline
 from stillear.dsp.plots import Plot
+from stillear.dsp.profile import profile_headline
 from stillear.dsp.results import RecordingResult, Verdict
 
 FORMAT = 1
@@ -36,32 +38,64 @@ class StepStatus(msgspec.Struct, frozen=True):
 
 
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
-    """It holds the subject's code and no notes, because monitors see it."""
+    """A running session at one moment. It holds the subject's code and no notes, because monitors see it.
+
+    Attributes:
+        format: The version of this layout in JSON.
+        run: Differs each time a recorder starts.
+        sequence: Counts up within a run.
+        sent: Unix time, in s.
+        subject: The listener's code.
+        ear: "left" or "right"; empty if unknown.
+        protocol: The protocol's name.
+        simulated: Whether the listener is virtual.
+        state: "starting", "recording", "paused", "asking", "profiling", "done" or "fault".
+        message: What is happening, what went wrong, or, when "asking", a question for yes or no.
+        warnings: What the operator should know.
+        steps: Each step's name and state.
+        current: How far the recording under way has come.
+        plots: Most important first: the response, the noise against trials, then any others.
+        seconds: How long the session has run, in s.
+        seconds_left: The forecast of the rest, in s.
+        dose_percent: The noise dose so far, in percent of a day's limit.
+        dose_forecast_percent: The same, as forecast for the session's end.
+        recordings: As in the result, without waveforms and plots.
+        profile: As in the result; provisional until the state is "done".
+        truth: A virtual listener's true profile, once the session has ended.
+
+    Example:
+        >>> stillear.run("quick", speed=20, watch=lambda snapshot: print(snapshot.state, snapshot.seconds))
+    """
 
     format: int = FORMAT
     run: str = ""
-    """Differs each time a recorder starts; `sequence` counts up within it."""
     sequence: int = 0
     sent: float = 0.0
-    """Unix time."""
     subject: str = ""
     ear: str = ""
     protocol: str = ""
     simulated: bool = False
     state: State = "starting"
     message: str = ""
-    """What is happening, what went wrong, or, when `asking`, a question for yes or no."""
     warnings: list[str] = []
     steps: list[StepStatus] = []
     current: Progress | None = None
     plots: list[Plot] = []
-    """Most important first: the response, the noise against trials, then any others."""
     seconds: float = 0.0
     seconds_left: float | None = None
     dose_percent: float | None = None
     dose_forecast_percent: float | None = None
     recordings: list[RecordingResult] = []
-    """As in the result, without waveforms and plots."""
     profile: dict[str, Any] | None = None
-    """As in the result; provisional until the state is `done`."""
     truth: dict[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        about = (self.subject, self.ear, self.protocol, "simulated" * self.simulated, self.state)
+        return outline(
+            f"Snapshot: {', '.join(filter(None, about))}, at {self.seconds:.0f} s",
+            message=self.message,
+            current=f"{self.current.name}, {self.current.trials:,} trials" if self.current else None,
+            steps=[f"{each.name} {each.state}" for each in self.steps],
+            profile=profile_headline(self.profile),
+            warnings=self.warnings,
+        )

@@ -11,20 +11,29 @@ OWN_SHARE = 1 / 3
 
 
 class Priors(msgspec.Struct, frozen=True, kw_only=True):
-    """Each spread is the SD of a normal distribution."""
+    """What a listener is taken to be like before their responses are seen. Each spread is a normal SD.
+
+    Args:
+        no_loss: The probability of profile N. A to E share the rest equally, so 1/6 makes all six alike.
+        gain_sd_db: Of the head's gain, which all responses share, in dB. None: the norms' figure, or 3 dB
+            without norms.
+        own_gain_sd_db: Of what wave I, wave V and the EFR each add to it, in dB. None: the norms' figures, or
+            a third of the shared.
+        level_sd_db: Of the error in the sound's level at the eardrum, in dB.
+        model_sd_db: Of the model's own error in each amplitude, in dB.
+        shape_sd: How far a loss strays from the profiles' slope along the cochlea; 1 is the way to an even
+            loss.
+
+    Example:
+        >>> six_alike = stillear.Priors(no_loss=1 / 6, gain_sd_db=2)
+    """
 
     no_loss: float = 0.5
-    """The probability of profile N. A to E share the rest equally, so 1/6 makes all six alike."""
     gain_sd_db: float | None = None
-    """The head gain, which all responses share. None: the norms' figure, or 3 dB without norms."""
     own_gain_sd_db: float | None = None
-    """What wave I, wave V and the EFR each add to it. None: the norms' figures, or a third of the shared."""
     level_sd_db: float = 1.0
-    """The error in the sound's level at the eardrum."""
     model_sd_db: float = 0.2
-    """The model's own error in each amplitude."""
     shape_sd: float = 0.2
-    """How far a loss strays from the profiles' slope along the cochlea; 1 is the way to an even loss."""
 
     def __post_init__(self) -> None:
         for name, low, high in (

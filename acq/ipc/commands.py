@@ -8,8 +8,18 @@ Action = Literal["pause", "mute", "skip", "redo", "extend", "note", "yes", "no",
 
 
 class Command(msgspec.Struct, frozen=True):
-    """`pause` also resumes; `mute` only silences. `yes` and `no` answer the session's question."""
+    """What a `watch` function can tell a running session.
+
+    Args:
+        action: "pause" (which also resumes), "mute" (which only silences), "skip", "redo", "extend", "note"
+            or "quit"; or "yes" or "no", to answer the session's question.
+        text: The note, or why the session ends.
+
+    Example:
+        >>> def watch(snapshot):
+        ...     if snapshot.seconds > 60:
+        ...         return stillear.Command("quit", "Out of time.")
+    """
 
     action: Action
     text: str = ""
-    """The note, or why the session ends."""

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.outline import outline
 from stillear.dsp.results import Result
 from stillear.text import printable
 
@@ -29,6 +30,13 @@ class Average:
     """The averages of two independent halves of the trials."""
     difference: Floats | None
     """Half the difference between the polarities."""
+
+    def __repr__(self) -> str:
+        return outline(
+            f"Average of {self.trials:,} trials: {len(self.time_ms):,} samples in {self.unit}",
+            time_ms=f"from {self.time_ms[0]:g}, at {self.rate_hz:g} Hz" if len(self.time_ms) else None,
+            traces=[name for name in TRACES if getattr(self, name) is not None],
+        )
 
 
 def waveforms_of(result: Result) -> dict[str, Average]:

@@ -58,10 +58,42 @@ class Options(TypedDict, total=False):
 
 
 def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]) -> Result:
-    """Analyse a session's folder, or files of one kind: continuous EEG, exported averages, or WAV.
+    """Analyse a stored session again, or files that another system recorded.
 
-    Each of `markers` is one recording: a code, or the pair of codes of its polarities. Each of `picks` is a
-    recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps its trough. Raises InputError.
+    All but `paths` are optional keywords. One that does not apply to the kind of file raises InputError.
+
+    Args:
+        paths: A session's folder, or files of one kind: continuous EEG, exported averages, or WAV.
+        test: What the file holds: "abr", "efr", "dpoae" or "teoae". Exported averages need none.
+        protocol: In place of `test`: a protocol's name or file, for its bands, windows and levels.
+        markers: For each recording, its marker code, or the pair of codes of its two polarities.
+        channel: By name, or by number from 1. By default the only electrode, else Cz.
+        reference: The channel, or the channels whose mean, to subtract. By default as recorded.
+        levels: Each recording's level in dB. A series gets tracked waves and a threshold.
+        band_hz: The band-pass filter's low and high edge, in Hz.
+        window_ms: The response window's start and end, in ms from the marker.
+        blank_ms: The start and end of an ABR's stimulus artefact, in ms, which is bridged.
+        modulation_hz: An EFR's modulation frequency, in Hz.
+        harmonics: How many harmonics add up to an EFR's amplitude.
+        primaries_hz: A DPOAE's two tones, in Hz.
+        full_scale_pa: The pressure of a WAV sample of 1.0, in Pa.
+        unit: Of a table of averages that names none: "V", "mV", "uV" or "nV".
+        delay_ms: From a marker to the sound's arrival at the eardrum, in ms.
+        species: Whose latencies to expect: "human" or "mouse".
+        target: Stop at this residual noise, in nV, or in dB SPL for emissions. By default all epochs count.
+        method: "default", or "published" for the papers' own procedure.
+        estimator: Of an ABR's noise, such as "fsp", "ns-fmp" or "wns-fmp".
+        alpha: The rate of false responses. By default 0.01.
+        picks: Corrected waves. Each is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps
+            its trough in ms.
+        seed: Seeds the bootstrap. By default a session's own, or 0 for files.
+
+    Returns:
+        The result. Nothing is written.
+
+    Example:
+        >>> result = stillear.analyze("clicks.vhdr", test="abr", markers=[(1, 2)], band_hz=(100, 1500))
+        >>> result.recordings[0].metrics["wave5_uv"]
     """
     return analyze_with([Path(each) for each in _several(paths)], options_from(options))
 

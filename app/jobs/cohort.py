@@ -38,10 +38,23 @@ def cohort(
     seed: int = 0,
     progress: Progress = None,
 ) -> Cohort:
-    """Analyse sessions or tables, and write `cohort.json` and `cohort.html` in the folder ``out``.
+    """Profile a group, and classify it, scale its sites and compare its visits.
 
-    ``site`` is the one whose labels the others borrow; the largest unless given. An interrupted run
-    resumes from what it left in ``out``.
+    Args:
+        paths: Sessions, folders of sessions, or tables.
+        out: The folder for `cohort.json` and `cohort.html`. An interrupted run resumes from it.
+        options: The priors, the norms and where to simulate.
+        site: The site whose labels the others borrow. By default the largest.
+        redraws: How often the measurements are redrawn within their noise, from 2 to 100,000.
+        seed: Seeds the redraws.
+        progress: Gets a line of text at each stage.
+
+    Returns:
+        What `cohort.json` holds, as attributes.
+
+    Example:
+        >>> found = stillear.cohort(["sessions"], "cohort")
+        >>> found.forward_backward["best"]
     """
 
     if not 2 <= redraws <= 100_000:

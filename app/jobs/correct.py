@@ -19,9 +19,20 @@ def correct(
     attempts: Mapping[str, int] | None = None,
     note: str | None = None,
 ) -> Result:
-    """Correct picked waves, choose which attempt of a step counts (from 1), or add a note.
+    """Add an operator's judgements to a session. Nothing is overwritten.
 
-    A pick is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps its trough.
+    Args:
+        session: A session's folder.
+        picks: Corrected waves. Each is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps
+            its trough in ms.
+        attempts: By a step's name, which of its attempts counts, from 1.
+        note: Text to add to the session's notes.
+
+    Returns:
+        The new result, which is stored too, with its report.
+
+    Example:
+        >>> stillear.correct("sessions/S01/2026-03-01T1030-right", picks=[("click-100", 5, 5.9)])
     """
     folder = SessionFolder(session)
     with folder.locked():

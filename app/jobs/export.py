@@ -11,6 +11,7 @@ from stillear.acq.store.events import check_format
 from stillear.acq.store.folder import SessionFolder, folder_name
 from stillear.configs.typed import read_text, suggestion
 from stillear.dsp.errors import InputError
+from stillear.dsp.outline import outline
 from stillear.dsp.results import FORMAT, Result
 from stillear.exports import averages, bids, raw, tables
 from stillear.stored.sessions import check_profile, find_sessions, load_result
@@ -29,15 +30,27 @@ class Exported(msgspec.Struct, frozen=True, kw_only=True):
     files: list[str]
     warnings: list[str]
 
+    def __repr__(self) -> str:
+        return outline("Exported", sessions=str(self.sessions), files=self.files, warnings=self.warnings)
+
 
 def export(
     sessions: Exportable | Iterable[Exportable],
     out: Path | str = "export",
     formats: Sequence[str] | None = None,
 ) -> Exported:
-    """Write `formats` (by default all but "bids") in the folder `out`, or one table if `out` ends in .csv.
+    """Write sessions as tables, MNE files or BIDS.
 
-    A folder of `sessions` stands for all the sessions in it. Raises InputError.
+    Args:
+        sessions: One or several of: a session's folder, a folder of sessions, a `Result`, or a file of one.
+        out: The folder to write in, or a .csv file for one table.
+        formats: Any of "csv", "waveforms", "mne" and "bids", or "all". By default all but "bids".
+
+    Returns:
+        The number of `sessions`, the `files` that were written, and `warnings` of what was left out.
+
+    Example:
+        >>> stillear.export("sessions", "study", formats=["csv", "mne"]).files
     """
     out = Path(out)
     one_table = out.suffix.lower() == ".csv"
@@ -79,18 +92,49 @@ def export(
 
 
 def waveforms(session: Exportable) -> dict[str, averages.Average]:
-    """Each recording's average and replicates as arrays, by the recording's name."""
+    """Give each recording's average and replicates as arrays.
+
+    Args:
+        session: A session's folder, a `Result`, or a file of one as `--json` prints it.
+
+    Returns:
+        By the recording's name: `time_ms`, and `average`, `replicate_a`, `replicate_b` and `difference` in
+        its `unit`.
+
+    Example:
+        >>> wave = stillear.waveforms("sessions/S01/2026-03-01T1030-right")["ram-efr"]
+        >>> wave.time_ms, wave.average, wave.unit
+    """
     return averages.waveforms_of(_load(session))
 
 
 def to_evoked(session: Exportable) -> dict[str, "mne.Evoked"]:
-    """Each recording's average as MNE's Evoked, by the recording's name."""
+    """Give each recording's average as MNE's Evoked, by the recording's name.
+
+    Args:
+        session: A session's folder, a `Result`, or a file of one as `--json` prints it.
+
+    Example:
+        >>> evoked = stillear.to_evoked("sessions/S01/2026-03-01T1030-right")["ram-efr"]
+    """
     result = _load(session)
     return {name: averages.evoked(name, wave, result.simulated) for name, wave in waveforms(result).items()}
 
 
 def to_raw(session: Path | str, stream: Literal["eeg", "microphone"] = "eeg") -> list["mne.io.BaseRaw"]:
-    """A session's unbroken segments as MNE's Raw, annotated "CONDITION/positive" and "CONDITION/negative"."""
+    """Give a session's raw data as MNE's Raw.
+
+    Args:
+        session: A session's folder.
+        stream: "eeg", or "microphone" for the probe.
+
+    Returns:
+        One Raw for each unbroken segment, annotated "CONDITION/positive" and "CONDITION/negative".
+
+    Example:
+        >>> for raw in stillear.to_raw("sessions/S01/2026-03-01T1030-right"):
+        ...     events, codes = mne.events_from_annotations(raw)
+    """
     return [segment for _, segment in raw.segments(SessionFolder(session), stream)]
 
 

@@ -29,12 +29,26 @@ def judge(
     ask: Callable[[str], str] | None = None,
     tell: Callable[[str], None] = lambda text: None,
 ) -> Result:
-    """Add judgements to a loudness session, and return its result with the errors between the curves.
+    """Add the listener's own judgements to a loudness session, from a task or from a table.
 
-    `table` is a file of magnitude estimates or string lengths, which `exponent` corrects. Without one, the
-    session's rig plays each level `repeats` times (8), and `ask` gets a prompt and returns what was typed.
-    Without `ask`, a virtual listener answers. `yes` confirms the ear and the loud levels. `tell` gets
-    instructions and warnings. Each answer is stored as it comes, and none is ever replaced.
+    Each answer is stored as it comes, and none is ever replaced.
+
+    Args:
+        session: A loudness session's folder.
+        table: A file of magnitude estimates or string lengths. Without one, the session's rig plays tones.
+        exponent: The power to which the table's string lengths are raised, from 0.1 to 20.
+        levels_db: The levels to play, in dB peSPL. By default those that were recorded.
+        repeats: How often each level is played. By default 8.
+        speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
+        yes: Confirm the ear and the loud levels.
+        ask: Gets a prompt, and returns what was typed. Without it, a virtual listener answers.
+        tell: Gets instructions and warnings.
+
+    Returns:
+        The session's result, with the errors between the judged and the estimated curves.
+
+    Example:
+        >>> stillear.judge("sessions/S01/2026-03-01T1030-right", table="estimates.csv").loudness
     """
     folder = SessionFolder(session)
     if table is not None and not (levels_db is None and repeats is None and speed is None):

@@ -35,10 +35,21 @@ def profile_session(
     audiogram: bool = False,
     progress: Progress = None,
 ) -> Result:
-    """The session's result with its profile made anew. The session's folder stays as it is.
+    """Make a session's profile anew. The session's folder stays as it is.
 
-    ``save_ear`` is an .npz file for the fitted ear, which ``simulate`` takes. ``audiogram`` adds that
-    ear's simulated one.
+    Args:
+        session: A session's folder.
+        options: The priors, the norms and where to simulate.
+        save_ear: An .npz file to write the fitted ear to, which `simulate` takes.
+        audiogram: Add the audiogram, in dB HL, that the fitted ear would give.
+        progress: Gets a line of text at each stage.
+
+    Returns:
+        The session's result, with the new profile.
+
+    Example:
+        >>> options = stillear.ProfileOptions(priors=stillear.Priors(gain_sd_db=0))
+        >>> stillear.profile_session("sessions/S01/2026-03-01T1030-right", options).profile["best"]
     """
     if options.protocol:
         raise InputError("--protocol is for tables: a session holds its own. Leave it out.")
@@ -66,7 +77,22 @@ def profile_table(
     audiogram: bool = False,
     progress: Progress = None,
 ) -> Profiles:
-    """The profile of each row. With several rows, ``save_ear`` is a folder that gets a file for each."""
+    """Profile each ear in a table of amplitudes.
+
+    Args:
+        table: A CSV file with a row for each ear.
+        options: The table's protocol, the priors, the norms and where to simulate.
+        save_ear: A folder that gets each fitted ear, which `simulate` takes; for one row, an .npz file.
+        audiogram: Add the audiogram, in dB HL, that the fitted ear would give.
+        progress: Gets a line of text at each stage.
+
+    Returns:
+        Its `listeners`, each with a `profile` as in a session's result, and `notes` on how it was read.
+
+    Example:
+        >>> for listener in stillear.profile_table("listeners.csv").listeners:
+        ...     print(listener.subject, listener.profile["best"])
+    """
     cases, notes = load_cases([table], options)
     paths: Sequence[Path | None] = _ear_paths(save_ear, cases) if save_ear else [None] * len(cases)
     profilers = simulated_profilers(cases, options, progress)

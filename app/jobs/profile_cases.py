@@ -23,17 +23,26 @@ Progress = Callable[[str], None] | None
 
 @dataclass(frozen=True, kw_only=True)
 class ProfileOptions:
+    """How `profile_session`, `profile_table` and `cohort` profile an ear.
+
+    Args:
+        protocol: What a table was recorded with; "standard" unless given. A session knows its own.
+        priors: What listeners are taken to be like beforehand.
+        norms: A file from `stillear norms`, in place of the rig's.
+        fibres: A table of a healthy ear's fibre counts along the cochlea.
+        jobs: How many processes simulate; one for each core unless given.
+        scheduler: The address of a Dask scheduler to simulate on instead.
+
+    Example:
+        >>> options = stillear.ProfileOptions(priors=stillear.Priors(gain_sd_db=0), jobs=2)
+    """
+
     protocol: str | Path | None = None
-    """What a table was recorded with; `standard` unless given. A session knows its own."""
     priors: Priors = DEFAULT_PRIORS
     norms: Path | None = None
-    """A file from `stillear norms`, in place of the rig's."""
     fibres: Path | None = None
-    """A table of a healthy ear's fibre counts along the cochlea."""
     jobs: int | None = None
-    """Processes to simulate in; one for each core unless given."""
     scheduler: str | None = None
-    """The address of a Dask scheduler to simulate on instead."""
 
 
 DEFAULT_OPTIONS = ProfileOptions()

@@ -36,7 +36,24 @@ def replay(
     watch: Watch | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Run a file as a session, with `analyze`'s options. A recording stops where a live one would have."""
+    """Run a recorded file as a live session. A recording stops where a live one would have.
+
+    Args:
+        file: A BrainVision, BDF, EDF or XDF recording.
+        speed: A multiple of real time, or "max". By default 1.
+        out: The folder that holds all sessions.
+        publish: An address, as "tcp://HOST:PORT", at which monitors can watch.
+        keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
+        dashboard: Show the dashboard in the terminal, and take the operator's keys.
+        watch: Gets each `Snapshot`, about five a second, and may return a `Command`.
+        **options: The keywords of `analyze`, except `picks`.
+
+    Returns:
+        The result, which the session's new folder under `out` also holds.
+
+    Example:
+        >>> stillear.replay("clicks.vhdr", test="abr", markers=[(1, 2)], target=40, speed="max")
+    """
     operator = Operator(dashboard=dashboard, watch=watch)
     return replay_with(Path(file), options_from(options), speed, Path(out), publish, keys, operator)
 

@@ -9,7 +9,18 @@ from stillear.stored.sessions import earlier_results, load_result
 
 
 def report(session: Path | str, out: Path | str | None = None) -> Path:
-    """Write the report of a session's folder, to `out` or as its `report.html`, and return the path."""
+    """Write a session's report again, with that ear's earlier visits overlaid.
+
+    Args:
+        session: A session's folder.
+        out: An .html file. By default `report.html` in the session's folder.
+
+    Returns:
+        The report's path.
+
+    Example:
+        >>> stillear.report("sessions/S01/2026-03-01T1030-right", "S01.html")
+    """
     folder = SessionFolder(session)
     path = folder.report_path if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):

@@ -69,11 +69,38 @@ def run(
     dashboard: bool = False,
     watch: Watch | None = None,
 ) -> Result:
-    """Record one ear, and return the result that its new folder under `out` also holds.
+    """Record one ear.
 
-    `protocol`, `rig` and `listener` are shipped names or files. `audiogram` is a file, or "none" to withhold
-    a virtual listener's. `speed` is a multiple of real time, or "max". A real rig asks questions, which
-    `yes`, the `dashboard` or `watch` must answer. Raises InputError before any sound, or Unfinished.
+    A real rig asks questions before it plays, which `yes`, the `dashboard` or `watch` must answer.
+
+    Args:
+        protocol: A shipped protocol's name, or a TOML file.
+        rig: A shipped rig's name, or a TOML file. The virtual rig plays no sound.
+        listener: The virtual listener: a shipped name or a TOML file. By default "normal".
+        subject: The listener's code. Monitors see it, so use no names. A real rig needs one.
+        ear: "left" or "right". A real rig needs one; a virtual one takes the right.
+        visit: The code that a sitting's sessions share. By default today's date.
+        audiogram: A CSV or TOML file of thresholds in dB HL, or "none" to withhold a virtual listener's.
+        out: The folder that holds all sessions. The day's dose is added up from it.
+        speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
+        seed: Sets the jitter, the bootstrap and a virtual listener's noise. By default a new one.
+        gain_sd_db: How much the head's gain varies between people, as an SD in dB. See `Priors`.
+        publish: An address, as "tcp://HOST:PORT", at which monitors can watch.
+        keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
+        yes: Answer yes to every question, those on the ear and on loud levels too.
+        dashboard: Show the dashboard in the terminal, and take the operator's keys.
+        watch: Gets each `Snapshot`, about five a second, and may return a `Command`.
+
+    Returns:
+        The result, which the session's new folder under `out` also holds.
+
+    Raises:
+        InputError: Before any sound, if the session cannot run as asked.
+        Unfinished: A fault ended the session. Its `result` has what was recorded.
+
+    Example:
+        >>> result = stillear.run("quick", listener="demo", speed="max", seed=1)
+        >>> result.profile["probabilities"]
     """
     return record(
         Request(
@@ -167,7 +194,28 @@ def resume(
     dashboard: bool = False,
     watch: Watch | None = None,
 ) -> Result:
-    """Carry on with a session that ended early, keeping its sweeps. `redo` names steps to record again."""
+    """Carry on with a session that ended early, keeping its sweeps and its settings.
+
+    Args:
+        session: A session's folder.
+        redo: The names of steps to record again. Their earlier attempts are kept.
+        speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
+        publish: An address, as "tcp://HOST:PORT", at which monitors can watch.
+        keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
+        yes: Answer yes to every question, those on the ear and on loud levels too.
+        dashboard: Show the dashboard in the terminal, and take the operator's keys.
+        watch: Gets each `Snapshot`, about five a second, and may return a `Command`.
+
+    Returns:
+        The result of the whole session.
+
+    Raises:
+        InputError: Before any sound, if the session cannot run as asked.
+        Unfinished: A fault ended the session. Its `result` has what was recorded.
+
+    Example:
+        >>> stillear.resume("sessions/S01/2026-03-01T1030-right", redo=["ram-efr"], speed="max")
+    """
     folder = SessionFolder(session)
     info, protocol = folder.info, folder.protocol()
     with folder.locked():

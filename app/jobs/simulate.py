@@ -15,6 +15,7 @@ from stillear.configs.loader import load_listener
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.errors import InputError
+from stillear.dsp.outline import outline
 from stillear.model.anatomy import DECIMATION, RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.archive import read_arrays, real_numbers, write_arrays
 from stillear.model.ear import STANDARD_ROUGHNESS, Ear, load_ear, most_loss_db
@@ -42,6 +43,15 @@ class Simulation:
     """The rms of the whole sound; None for silence."""
     notes: tuple[str, ...]
 
+    def __repr__(self) -> str:
+        level = "silence" if self.level_db_spl is None else f"sound at {self.level_db_spl:.1f} dB SPL"
+        arrays = ("waves_v", "population_rate", "emission_pa")
+        return outline(
+            f"Simulation: {1000 * len(self.emission_pa) / STIMULUS_RATE:g} ms of {level}",
+            arrays=[f"{name} {getattr(self, name).shape}" for name in arrays],
+            notes=self.notes,
+        )
+
 
 @single_threaded
 def simulate(
@@ -53,11 +63,25 @@ def simulate(
     ear: str | Path | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Simulation:
-    """Run a .wav file, an .npz file or an array (Pa at 100 kHz) through the model, and write `out` (.npz).
+    """Run a sound through the model of an ear.
 
-    `level_db` sets the rms of the whole sound in dB SPL; a WAV file needs it. The ear is a virtual `listener`
-    (name or file), a saved `ear`, the .npz file's `active_pole` and `roughness`, or else a normal one.
-    `progress` is told the share that is done after each second of sound.
+    The ear is the `listener`, the saved `ear`, the .npz file's `active_pole` and `roughness`, or else a
+    normal one.
+
+    Args:
+        sound: An array in Pa at 100 kHz, an .npz file that holds one as `stimulus_pa`, or a WAV file.
+        out: An .npz file to write the arrays to.
+        level_db: Sets the rms of the whole sound, in dB SPL. A WAV file needs it.
+        listener: A virtual listener: a shipped name or a TOML file.
+        ear: An .npz file that a profile's `save_ear` wrote.
+        progress: Gets the share that is done, from 0 to 1, after each second of sound.
+
+    Returns:
+        The arrays `waves_v` (V) and `population_rate` (spikes/s) at 20 kHz, and `emission_pa` at 100 kHz.
+
+    Example:
+        >>> tone = np.sin(2 * np.pi * 1000 * np.arange(5000) / 100_000)
+        >>> stillear.simulate(tone, level_db=70).waves_v
     """
     if listener is not None and ear is not None:
         raise InputError("Both a listener and a saved ear were given. Give one of them.")

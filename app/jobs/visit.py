@@ -33,7 +33,39 @@ def run_visit(
     dashboard: bool = False,
     watch: Watch | None = None,
 ) -> Visit:
-    """Record both ears."""
+    """Record the right ear and then the left, as two sessions of one visit.
+
+    If the right ear ends early, the left is not recorded.
+
+    Args:
+        protocol: A shipped protocol's name, or a TOML file.
+        rig: A shipped rig's name, or a TOML file. The virtual rig plays no sound.
+        listener: The virtual listener: a shipped name or a TOML file. By default "normal".
+        subject: The listener's code. Monitors see it, so use no names. A real rig needs one.
+        ear: "both", or left out. For one ear, call `run`.
+        visit: The code that a sitting's sessions share. By default today's date.
+        audiogram: A CSV or TOML file of thresholds in dB HL, or "none" to withhold a virtual listener's.
+        out: The folder that holds all sessions. The day's dose is added up from it.
+        speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
+        seed: The right ear's seed; the left gets the next number. By default each gets a new one.
+        gain_sd_db: How much the head's gain varies between people, as an SD in dB. See `Priors`.
+        publish: An address, as "tcp://HOST:PORT", at which monitors can watch.
+        keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
+        yes: Answer yes to every question. A real rig refuses it, as somebody must move the earphone.
+        dashboard: Show the dashboard in the terminal, and take the operator's keys.
+        watch: Gets each `Snapshot`, about five a second, and may return a `Command`.
+
+    Returns:
+        The visit, with a result for each ear that was recorded.
+
+    Raises:
+        InputError: Before any sound, if either ear cannot run as asked.
+        Unfinished: A fault ended an ear, or the left could not begin. Its `visit` has each ear so far.
+
+    Example:
+        >>> visit = stillear.run_visit("quick", subject="S01", speed="max", seed=1)
+        >>> right, left = visit.sessions
+    """
     if ear is not None and ear.lower() != "both":
         raise InputError(f'A visit records both ears, not {ear!r}. Give ear="both", or call `run` for one.')
     _check_earphones(load_rig(rig), yes)

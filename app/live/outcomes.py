@@ -9,7 +9,16 @@ from stillear.dsp.results import Result
 
 
 class Visit(msgspec.Struct, frozen=True, kw_only=True):
-    """One person's sessions of one sitting."""
+    """One person's sessions of one sitting, as `run_visit` returns them.
+
+    Attributes:
+        format: The version of this layout in JSON.
+        sessions: Each ear's result, in the order of recording.
+
+    Example:
+        >>> for result in stillear.run_visit("quick", speed="max").sessions:
+        ...     print(result.ear, result.profile["best"])
+    """
 
     format: int = 1
     sessions: list[Result]
@@ -19,7 +28,19 @@ class Visit(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Unfinished(Fault):
-    """A fault."""
+    """A fault ended a session or a visit. What was recorded is here, and on disk.
+
+    Args:
+        message: What went wrong, and what to do.
+        result: The result of the last ear that has one.
+        visit: From `run_visit`: each ear so far, the finished one too. Otherwise None.
+
+    Example:
+        >>> try:
+        ...     result = stillear.run("quick", speed="max")
+        ... except stillear.Unfinished as fault:
+        ...     result = fault.result
+    """
 
     def __init__(self, message: str, result: Result, visit: Visit | None = None) -> None:
         super().__init__(message)

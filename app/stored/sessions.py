@@ -117,7 +117,14 @@ def completed(folder: SessionFolder, result: Result) -> Result:
 
 
 def load_result(path: Path | str) -> Result:
-    """The stored result; or, if it is missing or damaged, what the log and the raw data give."""
+    """Read a session's stored result. If that is missing or damaged, work it out from the raw data.
+
+    Args:
+        path: A session's folder.
+
+    Example:
+        >>> result = stillear.load_result("sessions/S01/2026-03-01T1030-right")
+    """
     folder = SessionFolder(path)
     try:
         return msgspec.structs.replace(_stored_result(folder), session=str(folder.path))

@@ -62,13 +62,9 @@ def paragraphs_and_tables(paragraphs: Sequence[str], tables: Sequence[Table]) ->
     return "\n\n".join(parts + ["\n".join(table_lines(table)) for table in tables])
 
 
-def _who(listener: ListenerProfile) -> str:
-    return " ".join(filter(None, (listener.subject, listener.ear, listener.visit)))
-
-
 def named_profiles(listeners: Sequence[ListenerProfile]) -> list[tuple[str, Profile]]:
     """Of the ears that have one."""
-    return [(_who(each), profile) for each in listeners if (profile := read_profile(each.profile))]
+    return [(each.label, profile) for each in listeners if (profile := read_profile(each.profile))]
 
 
 def shared_paragraphs(listeners: Sequence[ListenerProfile]) -> list[str]:
@@ -90,11 +86,11 @@ def listener_table(listeners: Sequence[ListenerProfile]) -> Table:
         profile = read_profile(each.profile)
         verdict = (profile.verdict if profile else None) or "no EFR or ABR"
         if not (profile and (best := profile.finding) and (survival := profile.survival)):
-            rows.append([_who(each), *[MISSING] * 4, verdict])
+            rows.append([each.label, *[MISSING] * 4, verdict])
             continue
         rows.append(
             [
-                _who(each),
+                each.label,
                 profile.nearest or MISSING,
                 f"{best} ({percent(profile.probabilities[best])})",
                 percent(profile.loss_probability),

@@ -38,10 +38,27 @@ def abr_loudness(
 ) -> LoudnessCurve:
     """Estimate loudness growth from the band-passed ABRs to one tone burst at several levels.
 
-    `averages_uv` is levels × 2 independent half averages × samples; or levels × samples, and then `noise_nv`
-    must give each level's residual noise as an rms. The burst starts `onset_ms` after the first sample. Its
-    first `artefact_ms` are left out: by default four cycles and 0.5 ms. `point` is by default the peak for
-    `waveVamp` and `amlramp`, else the power. `remove_noise=False` gives the published estimate.
+    Args:
+        levels_db: The burst's levels, in dB peSPL.
+        averages_uv: In µV: levels × 2 independent half averages × samples, or levels × samples.
+        rate_hz: The sampling rate, in Hz.
+        frequency_hz: The burst's frequency, in Hz.
+        onset_ms: When the burst starts, in ms after the first sample.
+        noise_nv: Each level's residual noise, as an rms in nV. Whole averages need it.
+        artefact_ms: How much to leave out from the burst's start, in ms. By default four cycles and 0.5 ms.
+        method: Which part of the response counts: "fullsync", "abrsync", "amlrsync", "fullblock", "abrblock",
+            "amlrblock", "waveVamp" or "amlramp".
+        point: "power" or "peak". By default the peak for "waveVamp" and "amlramp", else the power.
+        fit: The curve through the levels' points: "polynomial", or "inex" for a shifted INEX curve.
+        remove_noise: Take the residual noise's power out. False gives the published estimate.
+        seed: Seeds the bootstrap.
+
+    Returns:
+        The curve, in log10 units with an arbitrary offset, with its slope and threshold.
+
+    Example:
+        >>> curve = stillear.abr_loudness(levels_db, halves_uv, 48000, frequency_hz=1000, onset_ms=5)
+        >>> curve.log_loudness, curve.slope.value
     """
     arrays.checked_choice("method", method, segments.SEGMENTATIONS)
     arrays.checked_choice("point estimate", point or "power", get_args(PointEstimate))

@@ -10,6 +10,7 @@ from stillear.dsp.core.arrays import Bools, Floats
 from stillear.dsp.core.metrics import estimate
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.kinds.loudness.inex import VALID_DB, inex
+from stillear.dsp.outline import outline
 from stillear.dsp.results import Metric
 from stillear.profiler.loudness import fits
 
@@ -57,6 +58,16 @@ class LoudnessCurve(msgspec.Struct, frozen=True, kw_only=True):
     declined: str | None = None
     """Why there is no curve."""
     notes: list[str] = []
+
+    def __repr__(self) -> str:
+        metrics = {"slope": self.slope, "threshold_db": self.threshold_db, "shift_db": self.shift_db}
+        return outline(
+            f"LoudnessCurve: {self.method}, {self.fit} fit",
+            declined=self.declined,
+            levels_db=[f"{level:g}" for level in self.levels_db],
+            metrics=[f"{name} {each.value:.3g}" for name, each in metrics.items() if each.value is not None],
+            notes=self.notes,
+        )
 
 
 class Powers(NamedTuple):

@@ -35,8 +35,22 @@ def emission_loudness(
 ) -> LoudnessCurve:
     """Estimate loudness growth from the ear canal's answer to a four-cycle burst at several levels.
 
-    `halves` is levels × 2 independent half averages × samples, in any unit. The burst starts `onset_ms`
-    after the first sample; left out, it is found at the top level. Above 2 kHz the curve is `declined`.
+    Args:
+        levels_db: The burst's levels, in dB peSPL.
+        halves: Levels × 2 independent half averages × samples, in any unit.
+        rate_hz: The sampling rate, in Hz.
+        frequency_hz: The burst's frequency, in Hz.
+        onset_ms: When the burst starts, in ms after the first sample. By default it is found at the top
+            level.
+        fit: The curve through the levels' points: "polynomial", or "inex" for a shifted INEX curve.
+        seed: Seeds the bootstrap.
+
+    Returns:
+        The curve, in log10 units with an arbitrary offset. Above 2 kHz there is none: `declined` says why.
+
+    Example:
+        >>> curve = stillear.emission_loudness(levels_db, halves_pa, 48000, frequency_hz=1000)
+        >>> curve.declined or curve.slope.value
     """
     arrays.checked_choice("fit", fit, get_args(Fit))
     arrays.checked_frequency(frequency_hz)
