@@ -26,7 +26,9 @@ class Protocol(Table, frozen=True):
         if not self.steps:
             raise ValueError("it has no steps; add a [[steps]] table")
         recordings = [analysis.name for each in self.conditions() for analysis in each.analyses]
-        for what, names in (("step", [step.name for step in self.steps]), ("recording", recordings)):
+        trains = [train.name for each in self.conditions() for train in each.trains]
+        steps = [step.name for step in self.steps]
+        for what, names in (("step", steps), ("recording", recordings), ("train", trains)):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"more than one {what} is called {name!r}; give each its own name")

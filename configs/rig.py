@@ -143,6 +143,9 @@ class Lsl(Table, frozen=True):
     """Other computers to look for streams on. Without any, nothing leaves this one."""
 
 
+VIRTUAL_RATE_HZ = 48000
+
+
 class RigConfig(Table, frozen=True):
     description: str = ""
     kind: Literal["virtual", "real"] = "virtual"
@@ -191,3 +194,7 @@ class RigConfig(Table, frozen=True):
             within("an input", channel, 1, 64)
             if inputs.count(channel) > 1:
                 raise ValueError(f"input {channel} is used twice; give each signal its own")
+
+    @property
+    def audio_rate_hz(self) -> int:
+        return self.audio.rate_hz if self.audio else VIRTUAL_RATE_HZ

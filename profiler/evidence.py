@@ -7,6 +7,7 @@ import msgspec
 
 from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.train import Periodic
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler.norms import Norms
 from stillear.profiler.posterior import Amplitude
@@ -39,7 +40,9 @@ def profiled(conditions: Sequence[Condition]) -> list[Condition]:
     kept = []
     for condition in conditions:
         sound = condition.sound
-        if sound is None or condition.control:
+        # The model hears one sound at a steady pace, in the tested ear.
+        plain = len(condition.trains) == 1 and condition.lead.side == "test"
+        if sound is None or condition.control or not (plain and isinstance(condition.lead.timing, Periodic)):
             continue
         analyses = tuple(each for each in condition.analyses if _predictable(each))
         if analyses and sound.level_db >= (LEAST_TRANSIENT_DB if sound.transient else LEAST_SUSTAINED_DB):

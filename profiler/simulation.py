@@ -47,7 +47,7 @@ def simulate(run: Run) -> Predictions:
     stimulus_pa = sound.waveform(STIMULUS_RATE).sum(axis=1) * 10 ** (run.louder_db / 20)
     ear = Ear.from_audiogram(dict(run.loss_db))
     response = cached_response(stimulus_pa, condition.period_s, ear, transient=sound.transient)
-    polarities = (1, -1) if condition.alternate else (1,)
+    polarities = condition.lead.signs
     predictions: Predictions = {each.name: {} for each in condition.analyses}
     fibres = {name: fibre_counts(name, normal=run.normal) for name in NAMES}
     if run.even:

@@ -27,7 +27,7 @@ def choose_montage(source: Source, options: AnalyzeOptions, warnings: list[str])
         warnings.append(
             "BioSemi's channels have no reference of their own, and are noisy without. Give --reference."
         )
-    return Montage(active, reference)
+    return Montage((active,), reference)
 
 
 def _column(source: Source, text: str) -> int:

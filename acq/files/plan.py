@@ -186,13 +186,12 @@ def _period(group: _Group, groups: list[_Group], length: int) -> float:
 
 def _condition(label: str, analyses: tuple[Analysis, ...], group: _Group) -> Condition:
     count = sum(map(len, group.polarities))
-    return Condition(
+    return Condition.single(
         name=label,
         sound=None,
         period_s=analyses[0].period_s,
-        jitter_s=0.0,
         analyses=analyses,
-        alternate=len(group.polarities) > 1,
+        polarity="alternating" if len(group.polarities) > 1 else "condensation",
         likely=count,
         most=count,
     )

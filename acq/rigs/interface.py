@@ -5,28 +5,33 @@ two blocks ahead. Its first block is silent, with trigger pulses alone, so that 
 schedule in each stream before any sound. A pause, a gap or a dropout ends the take; none is played late.
 """
 
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 import msgspec
 
 from stillear.acq.streams.description import StreamSpec
 from stillear.dsp.core.arrays import Ints
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.train import Side
 
 PULSE_S = 0.002
-"""The length of the trigger pulse that starts with each presentation."""
+"""The length of the trigger pulse that starts with a presentation."""
 
 
 class Presentation(msgspec.Struct, frozen=True):
     at: int
     """Audio samples from the start of the take."""
-    condition: str | None
+    train: str | None
     """None for a trigger pulse without sound."""
     polarity: int = 1
+    pulse: bool = True
+    """Whether a trigger pulse marks it. If not, its onset is known from the pulses around it."""
 
 
 class Block(msgspec.Struct, frozen=True):
-    """Audio samples [start, stop) of a take. Each presentation ends within its block."""
+    """Audio samples [start, stop) of a take. Its presentations are in order, and may sound on past it."""
 
     start: int
     stop: int
@@ -40,20 +45,35 @@ class Take(msgspec.Struct, frozen=True):
     """Counts up through the session."""
     key: tuple[str, int, int]
     """The step, the attempt and the take within that attempt, which key a virtual rig's random streams."""
-    conditions: tuple[str, ...]
-    """All that its blocks may name."""
     position: int = 0
     """Where in a replayed file it starts, in samples; may be negative."""
 
 
 class Cue(msgspec.Struct, frozen=True):
-    """A condition as a rig needs to know it."""
+    """A train as a rig needs to know it."""
 
     sound: Sound
     period_s: float
     control: bool = False
     streams: tuple[str, ...] = ("eeg",)
     """Those that are analysed while it plays."""
+    side: Side = "test"
+    tests: tuple[str, ...] = ()
+    """The kinds of the analyses that are locked to it."""
+
+
+def cues(conditions: Iterable[Condition]) -> dict[str, Cue]:
+    """By the name of each train that has a sound."""
+    found = {}
+    for each in conditions:
+        streams = tuple(analysis.stream for analysis in each.analyses)
+        for group in each.groups():
+            for train in group.trains:
+                tests = tuple(one.test for one in each.analyses if each.train_of(one) is train)
+                if train.sound:
+                    period_s = group.timing.period_s
+                    found[train.name] = Cue(train.sound, period_s, each.control, streams, train.side, tests)
+    return found
 
 
 class Opened(msgspec.Struct, frozen=True, kw_only=True):
@@ -84,7 +104,7 @@ class Stopped(msgspec.Struct, frozen=True):
 class Rig(Protocol):
     """Every method returns promptly, and raises InputError or Fault with the remedy."""
 
-    def open(self, cues: dict[str, Cue]) -> Opened:
+    def open(self, conditions: Sequence[Condition]) -> Opened:
         """Open the devices and outlets, and refuse any sound that it cannot play safely."""
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None: ...
@@ -108,8 +128,8 @@ class Rig(Protocol):
 
 
 class Timeline(msgspec.Struct, frozen=True):
-    """The presentations of a recorded file, in order: each one's sample, condition and polarity."""
+    """The presentations of a recorded file, in order: each one's sample, train and polarity."""
 
     samples: Ints
-    conditions: list[str]
+    trains: list[str]
     polarities: Ints

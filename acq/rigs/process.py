@@ -1,14 +1,15 @@
 """Runs any rig in a process of its own, and speaks to it over a pipe."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import msgspec
 
 from stillear.acq.ipc import processes
-from stillear.acq.rigs.interface import Block, Cue, Opened, Rig, Started, Stopped, Take
+from stillear.acq.rigs.interface import Block, Opened, Rig, Started, Stopped, Take
 from stillear.acq.streams import lsl
 from stillear.configs.rig import Lsl
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import Fault, InputError
 
 OPEN_S = 120.0
@@ -28,12 +29,14 @@ class Stop(msgspec.Struct, frozen=True):
     pass
 
 
-def _serve(connection: processes.Pipe, make: Callable[[], Rig], settings: Lsl, cues: dict[str, Cue]) -> None:
+def _serve(
+    connection: processes.Pipe, make: Callable[[], Rig], settings: Lsl, conditions: Sequence[Condition]
+) -> None:
     rig = None
     try:
         lsl.configure(settings)
         rig = make()
-        connection.send(rig.open(cues))
+        connection.send(rig.open(conditions))
         while True:
             events, wait_s = rig.work()
             for event in events:
@@ -62,9 +65,9 @@ def _serve(connection: processes.Pipe, make: Callable[[], Rig], settings: Lsl, c
 class RigProcess:
     """`make` is called in the new process, so it must pickle: a class, or a partial of one."""
 
-    def __init__(self, make: Callable[[], Rig], settings: Lsl, cues: dict[str, Cue]) -> None:
+    def __init__(self, make: Callable[[], Rig], settings: Lsl, conditions: Sequence[Condition]) -> None:
         self._connection, theirs = processes.pipe()
-        self._process = processes.spawn("rig", _serve, theirs, make, settings, cues, grace_s=0.5)
+        self._process = processes.spawn("rig", _serve, theirs, make, settings, conditions, grace_s=0.5)
 
     def wait_until_open(self, waiting: Callable[[], None]) -> Opened:
         deadline = time.monotonic() + OPEN_S

@@ -1,5 +1,6 @@
 """The replayed rig: a recorded file sent over LSL, with its markers turned into triggers."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from stillear.acq.files.plan import FilePlan
 from stillear.acq.files.readers import open_recording
-from stillear.acq.rigs.interface import Block, Cue, Opened, Take, Timeline
+from stillear.acq.rigs.interface import Block, Opened, Take, Timeline
 from stillear.acq.rigs.paced import PacedRig
 from stillear.acq.streams import lsl
 from stillear.acq.streams.description import StreamSpec
@@ -16,6 +17,7 @@ from stillear.configs.rig import Onsets
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.step import Step
+from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
 from stillear.dsp.kinds.efr.analysis import EfrAnalysis
 from stillear.dsp.signal.epochs import Montage
@@ -29,9 +31,9 @@ class ReplayRig(PacedRig):
     ) -> None:
         self._source = open_recording(path)
         super().__init__(self._source.rate_hz, speed)
-        self._columns, self._delay_ms, self._run_id = [montage.active, *montage.reference], delay_ms, run_id
+        self._columns, self._delay_ms, self._run_id = montage.columns, delay_ms, run_id
 
-    def open(self, cues: dict[str, Cue]) -> Opened:
+    def open(self, conditions: Sequence[Condition]) -> Opened:
         roles = ["active", *(f"reference {n}" for n in range(1, len(self._columns)))]
         names = [self._source.channels[column] for column in self._columns]
         units = dict.fromkeys(names, "microvolts") | {_ONSET: "code"}
@@ -92,6 +94,10 @@ def describe(path: Path, plan: FilePlan) -> dict[str, Any]:
         condition = plan.conditions[index]
         abr = [each for each in condition.analyses if isinstance(each, AbrAnalysis)]
         efr = [each for each in condition.analyses if isinstance(each, EfrAnalysis)]
+        if len(abr) + len(efr) < len(condition.analyses):
+            raise InputError(
+                f"{condition.name} is no ABR or EFR, so it cannot be replayed. Use `stillear analyze`."
+            )
         recordings.append(ReplayedRecording(condition.name, step, int((indices == index).sum()), abr, efr))
     return dict(msgspec.to_builtins(Replayed(str(path), recordings)))
 
@@ -100,11 +106,10 @@ def replayed_steps(replayed: Replayed) -> tuple[Step, ...]:
     steps: dict[int, list[Condition]] = {}
     for each in replayed.recordings:
         analyses = (*each.abr, *each.efr)
-        condition = Condition(
+        condition = Condition.single(
             name=each.name,
             sound=None,
             period_s=analyses[0].period_s,
-            jitter_s=0.0,
             analyses=analyses,
             likely=each.count,
             most=each.count,

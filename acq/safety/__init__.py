@@ -1,1 +1,1 @@
-"""What protects the listener: level caps, the dose, and the checks before any sound."""
+"""What protects the listener: level caps, the dose, calibrated drives, and the checks before any sound."""

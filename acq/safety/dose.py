@@ -6,18 +6,19 @@ NIOSH's levels are in the open air and ours at the eardrum, where sound is stron
 from collections.abc import Iterable
 from functools import lru_cache
 
+import msgspec
 import numpy as np
 
+from stillear.acq.safety.summed import pressures
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.core.sound import REFERENCE_PA, Sound
+from stillear.dsp.core.sound import REFERENCE_PA
+from stillear.dsp.core.train import SIDES, Group, Side
 from stillear.dsp.errors import InputError
 
 LIMIT_PERCENT = 50.0
 """For one ear in one day."""
-RATE_HZ = 48000.0
-"""The rate at which sounds are measured."""
 _FULL_DOSE_PA2_S = REFERENCE_PA**2 * 10 ** (85 / 10) * 8 * 3600
 
 
@@ -30,44 +31,82 @@ def a_weighting(frequency_hz: Floats) -> Floats:
     return np.asarray(10 ** (2 / 20) * 12194.0**2 * squared**2 / poles)
 
 
-@lru_cache(maxsize=1024)
-def _exposure_pa2_s(sound: Sound) -> float:
-    pressure = sound.waveform(RATE_HZ).sum(axis=1)
-    # The padding gives a click's spectrum enough points.
-    count = len(pressure) + 4096
-    weighted = np.fft.rfft(pressure, count) * a_weighting(np.fft.rfftfreq(count, 1 / RATE_HZ))
-    return float(2 * np.sum(np.abs(weighted) ** 2) / count / RATE_HZ)
+class Dose(msgspec.Struct, frozen=True):
+    """In percent of a day's limit, for the tested ear and for the other."""
+
+    test: float = 0.0
+    other: float = 0.0
+
+    def __add__(self, more: "Dose") -> "Dose":
+        return Dose(self.test + more.test, self.other + more.other)
+
+    def __sub__(self, less: "Dose") -> "Dose":
+        return self + less * -1
+
+    def __mul__(self, times: float) -> "Dose":
+        return Dose(self.test * times, self.other * times)
 
 
-def presentation_percent(sound: Sound, rig: RigConfig, period_s: float | None = None) -> float:
-    """The dose of one presentation, with the masker that plays through its period (default: 0.1 s more).
+NONE = Dose()
 
-    The masker is in the other ear, but that ear is often tested next, so it counts here, and unweighted.
+
+@lru_cache(maxsize=2048)
+def _exposure_pa2_s(group: Group, side: Side, rate_hz: float) -> float:
+    exposures = [0.0]
+    for pressure in pressures(group, side, rate_hz):
+        # The padding gives a click's spectrum enough points.
+        count = len(pressure) + 4096
+        weighted = np.fft.rfft(pressure, count) * a_weighting(np.fft.rfftfreq(count, 1 / rate_hz))
+        exposures.append(float(2 * np.sum(np.abs(weighted) ** 2) / count / rate_hz))
+    return max(exposures)
+
+
+def by_group(condition: Condition, rig: RigConfig) -> dict[str, Dose]:
+    """The dose of one presentation of each train that has its own pace, with all that is locked to it.
+
+    The lead's includes a period of the masker. That is in the other ear, but that ear is often tested next,
+    so it counts for the tested one, and unweighted.
     """
-    exposure = _exposure_pa2_s(sound)
-    if rig.masker_db is not None:
-        seconds = sound.seconds + 0.1 if period_s is None else period_s
-        exposure += REFERENCE_PA**2 * 10 ** (rig.masker_db / 10) * seconds
-    return 100 * exposure / _FULL_DOSE_PA2_S
+    doses = {}
+    for group in condition.groups():
+        test, other = (_exposure_pa2_s(group, side, rig.audio_rate_hz) for side in SIDES)
+        if rig.masker_db is not None and group.name == condition.lead.name and condition.sounds:
+            test += REFERENCE_PA**2 * 10 ** (rig.masker_db / 10) * condition.period_s
+        doses[group.name] = Dose(100 * test / _FULL_DOSE_PA2_S, 100 * other / _FULL_DOSE_PA2_S)
+    return doses
 
 
-def forecast(conditions: Iterable[Condition], rig: RigConfig) -> tuple[float, float]:
-    """The dose in percent for a typical listener, and if every recording runs to its cap."""
-    doses = [
-        (each, presentation_percent(each.sound, rig, each.period_s)) for each in conditions if each.sound
-    ]
-    return sum(each.likely * dose for each, dose in doses), sum(each.most * dose for each, dose in doses)
+def per_period(condition: Condition, rig: RigConfig) -> Dose:
+    """The dose of all its trains during one period of the lead."""
+    doses = by_group(condition, rig)
+    shares = (doses[each.name] * (condition.period_s / each.timing.period_s) for each in condition.groups())
+    return sum(shares, Dose())
 
 
-def check_dose(
-    conditions: Iterable[Condition], rig: RigConfig, earlier_percent: float
-) -> tuple[float, float]:
-    """The `forecast`, unless its worst case would take the ear over the day's limit."""
+def forecast(conditions: Iterable[Condition], rig: RigConfig) -> tuple[Dose, Dose]:
+    """The dose for a typical listener, and if every recording runs to its cap."""
+    doses = [(each, per_period(each, rig)) for each in conditions]
+    return sum((dose * each.likely for each, dose in doses), Dose()), sum(
+        (dose * each.most for each, dose in doses), Dose()
+    )
+
+
+def over_limit(had: Dose, given: Dose) -> Side | None:
+    """An ear that this much more sound would take over the day's limit."""
+    total = had + given
+    if not total.test <= LIMIT_PERCENT:
+        return "test"
+    return "other" if given.other and not total.other <= LIMIT_PERCENT else None
+
+
+def check_dose(conditions: Iterable[Condition], rig: RigConfig, earlier: Dose) -> tuple[Dose, Dose]:
+    """The `forecast`, unless its worst case would take an ear over the day's limit."""
     likely, most = forecast(conditions, rig)
-    if not earlier_percent + most <= LIMIT_PERCENT:
+    if side := over_limit(earlier, most):
+        ear = "the ear" if side == "test" else "the other ear"
         raise InputError(
-            f"This protocol could give {most:.1f}% of a day's noise dose, and the ear has had"
-            f" {earlier_percent:.1f}% today. The limit is {LIMIT_PERCENT:g}%. Lower the levels or the trials,"
-            " or test on another day."
+            f"This protocol could give {getattr(most, side):.1f}% of a day's noise dose, and {ear} has had"
+            f" {getattr(earlier, side):.1f}% today. The limit is {LIMIT_PERCENT:g}%. Lower the levels or the"
+            " trials, or test on another day."
         )
     return likely, most

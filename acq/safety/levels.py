@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 
 import msgspec
 import numpy as np
 
-from stillear.acq.rigs.real.drive import peak_to_peak
-from stillear.acq.safety.dose import RATE_HZ
+from stillear.acq.safety.summed import summed_levels
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.core.sound import REFERENCE_PA, Sound, amplitude_pa
+from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.train import SIDES, Side
 from stillear.dsp.errors import InputError
 
 LOUD_DB = 80.0
 """Above this, a series of levels must ascend."""
 _ROUNDING_DB = 0.05
-_BRIEF_S = 0.2
 _THRESHOLD_DB_SPL = {250: 17.5, 500: 9.5, 1000: 5.5, 2000: 11.5, 3000: 13, 4000: 15, 6000: 16, 8000: 15.5}
 """0 dB HL for insert earphones in an ear simulator (ISO 389-2)."""
 _CLICK_THRESHOLD_DB = 35.2
@@ -25,47 +23,44 @@ _BURST_EXTRA_DB = 16.0
 """About how much more than a long tone a brief one needs to be heard."""
 
 
-@lru_cache(maxsize=1024)
-def measure(sound: Sound) -> tuple[float, float]:
-    """The peak-to-peak peSPL and the rms SPL of the waveform itself, with its earphones summed."""
-    pressure = sound.waveform(RATE_HZ).sum(axis=1)
-    if not np.isfinite(pressure).all():
-        raise InputError(f"The sound ({sound.label}) has samples that are not numbers. Check its settings.")
-    ratios = peak_to_peak(pressure) / (2 * amplitude_pa(0)), math.sqrt(np.mean(pressure**2)) / REFERENCE_PA
-    return 20 * math.log10(max(ratios[0], 1e-9)), 20 * math.log10(max(ratios[1], 1e-9))
-
-
-def check_caps(sound: Sound, period_s: float, rig: RigConfig) -> None:
-    """Refuse a sound whose stated or measured level is above the rig's cap."""
-    peak_db, rms_db = measure(sound)
-    if sound.transient:
-        peak_db = max(peak_db, sound.level_db)
-    else:
-        rms_db = max(rms_db, sound.level_db)
-    limits = [(peak_db, rig.max_transient_db, "dB peSPL", "max_transient_db")]
-    # Long bursts, or bursts with hardly a gap, are sustained sound whatever they are called.
-    if not sound.transient or sound.seconds > min(_BRIEF_S, period_s / 2):
-        limits.insert(0, (rms_db, rig.max_sustained_db, "dB SPL", "max_sustained_db"))
-    for level, cap, unit, key in limits:
-        if not level <= cap + _ROUNDING_DB:
-            raise InputError(
-                f"The sound ({sound.label}) reaches {level:.1f} {unit}, above the rig's cap of {cap:g} {unit}"
-                f" (`{key}`). Lower its level in the protocol."
-            )
+def check_caps(condition: Condition, rig: RigConfig) -> None:
+    """Refuse a condition whose summed sound is above one of the rig's caps, in either ear."""
+    for side in SIDES:
+        if (levels := summed_levels(condition, side, rig)) is None:
+            continue
+        sounds = [each.sound for each in condition.trains if each.sound and each.side == side]
+        # A brief sound's rms comes from its rate as well as its level, so its peak is named first.
+        limits = [
+            (levels.rms_db, rig.max_sustained_db, "dB SPL", "max_sustained_db"),
+            (levels.peak_db, rig.max_transient_db, "dB peSPL", "max_transient_db"),
+        ]
+        brief = all(each.transient for each in sounds)
+        for level, cap, unit, key in reversed(limits) if brief else limits:
+            if not level <= cap + _ROUNDING_DB:
+                labels = " + ".join(each.label for each in sounds)
+                where = " in the other ear" * (side == "other")
+                rms = brief and key == "max_sustained_db"
+                raise InputError(
+                    f"The sound ({labels}){where} reaches {level:.1f} {unit}{' rms' * rms}, above the"
+                    f" rig's cap of {cap:g} {unit} (`{key}`). Lower its level{' or its rate' * rms} in the"
+                    " protocol."
+                )
 
 
 def check_levels(conditions: Sequence[Condition], rig: RigConfig) -> None:
     """Refuse a protocol that passes a cap, or meets a sound's loud levels from the top."""
-    heard: dict[Sound, list[float]] = {}
+    heard: dict[tuple[Side, Sound], list[float]] = {}
     for each in conditions:
-        if each.sound:
-            check_caps(each.sound, each.period_s, rig)
-        if each.sound and each.sound.level_db > LOUD_DB and not each.control:
-            level = each.sound.level_db
-            levels = heard.setdefault(msgspec.structs.replace(each.sound, level_db=LOUD_DB), [])
+        check_caps(each, rig)
+        for train in () if each.control else each.trains:
+            if train.sound is None or (level := train.sound.level_db) <= LOUD_DB:
+                continue
+            levels = heard.setdefault(
+                (train.side, msgspec.structs.replace(train.sound, level_db=LOUD_DB)), []
+            )
             if levels and level < max(levels) and level not in levels:
                 raise InputError(
-                    f"{each.name} ({each.sound.label}) comes after the same sound at {max(levels):g} dB."
+                    f"{train.name} ({train.sound.label}) comes after the same sound at {max(levels):g} dB."
                     f" Above {LOUD_DB:g} dB levels must ascend, so that the listener can object in time."
                     " Reorder them."
                 )
@@ -83,7 +78,7 @@ class Comfort:
 
     def unasked(self, conditions: Iterable[Condition]) -> Sound | None:
         """The loudest of these sounds that must wait for the listener's word."""
-        sounds = (each.sound for each in conditions if each.sound)
+        sounds = (sound for each in conditions for sound in each.sounds)
         louder = (sound for sound in sounds if sound.level_db > self._agreed_db[sound.transient])
         return max(louder, key=lambda sound: sound.level_db, default=None)
 
@@ -101,8 +96,11 @@ def masking_advice(
 ) -> list[str]:
     """A warning if the other ear could answer. `audiogram` is the tested ear's; the other may be perfect."""
     risks = []
-    for each in conditions:
-        if not each.sound or each.control or all(analysis.stream != "eeg" for analysis in each.analyses):
+    measured = (
+        one.train_of(a) for one in conditions if not one.control for a in one.analyses if a.stream == "eeg"
+    )
+    for each in dict.fromkeys(measured):
+        if not each.sound or each.side != "test":
             continue
         carrier = next(iter(each.sound.frequencies_hz), None)
         threshold = _at(_THRESHOLD_DB_SPL, carrier or 2000) + each.sound.transient * _BURST_EXTRA_DB

@@ -6,12 +6,14 @@ from typing import Any
 
 import msgspec
 
-from stillear.acq.rigs.real.drive import drive, masker, unknown_share
 from stillear.acq.safety import dose, levels
+from stillear.acq.safety.drive import unknown_share
+from stillear.acq.safety.outputs import outputs
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.train import SIDES, Periodic, Side, ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.onsets import STAMPS_REFUSED
 
@@ -37,15 +39,18 @@ def preflight(
     subject: str | None,
     ear: str | None,
     audiogram: Mapping[int, float] | None = None,
-    earlier_percent: float = 0.0,
+    earlier: dose.Dose = dose.NONE,
 ) -> Preflight:
     """Raises InputError unless the session is safe. `subject` and `ear` are None if the user gave none.
 
-    `audiogram` is dB HL by frequency in Hz, and `earlier_percent` the dose that this ear has had today.
+    `audiogram` is dB HL by frequency in Hz, and `earlier` the dose that each ear has had today.
     """
-    sounds = list(dict.fromkeys(each.sound for each in conditions if each.sound))
+    trains = [train for each in conditions for train in each.trains]
+    sounds = {
+        side: list(dict.fromkeys(t.sound for t in trains if t.sound and t.side == side)) for side in SIDES
+    }
     levels.check_levels(conditions, rig)
-    likely, most = dose.check_dose(conditions, rig, earlier_percent)
+    likely, most = dose.check_dose(conditions, rig, earlier)
     if rig.eeg and rig.eeg.onsets.source == "timestamps":
         raise InputError(STAMPS_REFUSED)
     warnings = levels.masking_advice(conditions, rig, audiogram)
@@ -61,18 +66,17 @@ def preflight(
             raise InputError("The mains frequency is unknown. Set `mains_hz` to 50 or 60 in the rig file.")
         calibration = load_calibration(rig)
         _check_streams(conditions, rig, rig.audio, calibration)
-        for sound in sounds:
-            drive(sound, rig.audio, ear, calibration)
-        if rig.masker_db is not None:
-            masker(rig.masker_db, rig.audio, ear, calibration)
-        warnings += _doubts(sounds, rig.audio, ear, calibration)
-        question = _question(sounds, rig, subject, ear, earlier_percent + most)
+        outputs(conditions, rig, ear, calibration)
+        for side in SIDES:
+            if sounds[side]:
+                warnings += _doubts(sounds[side], rig.audio, ear_of(side, ear), calibration)
+        question = _question(sounds, rig, subject, ear, (earlier + most).test)
         stored = msgspec.to_builtins(calibration)
     return Preflight(
         question=question,
-        warnings=tuple(warnings),
-        likely_percent=likely,
-        most_percent=most,
+        warnings=tuple(dict.fromkeys(warnings)),
+        likely_percent=likely.test,
+        most_percent=most.test,
         calibration=stored,
     )
 
@@ -88,6 +92,13 @@ def _check_streams(
                 f"{analysis.name} needs a probe microphone. Give `microphone` in the rig file's [audio], or"
                 " use a protocol without emissions, such as `evoked`."
             )
+    if rig.eeg and rig.eeg.onsets.source == "copy":
+        for each in conditions:
+            if len(each.trains) > 1 or not isinstance(each.lead.timing, Periodic):
+                raise InputError(
+                    f"{each.name} plays several or random trains, which a copy of the sound cannot time."
+                    ' Wire the trigger output to the amplifier, and set `source = "trigger"` in [eeg.onsets].'
+                )
     if audio.microphone is not None:
         calibration.microphone(audio.microphone)
 
@@ -121,14 +132,18 @@ def _doubts(sounds: Sequence[Sound], audio: Audio, ear: str, calibration: Calibr
     return doubts
 
 
-def _question(sounds: Sequence[Sound], rig: RigConfig, subject: str, ear: str, percent: float) -> str:
-    tops = [
-        max(group, key=lambda sound: sound.level_db).label
-        for transient in (True, False)
-        if (group := [sound for sound in sounds if sound.transient == transient])
-    ]
-    masking = "" if rig.masker_db is None else f" The other ear gets noise at {rig.masker_db:g} dB SPL."
+def _loudest(sounds: Sequence[Sound]) -> str:
+    groups = ([sound for sound in sounds if sound.transient == transient] for transient in (True, False))
+    return "; ".join(max(group, key=lambda sound: sound.level_db).label for group in groups if group)
+
+
+def _question(
+    sounds: Mapping[Side, list[Sound]], rig: RigConfig, subject: str, ear: str, percent: float
+) -> str:
+    other = "" if rig.masker_db is None else f" The other ear gets noise at {rig.masker_db:g} dB SPL."
+    if sounds["other"]:
+        other += f" Loudest in the other ear: {_loudest(sounds['other'])}."
     return (
-        f"{subject}, {ear.upper()} ear. Loudest: {'; '.join(tops)}.{masking} Today's dose will be at most"
-        f" {percent:.1f}%. Is the earphone in the {ear} ear, and may this play?"
+        f"{subject}, {ear.upper()} ear. Loudest: {_loudest(sounds['test']) or 'none'}.{other} Today's dose"
+        f" will be at most {percent:.1f}%. Is the earphone in the {ear} ear, and may this play?"
     )

@@ -9,6 +9,7 @@ from stillear.dsp.core.analysis import Analysis, Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.step import Step
+from stillear.dsp.core.train import ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Stop
 from stillear.dsp.signal.epochs import Montage, add_epoch
@@ -16,16 +17,22 @@ from stillear.dsp.signal.epochs import Montage, add_epoch
 Revise = Callable[[Analysis], Analysis]
 
 
-def montage(analysis: Analysis, layout: events.Layout, ear: str | None) -> Montage:
-    """The stored columns that an analysis's electrode roles mean on this rig and for this ear."""
+def montage(analysis: Analysis, layout: events.Layout, ear: str) -> Montage:
+    """The stored columns that an analysis's channels mean on this rig, for a sound in this ear."""
     columns = {role: layout.channels.index(name) for role, name in layout.electrodes.items()}
+    if unknown := [name for name in analysis.channels if name not in layout.channels]:
+        raise InputError(
+            f"{analysis.name} needs the channel {unknown[0]!r}, which the {analysis.stream} stream lacks. It "
+            f"has: {', '.join(layout.channels)}."
+        )
+    named = tuple(layout.channels.index(name) for name in analysis.channels)
     if "vertex" not in columns:
         active, *reference = columns.values()
-        return Montage(active, tuple(reference))
-    sides = {"same": "left", "far": "right"} if ear == "left" else {"same": "right", "far": "left"}
+        return Montage(named or (active,), tuple(reference))
+    sides = {"same": ear, "far": ear_of("other", ear)}
     # A side without a channel is the amplifier's own reference, which is subtracted already.
     present = (sides[role] for role in analysis.reference if sides[role] in columns)
-    return Montage(columns["vertex"], tuple(columns[side] for side in present))
+    return Montage(named or (columns["vertex"],), tuple(columns[side] for side in present))
 
 
 class Attempt:
@@ -38,20 +45,22 @@ class Attempt:
         revise: Revise | None = None,
     ) -> None:
         """Raises InputError if the streams cannot carry the step."""
-        self.step, self.number, self._ear = step, number, info.ear
+        self.step, self.number, self._ear = step, number, info.ear or "right"
         self.conditions = {each.name: each for each in step.conditions()}
+        self._played_in = {train.name: each for each in self.conditions.values() for train in each.trains}
         self.recordings: dict[str, Recording] = {}
         self.outcome: events.Outcome | None = None
         self.reason = ""
         self.takes = 0
         self.heard: dict[str, int] = {}
-        """Presentations so far, by condition."""
+        """Presentations so far, by train."""
         for analysis in (each for condition in self.conditions.values() for each in condition.analyses):
             if (layout := layouts.get(analysis.stream)) is None:
                 raise InputError(
                     f"The step {step.name} needs the {analysis.stream} stream, which this rig lacks. Add it "
                     "to the rig file, or choose another protocol."
                 )
+            montage(analysis, layout, self._ear)
             source = StreamInfo(
                 rate_hz=layout.rate_hz,
                 delay_ms=layout.delay_ms,
@@ -70,15 +79,18 @@ class Attempt:
     def hear(
         self, event: events.Heard, readers: Mapping[str, SegmentReader], layouts: Mapping[str, events.Layout]
     ) -> None:
-        for name in dict.fromkeys(name for name, _ in event.presentations):
+        names = dict.fromkeys(name for name, _ in event.presentations)
+        for name in names:
             rows = [
                 (row, polarity) for row, (each, polarity) in enumerate(event.presentations) if each == name
             ]
             self.heard[name] = self.heard.get(name, 0) + len(rows)
-            condition = self.conditions[name]
+            condition = self._played_in[name]
             for recording in self.of(condition):
-                stream = recording.analysis.stream
-                columns = montage(recording.analysis, layouts[stream], self._ear)
+                stream, train = recording.analysis.stream, condition.train_of(recording.analysis)
+                if train.name != name:
+                    continue
+                columns = montage(recording.analysis, layouts[stream], ear_of(train.side, self._ear))
                 for row, polarity in rows:
                     onset = event.onsets[stream][row]
                     if recording.stop is not None:
@@ -89,6 +101,7 @@ class Attempt:
                         recording.reject("no trigger")
                     else:
                         add_epoch(recording, readers[stream].read, columns, onset, polarity)
+        for condition in (self._played_in[name] for name in names):
             if not condition.running(self.recordings):
                 leader = next(each for each in self.of(condition) if each.analysis.waits)
                 for recording in self.of(condition):
@@ -96,7 +109,7 @@ class Attempt:
 
     def finish(self, stop: Stop, detail: str) -> None:
         """End the recordings that have begun, or else the one that was about to."""
-        begun = [self.conditions[name] for name in self.heard] or self.choose()[:1]
+        begun = [self._played_in[name] for name in self.heard] or self.choose()[:1]
         for condition in begun:
             for recording in self.of(condition):
                 recording.finish(stop, detail)

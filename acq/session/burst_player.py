@@ -7,11 +7,15 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from stillear.acq.rigs.interface import Block, Cue, Presentation, Rig, Take
-from stillear.acq.safety import dose
+import msgspec
+
+from stillear.acq.rigs.interface import Block, Presentation, Rig, Take
+from stillear.acq.safety.dose import Dose
+from stillear.acq.session.approval import approved
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store import events
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import Fault
 
@@ -20,6 +24,10 @@ BURSTS = 12
 TRIES = 3
 _SILENCE_S = 0.15
 _PATIENCE_S = 30.0
+
+
+class _Listening(Analysis, frozen=True, kw_only=True):
+    stream = "microphone"
 
 
 class BurstPlayer:
@@ -36,19 +44,16 @@ class BurstPlayer:
         raise Fault(f"The sound stopped {TRIES} times running: {problem}. Check it with `stillear doctor`.")
 
     def _play_once(self, condition: Condition) -> str | None:
-        assert condition.sound is not None
-        rig_link, name, rate_hz = self._rig_link, condition.name, self._rig_link.opened.audio_rate_hz
-        percent = BURSTS * dose.presentation_percent(condition.sound, self._rig, condition.period_s)
-        if self._earlier + self.dose_percent + percent > dose.LIMIT_PERCENT:
-            raise Fault(f"This ear has had {dose.LIMIT_PERCENT:g}% of a day's noise dose. Go on another day.")
-        rows = [(round((_SILENCE_S + n * condition.period_s) * rate_hz), name, 1) for n in range(BURSTS)]
-        seconds = 2 * _SILENCE_S + BURSTS * condition.period_s
-        block = Block(0, round(seconds * rate_hz), tuple(Presentation(*row) for row in rows), last=True)
+        rig_link, rate_hz = self._rig_link, self._rig_link.opened.audio_rate_hz
+        onsets = (round((_SILENCE_S + n * condition.period_s) * rate_hz) for n in range(BURSTS))
+        stop = round((2 * _SILENCE_S + BURSTS * condition.period_s) * rate_hz)
+        block = Block(0, stop, tuple(Presentation(at, condition.lead.name) for at in onsets), last=True)
+        scheduled = approved(block, [condition], self._rig, rate_hz, Dose(self._earlier + self.dose_percent))
         # The dose is on disk before the sound is in the ear.
-        self._log.write(events.Scheduled(presentations=rows, seconds=seconds, dose_percent=percent))
-        self.dose_percent += percent
+        self._log.write(scheduled)
+        self.dose_percent += scheduled.dose_percent
         number, deadline = next(self._numbers), time.monotonic() + _PATIENCE_S
-        rig_link.start(Take(number, ("judge", 0, number), (name,)), (block,))
+        rig_link.start(Take(number, ("judge", 0, number)), (block,))
         while rig_link.stopped is None:
             rig_link.poll(0.005)
             if time.monotonic() > deadline:
@@ -67,10 +72,11 @@ def open_burst_player(
     """Opens the rig for conditions that have passed the safety checks, and leaves it silent and closed."""
     # A real rig plays only while a stream is being stored. If the microphone can be that, the amplifier may
     # be off. With none named, it opens all that it has, and a virtual one simulates no response.
-    streams = ("microphone",) if rig.audio and rig.audio.microphone is not None else ()
-    cues = {each.name: Cue(each.sound, each.period_s, streams=streams) for each in conditions if each.sound}
+    probe = rig.audio is not None and rig.audio.microphone is not None
+    listening = (_Listening(name="microphone", period_s=1.0),) * probe
+    played = [msgspec.structs.replace(each, analyses=listening) for each in conditions]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        rig_link = RigLink(make_rig, rig.lsl, cues, Path(scratch) / "raw")
+        rig_link = RigLink(make_rig, rig.lsl, played, Path(scratch) / "raw")
         try:
             rig_link.open()
             yield BurstPlayer(rig_link, rig, log, earlier_percent)

@@ -1,11 +1,12 @@
 """What passes between the front, the recorder and the profiler."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 import msgspec
 
-from stillear.acq.rigs.interface import Cue, Rig, Timeline
+from stillear.acq.rigs.interface import Rig, Timeline
+from stillear.acq.safety.dose import Dose
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.step import Step
@@ -30,8 +31,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     attended: bool = False
     """Whether an operator is at the keys. If not, trouble ends the session rather than pausing it."""
     warnings: tuple[str, ...] = ()
-    earlier_dose_percent: float = 0.0
-    """What this ear has had today before this run."""
+    earlier_dose: Dose = Dose()
+    """What each ear has had today before this run."""
     stop_when_settled: bool = False
     redo: tuple[str, ...] = ()
     publish: str | None = None
@@ -41,14 +42,6 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
 
     def conditions(self) -> list[Condition]:
         return [each for step in self.steps for each in step.conditions()]
-
-
-def cues(conditions: Iterable[Condition]) -> dict[str, Cue]:
-    return {
-        each.name: Cue(each.sound, each.period_s, each.control, tuple(one.stream for one in each.analyses))
-        for each in conditions
-        if each.sound
-    }
 
 
 class Finished(msgspec.Struct, frozen=True):

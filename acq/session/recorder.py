@@ -12,7 +12,7 @@ import msgspec
 from stillear.acq.ipc import processes
 from stillear.acq.session.check import check_rate
 from stillear.acq.session.operator_link import OperatorLink, Quit
-from stillear.acq.session.plan import Finished, Plan, ProfileWanted, cues
+from stillear.acq.session.plan import Finished, Plan, ProfileWanted
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.runner import Runner
 from stillear.acq.session.state import SessionState
@@ -41,7 +41,7 @@ class Recorder:
         self, plan: Plan, folder: SessionFolder, front: processes.Pipe, profiler: processes.Pipe | None
     ) -> None:
         self._plan, self._folder = plan, folder
-        self._rig_link = RigLink(plan.make_rig, plan.rig.lsl, cues(plan.conditions()), folder.raw)
+        self._rig_link = RigLink(plan.make_rig, plan.rig.lsl, plan.conditions(), folder.raw)
         self._state = SessionState(folder, plan.steps)
         folder.mend_markers()
         self._state.follow_log()

@@ -3,14 +3,15 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from stillear.acq.rigs.interface import Block, Cue, Rig, Started, Stopped, Take
+from stillear.acq.rigs.interface import Block, Rig, Started, Stopped, Take
 from stillear.acq.rigs.process import Renew, RigProcess, Start, Stop
 from stillear.acq.streams import lsl
 from stillear.acq.streams.writer import StreamWriter
 from stillear.configs.rig import Lsl
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import Fault
 
 RENEW_S = 0.05
@@ -20,9 +21,11 @@ RATE_TOLERANCE = 0.2
 
 
 class RigLink:
-    def __init__(self, make: Callable[[], Rig], settings: Lsl, cues: dict[str, Cue], raw: Path) -> None:
+    def __init__(
+        self, make: Callable[[], Rig], settings: Lsl, conditions: Sequence[Condition], raw: Path
+    ) -> None:
         """Starts the rig's process. `open` then waits for it, so other work can go on between the two."""
-        self._rig = RigProcess(make, settings, cues)
+        self._rig = RigProcess(make, settings, conditions)
         self._settings = settings
         self._arrived = threading.Event()
         self._renewed = 0.0

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-from stillear.acq.safety import dose
+from stillear.acq.safety.dose import Dose, per_period
 from stillear.acq.session.attempt import Attempt
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.state import SessionState
@@ -21,15 +21,16 @@ class SnapshotMaker:
     def __init__(self, plan: Plan, state: SessionState) -> None:
         self._plan, self._state = plan, state
         self._conditions = {step.name: step.conditions() for step in plan.steps}
-        self._dose_before = plan.earlier_dose_percent - state.dose_percent
+        self._per_period = {each.name: per_period(each, plan.rig) for each in plan.conditions()}
+        self._dose_before = plan.earlier_dose - state.dose
         self._recordings: list[RecordingResult] = []
         self._fresh_until = 0.0
         self._shown: tuple[Attempt, Recording] | None = None
 
     @property
-    def dose_percent(self) -> float:
-        """The ear's dose today."""
-        return self._dose_before + self._state.dose_percent
+    def dose(self) -> Dose:
+        """Today's."""
+        return self._dose_before + self._state.dose
 
     def snapshot(self) -> Snapshot:
         state, info = self._state, self._state.folder.info
@@ -39,9 +40,7 @@ class SnapshotMaker:
             (each, self._seconds_left(each)) for s in state.remaining() for each in self._conditions[s.name]
         ]
         dose_to_come = sum(
-            seconds / each.period_s * dose.presentation_percent(each.sound, self._plan.rig, each.period_s)
-            for each, seconds in to_come
-            if each.sound
+            seconds / each.period_s * self._per_period[each.name].test for each, seconds in to_come
         )
         sounding = self._plan.timeline is None
         snapshot = Snapshot(
@@ -53,8 +52,8 @@ class SnapshotMaker:
             steps=[self._status(name) for name in state.steps],
             seconds=state.seconds,
             seconds_left=sum(seconds for _, seconds in to_come),
-            dose_percent=self.dose_percent if sounding else None,
-            dose_forecast_percent=self.dose_percent + dose_to_come if sounding else None,
+            dose_percent=self.dose.test if sounding else None,
+            dose_forecast_percent=self.dose.test + dose_to_come if sounding else None,
             recordings=[each.brief() for each in self.recordings()],
         )
         if self._shown is None:
@@ -72,12 +71,12 @@ class SnapshotMaker:
 
     def _seconds_left(self, condition: Condition) -> float:
         attempt = self._state.current
-        if attempt is None or condition.name not in attempt.heard:
+        if attempt is None or condition.lead.name not in attempt.heard:
             return condition.likely * condition.period_s
         if not condition.running(attempt.recordings):
             return 0.0
         left = attempt.of(condition)[0].progress().seconds_left
-        unplayed = max(0, condition.likely - attempt.heard[condition.name])
+        unplayed = max(0, condition.likely - attempt.heard[condition.lead.name])
         return unplayed * condition.period_s if left is None else left
 
     def _status(self, name: str) -> StepStatus:

@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 
+from stillear.acq.safety.dose import Dose
 from stillear.acq.session.attempt import Attempt, Revise
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
@@ -26,7 +27,7 @@ class SessionState:
         self.current: Attempt | None = None
         self.ended: events.RunEnded | None = None
         self.warnings: dict[str, None] = {}
-        self.seconds = self.dose_percent = 0.0
+        self.seconds, self.dose = 0.0, Dose()
         self._due = set(self.steps)
         self._choices: dict[str, int] = {}
         self._corrections: list[Correction] = []
@@ -54,7 +55,7 @@ class SessionState:
                 self.attempts[name][-1].takes += 1
             case events.Scheduled():
                 self.seconds += event.seconds
-                self.dose_percent += event.dose_percent
+                self.dose += Dose(event.dose_percent, event.other_dose_percent)
             case events.Heard():
                 self._hear(event)
             case events.TakeEnded():
@@ -167,7 +168,7 @@ class SessionState:
             notes=self._notes,
             calibration=info.calibration,
             timing=self._timing,
-            dose_percent=self.dose_percent,
+            dose_percent=self.dose.test,
             warnings=list(dict.fromkeys([*self.warnings, *found.warnings])),
         )
 

@@ -5,8 +5,8 @@ import time
 from collections import deque
 
 from stillear.acq.rigs.interface import Block, Take
-from stillear.acq.safety import dose
 from stillear.acq.safety.levels import Comfort
+from stillear.acq.session.approval import approved
 from stillear.acq.session.attempt import Attempt
 from stillear.acq.session.operator_link import OperatorLink
 from stillear.acq.session.plan import Plan
@@ -17,7 +17,6 @@ from stillear.acq.session.tracker import Settled, TakeTracker, Trouble
 from stillear.acq.store import events
 from stillear.acq.store.raw import MarkerWriter
 from stillear.dsp.core.seeds import generator
-from stillear.dsp.errors import Fault
 
 SPOILED_BLOCKS = 3
 """An electrode that is useless for this many blocks in a row has not just been bumped."""
@@ -42,8 +41,7 @@ class TakeRunner:
         """Whether a replayed file has no more of what the attempt still wants."""
         timeline = self._plan.timeline
         return timeline is not None and all(
-            attempt.heard.get(each.name, 0) >= timeline.conditions.count(each.name)
-            for each in attempt.choose()
+            attempt.heard.get(each.name, 0) >= timeline.trains.count(each.name) for each in attempt.choose()
         )
 
     def extend(self, attempt: Attempt) -> None:
@@ -66,7 +64,7 @@ class TakeRunner:
         key = (name, attempt.number, attempt.takes)
         schedule = self._schedule(attempt, key, max(reach_s.values()))
         blocks = (schedule.lead_in(), self._next_block(attempt, schedule))
-        take = Take(self.next_number(), key, tuple(attempt.conditions), schedule.position)
+        take = Take(self.next_number(), key, schedule.position)
         tracker = TakeTracker(self._rig_link, take, blocks, reach_s)
         self._spoiled, problem = 0, None
         try:
@@ -122,22 +120,15 @@ class TakeRunner:
         return None
 
     def _next_block(self, attempt: Attempt, schedule: Schedule) -> Block:
-        block = schedule.next_block(attempt.choose())
-        rows = [(each.at, each.condition, each.polarity) for each in block.presentations if each.condition]
-        percent = sum(
-            dose.presentation_percent(condition.sound, self._plan.rig, condition.period_s)
-            for condition in (attempt.conditions[name] for _, name, _ in rows)
-            if condition.sound
-        )
-        if self._operator.snapshots.dose_percent + percent > dose.LIMIT_PERCENT:
-            raise Fault(f"This ear has had {dose.LIMIT_PERCENT:g}% of a day's noise dose. Go on another day.")
-        seconds = (block.stop - block.start) / self._rig_link.opened.audio_rate_hz
-        self._operator.record(events.Scheduled(presentations=rows, seconds=seconds, dose_percent=percent))
+        conditions, rate_hz = attempt.choose(), self._rig_link.opened.audio_rate_hz
+        block = schedule.next_block(conditions)
+        had = self._operator.snapshots.dose
+        self._operator.record(approved(block, conditions, self._plan.rig, rate_hz, had))
         return block
 
     def _count(self, attempt: Attempt, tracker: TakeTracker, settled: Settled) -> None:
         operator = self._operator
-        labels = [(each.condition, each.polarity) for each in settled.block.presentations if each.condition]
+        labels = [(each.train, each.polarity) for each in settled.block.presentations if each.train]
         if not labels:
             return
         # A file may hold anything between its sweeps, and there is no electrode to mend.

@@ -4,15 +4,17 @@ A block is settled at a sample number that depends on the data alone, so the out
 fast, and in whatever chunks, the samples came.
 """
 
+import itertools
 import math
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 import msgspec
+import numpy as np
 
-from stillear.acq.rigs.interface import Block, Take
+from stillear.acq.rigs.interface import Block, Presentation, Take
 from stillear.acq.session.matching import Matcher
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store.raw import SegmentReader
@@ -40,7 +42,7 @@ class Trouble(Exception):
 class Settled(msgspec.Struct, frozen=True):
     block: Block
     onsets: dict[str, list[float | None]]
-    """By stream, for each of the block's presentations, in samples from the take's origin."""
+    """By stream, for each of the block's sounds, in samples from the take's origin."""
 
 
 class StreamTrack:
@@ -74,6 +76,20 @@ class StreamTrack:
         if count > self._scanned:
             self.matcher.found(self._detector.feed(self.read(self._scanned, count)[:, self.column]))
             self._scanned = count
+
+    def onsets(self, times: list[float], pulsed: list[bool], until_s: float) -> list[float | None]:
+        """Where each presentation of a block lies. One without a pulse is placed by the pulses around it."""
+        pulses = list(itertools.compress(times, pulsed))
+        matched = self.matcher.match(pulses, until_s)
+        if len(pulses) == len(times):
+            return matched
+        rate_hz = self.writer.layout.rate_hz
+        found = [(at, onset - at * rate_hz) for at, onset in zip(pulses, matched, strict=True) if onset]
+        if not found:
+            return [None] * len(times)
+        placed = np.multiply(times, rate_hz) + np.interp(times, *np.transpose(found))
+        own = iter(matched)
+        return [next(own) if pulse else float(at) for at, pulse in zip(placed, pulsed, strict=True)]
 
     def read(self, start: int, stop: int) -> Floats:
         if self._reader is None:
@@ -149,10 +165,10 @@ class TakeTracker:
     def _expect(self, block: Block) -> None:
         self._pending.append(block)
         for track in self.tracks.values():
-            track.matcher.expect(self._times(block))
+            track.matcher.expect(self._times(each for each in block.presentations if each.pulse))
 
-    def _times(self, block: Block) -> list[float]:
-        return [each.at / self._rate_hz for each in block.presentations]
+    def _times(self, presentations: Iterable[Presentation]) -> list[float]:
+        return [each.at / self._rate_hz for each in presentations]
 
     def settle(self) -> Settled | None:
         """The next block, once all of it is on disk. Raises Trouble if that will not happen."""
@@ -162,7 +178,7 @@ class TakeTracker:
         if stopped and stopped.problem and stopped.played < block.stop + SEARCH_S * self._rate_hz:
             self._check_streams(0.7)
             raise Trouble("glitch", f"The sound stopped: {stopped.problem.rstrip('.')}.")
-        times, until_s = self._times(block), block.stop / self._rate_hz
+        times, until_s = self._times(block.presentations), block.stop / self._rate_hz
         horizons = {}
         for name, track in self.tracks.items():
             if started and name in started.samples:
@@ -180,7 +196,8 @@ class TakeTracker:
         onsets = {}
         for name, track in self.tracks.items():
             track.scan(horizons[name])
-            onsets[name] = track.matcher.match(times, until_s)
+            found = track.onsets(times, [each.pulse for each in block.presentations], until_s)
+            onsets[name] = [at for at, each in zip(found, block.presentations, strict=True) if each.train]
         self._settled_s = until_s
         return Settled(self._pending.popleft(), onsets)
 

@@ -58,11 +58,13 @@ class TakeBegan(Entry, tag="take"):
 
 
 class Scheduled(Entry, tag="schedule"):
-    """A block went to the rig: audio sample, condition and polarity of each presentation."""
+    """A block went to the rig: audio sample, train and polarity of each presentation."""
 
     presentations: list[tuple[int, str, int]]
     seconds: float
     dose_percent: float
+    other_dose_percent: float = 0.0
+    """What the ear that is not tested got."""
 
 
 class Heard(Entry, tag="epochs"):

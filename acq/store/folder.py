@@ -17,16 +17,19 @@ from stillear.acq.store import events, raw
 from stillear.configs.protocol import Protocol
 from stillear.dsp import results
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.kinds import installed_kinds, kind_called
+from stillear.dsp.core.plugins import Package
 from stillear.dsp.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
+"""The newest that this release reads. A session that needs nothing of it is written as format 1."""
 T = TypeVar("T")
 
 
 class SessionInfo(msgspec.Struct, frozen=True, kw_only=True):
     """`session.json`. The protocol, rig and listener have every default spelt out, as defaults may change."""
 
-    format: int = FORMAT
+    format: int = 1
     version: str
     subject: str
     visit: str
@@ -47,7 +50,9 @@ class SessionInfo(msgspec.Struct, frozen=True, kw_only=True):
     distortion_db: dict[str, float] = {}
     gain_sd_db: float | None = None
     codes: dict[int, tuple[str, int]] = {}
-    """The condition and polarity of each marker code in the raw files."""
+    """The train and polarity of each marker code in the raw files."""
+    packages: dict[str, Package] = {}
+    """By test, the packages other than Stillear that the protocol needs."""
 
     def hearing_levels(self) -> dict[int, float] | None:
         if self.audiogram is None:
@@ -123,7 +128,19 @@ class SessionFolder:
     def protocol(self) -> Protocol:
         if self.info.protocol is None:
             raise InputError(f"{self.path} is a replay of a file, whose sounds are unknown. Give a session.")
+        if problem := self.missing_package():
+            raise InputError(problem)
         return self.setting(self.info.protocol, Protocol)
+
+    def missing_package(self) -> str | None:
+        """Why its raw data cannot be analysed here, if so."""
+        for test, package in self.info.packages.items():
+            if kind_called(test) is None:
+                return (
+                    f"{self.path} holds the test {test!r}, which needs the package {package.name} "
+                    f"(it was recorded with {package.version}). Install that to work from its raw data."
+                )
+        return None
 
     def events(self) -> Iterator[events.Event]:
         return events.read_events(self.log)
@@ -162,6 +179,14 @@ class SessionFolder:
             yield
 
 
+def with_packages(info: SessionInfo, protocol: Protocol) -> SessionInfo:
+    """Names the outside packages that the protocol needs. A release that reads only format 1 has none."""
+    tests = {step.__struct_config__.tag for step in protocol.steps}
+    packages = {test: each for test, each in installed_kinds().outside.items() if test in tests}
+    return msgspec.structs.replace(info, packages=packages, format=2 if packages else info.format)
+
+
 def marker_codes(conditions: Iterable[Condition]) -> dict[int, tuple[str, int]]:
-    """Odd codes are positive polarity, and the next code the same condition's negative."""
-    return dict(enumerate(((each.name, polarity) for each in conditions for polarity in (1, -1)), 1))
+    """Odd codes are positive polarity, and the next code the same train's negative."""
+    names = (train.name for each in conditions for train in each.trains)
+    return dict(enumerate(((name, polarity) for name in names for polarity in (1, -1)), 1))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from stillear.acq.safety.dose import Dose
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder, SessionInfo, folder_name
 from stillear.dsp.errors import InputError
@@ -22,21 +23,22 @@ def _readable(out: Path, pattern: str) -> Iterator[SessionFolder]:
         yield folder
 
 
-def dose_today(out: Path, subject: str, ear: str | None, simulated: bool) -> float:
-    """The percent of a day's allowed noise dose that this ear has had since midnight."""
+def dose_today(out: Path, subject: str, ear: str | None, simulated: bool) -> Dose:
+    """The noise dose that this ear and the other have had since midnight."""
     midnight = datetime.datetime.combine(datetime.date.today(), datetime.time()).timestamp()
     # "s01" and "S01" are one person, whose folders differ on some systems.
     homes = [each for each in out.glob("*") if each.name.casefold() == folder_name(subject).casefold()]
-    total = 0.0
+    total = Dose()
     for folder in (folder for home in homes for folder in _readable(home, "*")):
         info = folder.info
-        if (info.subject.casefold(), info.ear, info.simulated) != (subject.casefold(), ear, simulated):
+        if (info.subject.casefold(), info.simulated) != (subject.casefold(), simulated):
             continue
         if folder.log.exists() and folder.log.stat().st_mtime >= midnight:
             with contextlib.suppress(events.Damaged):
                 for event in folder.events():
                     if isinstance(event, events.Scheduled) and event.time >= midnight:
-                        total += event.dose_percent
+                        given = (event.dose_percent, event.other_dose_percent)
+                        total += Dose(*given) if info.ear == ear else Dose(*reversed(given))
     return total
 
 

@@ -167,11 +167,17 @@ def _expand(path: Path) -> list[Path]:
 
 
 def _session(path: Path, options: AnalyzeOptions) -> Result:
-    from stillear.stored.sessions import analyze_session
+    from stillear.stored.sessions import analyze_session, load_result
 
     if options.picks:
         raise InputError("A session keeps its corrected picks. Store one with `stillear correct`.")
     changes = FileOptions(**{key: getattr(options, key) for key in FileOptions.__struct_fields__})
+    problem = SessionFolder(path).missing_package()
+    if problem and changes == FileOptions() and options.seed is None:
+        result = load_result(path)
+        return msgspec.structs.replace(
+            result, warnings=[*result.warnings, f"This is the stored result. {problem}"]
+        )
     result = analyze_session(path, changes, options.seed)
     return msgspec.structs.replace(result, warnings=[*result.warnings, *_not_applied(result, changes)])
 

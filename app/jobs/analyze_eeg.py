@@ -15,7 +15,7 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
-from stillear.dsp.signal.epochs import Montage, add_epoch
+from stillear.dsp.signal.epochs import add_epoch
 
 _BLOCK_SAMPLES = 2**16
 
@@ -39,8 +39,8 @@ def _average(source: Source, plan: FilePlan, seed: int) -> list[Recording]:
         }
     except InputError as error:
         raise InputError(" ".join([f"{source.path.name}: {error}", *source.warnings])) from error
-    window = _Window(source, [plan.montage.active, *plan.montage.reference])
-    montage = Montage(0, tuple(range(1, len(window.columns))))
+    window = _Window(source, plan.montage.columns)
+    montage = plan.montage.packed()
     for sample, condition, polarity in plan.presentations():
         for analysis in condition.analyses:
             add_epoch(recordings[analysis.name], window.read, montage, sample, polarity)

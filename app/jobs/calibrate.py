@@ -11,8 +11,8 @@ from msgspec.structs import replace
 
 from stillear.acq.rigs.real import measure
 from stillear.acq.rigs.real.card import Card
-from stillear.acq.rigs.real.drive import covered_hz, eardrum_db
 from stillear.acq.rigs.real.loop import GAIN_TOLERANCE_DB, measure_loop
+from stillear.acq.safety.drive import covered_hz, eardrum_db
 from stillear.acq.store.raw import replace_file
 from stillear.configs.calibration import (
     Calibration,

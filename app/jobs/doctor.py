@@ -138,7 +138,7 @@ class _Examination(msgspec.Struct):
             return
         ear = "right" if rig.audio and rig.audio.right else "left"
         with closing(
-            RigLink(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, {}, self.raw)
+            RigLink(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, (), self.raw)
         ) as rig_link:
             rig_link.open()
             try:

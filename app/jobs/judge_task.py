@@ -7,6 +7,7 @@ import msgspec
 
 from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.virtual.magnitudes import magnitude
+from stillear.acq.safety.dose import Dose
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.burst_player import BURSTS, BurstPlayer, open_burst_player
@@ -70,14 +71,16 @@ class Task:
         self._make_rig = rig_maker(self._rig, str(info.ear), self._listener, info.seed, checked_speed(speed))
         self._confirms = not yes and ask is not None and (self._listener is None or self._rig.virtual.prompts)
         self._series = _series(folder, result, levels_db, BURSTS * (self._repeats + 1))
-        self._earlier = dose_today(folder.path.resolve().parents[1], info.subject, info.ear, info.simulated)
+        self._earlier = dose_today(
+            folder.path.resolve().parents[1], info.subject, info.ear, info.simulated
+        ).test
         self._checked = preflight(
             [each for series in self._series for each in series],
             self._rig,
             subject=info.subject,
             ear=info.ear,
             audiogram=info.hearing_levels(),
-            earlier_percent=self._earlier,
+            earlier=Dose(self._earlier),
         )
 
     def run(self) -> None:

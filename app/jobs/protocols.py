@@ -74,11 +74,11 @@ def _step(step: Step, rig: RigConfig) -> StepForecast:
     return StepForecast(
         name=step.name,
         test=str(step.__struct_config__.tag),
-        sounds=list(dict.fromkeys(each.sound.label for each in conditions if each.sound)),
+        sounds=list(dict.fromkeys(sound.label for each in conditions for sound in each.sounds)),
         likely_s=overhead_s + sum(each.likely * each.period_s for each in conditions),
         most_s=overhead_s + sum(each.most * each.period_s for each in conditions),
-        likely_dose_percent=likely,
-        most_dose_percent=most,
+        likely_dose_percent=likely.test,
+        most_dose_percent=most.test,
     )
 
 
@@ -91,7 +91,7 @@ def _protocol(name: str, rig: RigConfig) -> ProtocolForecast:
     warnings += levels.masking_advice(conditions, rig, None)
     try:
         levels.check_levels(conditions, rig)
-        dose.check_dose(conditions, rig, 0.0)
+        dose.check_dose(conditions, rig, dose.Dose())
     except InputError as refusal:
         warnings.append(f"It would be refused. {refusal}")
     return ProtocolForecast(

@@ -16,7 +16,7 @@ from stillear.acq.rigs.virtual.audiometer import measured_audiogram
 from stillear.acq.rigs.virtual.scalp import true_profile
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.plan import Plan
-from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
+from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes, with_packages
 from stillear.acq.store.history import dose_today, rig_distortion
 from stillear.configs.audiogram import load_audiogram
 from stillear.configs.listener import Listener
@@ -178,7 +178,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         request.operator,
     )
     return (
-        msgspec.structs.replace(info, calibration=calibration),
+        msgspec.structs.replace(with_packages(info, protocol), calibration=calibration),
         msgspec.structs.replace(plan, stop_when_settled=protocol.stop_when_settled),
     )
 
@@ -283,7 +283,7 @@ def _plan(
         subject=given[0],
         ear=given[1],
         audiogram=info.hearing_levels(),
-        earlier_percent=earlier,
+        earlier=earlier,
     )
     prompts = not virtual or config.virtual.prompts
     if prompts and not (operator.yes or operator.dashboard or operator.watch):
@@ -301,7 +301,7 @@ def _plan(
         question=question if prompts and steps else None,
         prompts=prompts,
         warnings=(*checked.warnings, *cautions),
-        earlier_dose_percent=earlier,
+        earlier_dose=earlier,
         publish=publish,
         keys=Path(keys) if keys else None,
         truth=true_profile(listener) if listener else None,

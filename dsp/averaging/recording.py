@@ -10,6 +10,7 @@ from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import Analysis, Recording
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.details import Details
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult, Stop
 from stillear.dsp.snapshot import Progress
@@ -52,9 +53,9 @@ class AveragingRecording(Recording):
         """A residual noise in `noise_unit`."""
         return noise
 
-    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
+    def add(self, epoch: Epoch) -> None:
         if self.stop is None:
-            self.add_reduced(*self.reduce(samples, fraction), polarity)
+            self.add_reduced(*self.reduce(epoch.trace, epoch.fraction), epoch.polarity)
 
     def add_reduced(self, vector: Floats, power: float, polarity: int) -> None:
         if reason := self._implausible(power):

@@ -1,7 +1,7 @@
 """What a kind of test provides. The session runner, the analysis and the screens know only this.
 
-A protocol is a list of steps. A step plays one or more conditions, each a sound at a pace. A condition
-has one analysis for each stream that it listens to, and an analysis, once started, is a recording.
+A protocol is a list of steps, and a step plays conditions. A condition is trains of sound that play
+together, and the analyses that are locked to them. An analysis, once started, is a recording.
 """
 
 from abc import ABC, abstractmethod
@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, Stop
@@ -47,11 +48,8 @@ class Recording(ABC):
     stop: Stop | None = None
 
     @abstractmethod
-    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
-        """Count an epoch, unless stopped. Its true onset is `fraction` (0 to 1) of a sample after the cut's.
-
-        `polarity` is 1 or -1; data without polarity labels is all 1.
-        """
+    def add(self, epoch: Epoch) -> None:
+        """Count an epoch, unless stopped."""
 
     @abstractmethod
     def reject(self, reason: str) -> None:
@@ -82,12 +80,18 @@ class Analysis(msgspec.Struct, frozen=True, kw_only=True):
     name: str
     period_s: float
     """The mean time from one onset to the next."""
+    train: str | None = None
+    """The train whose onsets cut its epochs. None: the condition's first."""
+    channels: tuple[str, ...] = ()
+    """The stream's channels that an epoch holds, by name. Empty: the rig's vertex, or its microphone."""
     reference: tuple[ReferenceSide, ...] = ("same", "far")
-    """The EEG is the vertex less the mean of these electrodes."""
+    """The mean of these electrodes is subtracted from the EEG. "same" is the side of its train."""
     waits: bool = True
     """Whether the sound goes on until this recording stops. If not, it ends with the others."""
 
     stream: ClassVar[Stream] = "eeg"
+    test: ClassVar[str] = ""
+    """The name of its kind."""
 
     def start(self, source: StreamInfo, rng: np.random.Generator) -> Recording:
         """Raises InputError, with the remedy, if the stream cannot carry it."""

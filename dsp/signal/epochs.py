@@ -8,16 +8,26 @@ import numpy as np
 
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.epoch import Epoch
 
 Read = Callable[[int, int], Floats | None]
 """Samples [start, stop) × channels, or None where any is missing or they cross a gap."""
 
 
 class Montage(msgspec.Struct, frozen=True):
-    """Column numbers. The signal is `active` less the mean of `reference`."""
+    """Column numbers. An epoch holds each of `active`, less the mean of `reference`."""
 
-    active: int
+    active: tuple[int, ...]
     reference: tuple[int, ...] = ()
+
+    @property
+    def columns(self) -> list[int]:
+        return [*self.active, *self.reference]
+
+    def packed(self) -> "Montage":
+        """The same montage for samples that hold only `columns`."""
+        count = len(self.active)
+        return Montage(tuple(range(count)), tuple(range(count, count + len(self.reference))))
 
 
 def add_epoch(recording: Recording, read: Read, montage: Montage, onset: float, polarity: int) -> None:
@@ -36,15 +46,18 @@ def add_epoch(recording: Recording, read: Read, montage: Montage, onset: float, 
     else:
         recording.reject("missing")
         return
-    electrodes = np.array([block[:, column] for column in (montage.active, *montage.reference)], np.float64)
+    electrodes = np.array([block[:, column] for column in montage.columns], np.float64)
     if reason := _defect(electrodes, slice(core[0] - start, core[1] - start)):
         recording.reject(reason)
         return
-    samples = electrodes[0] - electrodes[1:].mean(axis=0) if montage.reference else electrodes[0]
+    traces = electrodes[: len(montage.active)]
+    if montage.reference:
+        traces = traces - electrodes[len(traces) :].mean(axis=0)
     if (start, stop) != span:
         # Reflection keeps the noise power that weights an epoch, but would copy the artefact forward.
-        samples = np.pad(np.pad(samples, (0, span[1] - stop), "reflect"), (start - span[0], 0), "edge")
-    recording.add(samples, onset - cut, polarity)
+        traces = np.pad(traces, ((0, 0), (0, span[1] - stop)), "reflect")
+        traces = np.pad(traces, ((0, 0), (start - span[0], 0)), "edge")
+    recording.add(Epoch(traces.T, onset - cut, polarity))
 
 
 def _defect(electrodes: Floats, core: slice) -> str:

@@ -9,6 +9,7 @@ from psiaudio.efr import efr_bs_verhulst
 
 from stillear.dsp.core.analysis import Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.signal.epochs import Montage, add_epoch
 
 RATE = 16384
@@ -21,7 +22,7 @@ def feed(recording: Recording, count: int) -> float:
     onsets, start = rng.uniform(RATE, len(EEG) - RATE, count).tolist(), time.process_time()
     for number, onset in enumerate(onsets):
         add_epoch(
-            recording, lambda start, stop: EEG[start:stop], Montage(0, (1, 2)), onset, 1 - number % 2 * 2
+            recording, lambda start, stop: EEG[start:stop], Montage((0,), (1, 2)), onset, 1 - number % 2 * 2
         )
     return 1000 * (time.process_time() - start) / count
 
@@ -60,7 +61,8 @@ def beside_psiaudio() -> bool:
         start = time.process_time()
         recording = condition.analyses[0].start(StreamInfo(rate_hz=RATE, delay_ms=0), rng)
         for number, onset in enumerate(onsets):
-            recording.add(eeg[onset + recording.span[0] : onset + recording.span[1]], 0.0, 1 - number % 2 * 2)
+            samples = eeg[onset + recording.span[0] : onset + recording.span[1], None]
+            recording.add(Epoch(samples, 0.0, 1 - number % 2 * 2))
         return recording.result().metrics["efr_published_uv"].value, time.process_time() - start
 
     marker, our_seconds = np.median([ours() for _ in range(3)], axis=0)

@@ -10,9 +10,9 @@ import math
 import msgspec
 import numpy as np
 
+from stillear.acq.rigs.interface import cues
 from stillear.acq.rigs.virtual.amplifier import Amplifier
 from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
-from stillear.acq.session.plan import cues
 from stillear.acq.session.schedule import Jittered
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
@@ -59,7 +59,7 @@ def record(listener, condition, evoked, targets_nv, seed):
             for recording in recordings:
                 recording.add_reduced(*reduced, each.polarity)
         waiting, block = (
-            [each for each in block.presentations if each.condition],
+            [each for each in block.presentations if each.train],
             schedule.next_block([condition]),
         )
     return [each.result() for each in recordings]

@@ -28,7 +28,7 @@ def mouse_recording(
         return samples[start:stop, None] if start >= 0 and stop <= samples.size else None
 
     for onset in onsets:
-        add_epoch(recording, read, Montage(0), onset, 1)
+        add_epoch(recording, read, Montage((0,)), onset, 1)
     recording.finish("end")
     return recording
 

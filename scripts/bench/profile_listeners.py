@@ -13,6 +13,7 @@ from scipy.signal import resample_poly
 from stillear.configs.loader import load_protocol
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.epoch import Epoch
 from stillear.model.anatomy import CELL_CF_HZ, RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.ear import Ear, most_loss_db, random_roughness
 from stillear.model.fibres import fibre_counts
@@ -105,7 +106,8 @@ def _average(name, potentials_uv, noise_uv, rng, epochs=EPOCHS):
     hz = np.fft.rfftfreq(epochs * samples.size, 1 / EEG_RATE_HZ)
     noise = np.fft.irfft(spectrum / np.sqrt(np.maximum(hz, 10) / 1000), epochs * samples.size)
     for number, each in enumerate(noise_uv * noise.reshape(epochs, -1)):
-        recording.add(potentials_uv[number % 2].take(samples, mode="clip") + each, 0.0, (1, -1)[number % 2])
+        trace = potentials_uv[number % 2].take(samples, mode="clip") + each
+        recording.add(Epoch(trace[:, None], 0.0, (1, -1)[number % 2]))
     return recording.result().brief()
 
 

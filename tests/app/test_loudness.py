@@ -82,7 +82,7 @@ def test_a_virtual_listener_judges_and_a_later_analysis_agrees(recorded, session
     assert 0.1 < result.loudness["1000"]["magnitude"]["slope"]["value"] < 0.45
     assert 0 < result.loudness["1000"]["fullsync"]["judged_mse"]["magnitude"] < 0.1
     assert result.dose_percent > recorded[0].dose_percent
-    assert result.dose_percent == pytest.approx(dose_today(tmp_path, "virtual", "right", True))
+    assert result.dose_percent == pytest.approx(dose_today(tmp_path, "virtual", "right", True).test)
     again = stillear.analyze(session)
     assert (again.loudness, again.dose_percent) == (result.loudness, pytest.approx(result.dose_percent))
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from scripts.bench.known_responses import DELAY_MS, silence
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.epoch import Epoch
 
 
 def start(condition, rate=8192, seed=0, **source):
@@ -20,5 +21,5 @@ def feed(recording, wave=silence, noise=1.0, count=100_000, reversing=silence, s
         fraction, polarity = rng.random(), (-1) ** number
         ms = (np.arange(*recording.span) - fraction) * 1000 / rate - DELAY_MS
         samples = 15_000 + wave(ms) + polarity * reversing(ms) + noise * rng.standard_normal(ms.size)
-        recording.add(samples, fraction, polarity)
+        recording.add(Epoch(samples[:, None], fraction, polarity))
     return recording

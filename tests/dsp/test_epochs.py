@@ -19,7 +19,7 @@ def record(eeg, condition=CONDITIONS[0], onsets=ONSETS, watch=False, **source):
         return samples[start:stop] if start >= 0 and stop <= len(samples) else None
 
     for number, onset in enumerate(onsets):
-        add_epoch(recording, read, Montage(0, (1, 2)), onset, (-1) ** number)
+        add_epoch(recording, read, Montage((0,), (1, 2)), onset, (-1) ** number)
         if watch and number % 7 == 0:
             recording.progress(), recording.plots()
     recording.finish("end")

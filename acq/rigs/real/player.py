@@ -9,6 +9,7 @@ from collections import deque
 import numpy as np
 
 from stillear.acq.rigs.interface import PULSE_S, Block, Presentation, Stopped
+from stillear.acq.safety.outputs import Drives
 from stillear.configs.rig import Audio
 from stillear.dsp.core.arrays import Floats
 
@@ -37,12 +38,9 @@ class _Take:
 
 
 class Player:
-    def __init__(
-        self, audio: Audio, ear: str, drives: dict[str, Floats], masker: tuple[int, Floats] | None
-    ) -> None:
-        """`drives` is frames × earphones by condition, and `masker` an output with its loop of noise."""
+    def __init__(self, audio: Audio, drives: Drives, masker: tuple[int, Floats] | None) -> None:
+        """`masker` is an output with its loop of noise."""
         self._drives, self._masker = drives, masker
-        self._earphones = [output - 1 for output in audio.earphones(ear)]
         self._trigger = audio.trigger - 1
         self._pulse = np.full(round(PULSE_S * audio.rate_hz), audio.trigger_level, np.float32)
         self._fade_frames = min(round(FADE_S * audio.rate_hz), audio.block)
@@ -117,12 +115,12 @@ class Player:
         unfinished = []
         for each in take.sounding:
             offset, length = each.at - take.position, len(self._pulse)
-            _add(out[:, self._trigger], self._pulse, offset, 1)
-            if each.condition is not None:
-                samples = self._drives[each.condition]
-                for column, wave in zip(self._earphones, samples.T, strict=False):
-                    _add(out[:, column], wave, offset, each.polarity)
-                length = max(length, len(samples))
+            if each.pulse:
+                _add(out[:, self._trigger], self._pulse, offset, 1)
+            if each.train is not None:
+                for output, wave in self._drives[each.train].items():
+                    _add(out[:, output - 1], wave, offset, each.polarity)
+                    length = max(length, len(wave))
                 take.masked_from = each.at if take.masked_from is None else take.masked_from
             if offset + length > len(out):
                 unfinished.append(each)
@@ -132,7 +130,7 @@ class Player:
             since = np.arange(len(out)) + take.position - take.masked_from
             # Each take starts elsewhere in the noise, so that it never repeats with the schedule.
             noise = noise.take(since + 7919 * take.number, mode="wrap")
-            out[:, output - 1] = noise * np.clip(since / (10 * self._fade_frames), 0, 1)
+            out[:, output - 1] += noise * np.clip(since / (10 * self._fade_frames), 0, 1)
         take.position += len(out)
 
 

@@ -3,20 +3,22 @@
 import gc
 import sys
 import time
+from collections.abc import Sequence
 
 import msgspec
 
-from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Take
+from stillear.acq.rigs.interface import Block, Opened, Started, Stopped, Take
 from stillear.acq.rigs.real.board import Bridge
 from stillear.acq.rigs.real.card import Card, release_driver
-from stillear.acq.rigs.real.drive import drive, masker
 from stillear.acq.rigs.real.inputs import Inputs
 from stillear.acq.rigs.real.loop import check_gain, measure_loop
 from stillear.acq.rigs.real.player import Player
 from stillear.acq.safety.levels import check_caps
+from stillear.acq.safety.outputs import outputs
 from stillear.acq.streams.description import StreamSpec
-from stillear.configs.calibration import Calibration, load_calibration
+from stillear.configs.calibration import load_calibration
 from stillear.configs.rig import Eeg, RigConfig
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.onsets import STAMPS_REFUSED
 
@@ -31,27 +33,32 @@ def inputs_of(config: RigConfig) -> int:
 
 
 class RealRig:
-    """Opened with no cues, it needs no calibration, and can send trigger pulses alone."""
+    """Opened with no conditions, it needs no calibration, and can send trigger pulses alone."""
 
     def __init__(self, config: RigConfig, ear: str, run_id: str) -> None:
         assert config.audio is not None
         self._config, self._audio, self._ear, self._run_id = config, config.audio, ear, run_id
-        self._player = Player(self._audio, ear, {}, None)
+        self._player = Player(self._audio, {}, None)
         self._card: Card | None = None
         self._inputs: Inputs | None = None
         self._bridge: Bridge | None = None
         self._started: list[Started] = []
 
-    def open(self, cues: dict[str, Cue]) -> Opened:
+    def open(self, conditions: Sequence[Condition]) -> Opened:
         config, audio = self._config, self._audio
-        wanted = {name for cue in cues.values() for name in cue.streams} or {"eeg", "microphone"}
+        wanted = {analysis.stream for each in conditions for analysis in each.analyses} or {
+            "eeg",
+            "microphone",
+        }
         eeg = config.eeg if "eeg" in wanted else None
         if eeg and eeg.onsets.source == "timestamps":
             raise InputError(STAMPS_REFUSED)
         calibration = delay_ms = None
-        if cues:
+        if conditions:
             calibration = load_calibration(config)
-            self._player = self._prepare(cues, calibration)
+            for condition in conditions:
+                check_caps(condition, config)
+            self._player = Player(audio, *outputs(conditions, config, self._ear, calibration))
             delay_ms = calibration.earphone(audio.earphones(self._ear)[0]).delay_ms
         if eeg and eeg.source == "brainflow":
             self._bridge = Bridge(eeg, f"{self._run_id}-eeg")
@@ -74,14 +81,6 @@ class RealRig:
         card.chunks.clear()
         card.source = self._player.fill
         return Opened(audio_rate_hz=audio.rate_hz, streams=tuple(streams), live=True)
-
-    def _prepare(self, cues: dict[str, Cue], calibration: Calibration) -> Player:
-        config, audio, ear = self._config, self._audio, self._ear
-        for cue in cues.values():
-            check_caps(cue.sound, cue.period_s, config)
-        drives = {name: drive(cue.sound, audio, ear, calibration) for name, cue in cues.items()}
-        noise = None if config.masker_db is None else masker(config.masker_db, audio, ear, calibration)
-        return Player(audio, ear, drives, noise)
 
     def _eeg_stream(self, eeg: Eeg, delay_ms: float | None) -> StreamSpec:
         delay_ms = None if delay_ms is None else delay_ms + eeg.delay_ms

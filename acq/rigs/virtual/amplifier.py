@@ -44,8 +44,10 @@ class Amplifier:
         pulse = np.ones(math.ceil(PULSE_S * self._rate_hz), np.float32)
         for each in block.presentations:
             onset = self.onset(each.at)
-            if each.condition:
-                self._signal.add(*evoked[each.condition].at(onset, each.polarity))
+            if each.train:
+                self._signal.add(*evoked[each.train].at(onset, each.polarity))
+            if not each.pulse:
+                continue
             lost, extra, place = self._rng.random(3)
             if lost >= self._faults.lost_triggers:
                 self._word.add(math.ceil(onset), pulse)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual.described import simulated
 from stillear.acq.rigs.virtual.ear_canal_noise import CanalNoise
 from stillear.acq.rigs.virtual.ear_canal_sources import emission
 from stillear.configs.listener import Listener
@@ -35,10 +36,13 @@ class EarCanal:
 
     def answer(self, cue: Cue) -> Answer:
         """Runs the model if the microphone is analysed, so it can take seconds."""
+        if cue.side != "test":
+            return Answer(np.zeros(1), None)
         probe, sound = self._probe, cue.sound.waveform(self._rate_hz).sum(axis=1)
         emitted: Floats = np.zeros(0)
         if "microphone" in cue.streams and not (cue.control or probe.cavity or self._listener.deaf):
-            emitted = emission(cue.sound, self._ear, self._listener, self._rate_hz)
+            own = simulated(cue, "microphone", self._rate_hz)
+            emitted = emission(cue.sound, self._ear, self._listener, self._rate_hz) if own is None else own
         count = max(len(sound), len(emitted)) + round(_TAIL_S * self._rate_hz)
         sound, emitted = (np.pad(each, (0, count - len(each))) for each in (self._distorted(sound), emitted))
         seated = self._heard(sound, emitted, probe.leak_hz, probe.blockage_db)

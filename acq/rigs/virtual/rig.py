@@ -1,12 +1,13 @@
 """The virtual rig: a sound card, an amplifier and a probe, all made up, sending over real LSL."""
 
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Take
+from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Take, cues
 from stillear.acq.rigs.paced import PacedRig
 from stillear.acq.rigs.virtual.amplifier import Amplifier
 from stillear.acq.rigs.virtual.background import quiet_uv
@@ -16,11 +17,12 @@ from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
 from stillear.acq.streams import lsl
 from stillear.acq.streams.description import StreamSpec
 from stillear.configs.listener import Listener
-from stillear.configs.rig import Onsets, RigConfig
+from stillear.configs.rig import VIRTUAL_RATE_HZ, Onsets, RigConfig
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
 
-AUDIO_RATE_HZ = 48000
+AUDIO_RATE_HZ = VIRTUAL_RATE_HZ
 EEG_RATE_HZ = 16384
 ELECTRODES = {"vertex": "Cz", "left": "A1", "right": "A2"}
 EVENTS = ("dropout", "gap", "stream-dies", "clock-jump")
@@ -42,10 +44,10 @@ class VirtualRig(PacedRig):
         self._happened = False
         self._revive_at: float | None = None
 
-    def open(self, cues: dict[str, Cue]) -> Opened:
+    def open(self, conditions: Sequence[Condition]) -> Opened:
         # The ear is simulated in the protocol's order, while the first sounds already play.
         simulator = ThreadPoolExecutor(1)
-        self._answers = {name: simulator.submit(self._answer, cue) for name, cue in cues.items()}
+        self._answers = {name: simulator.submit(self._answer, cue) for name, cue in cues(conditions).items()}
         streams = [self._open_eeg()]
         if self._config.virtual.microphone:
             streams.append(self._open_microphone())
@@ -108,7 +110,7 @@ class VirtualRig(PacedRig):
         return super().work()
 
     def render(self, take: Take, block: Block) -> dict[str, Floats] | None:
-        names = {each.condition for each in block.presentations if each.condition}
+        names = {each.train for each in block.presentations if each.train}
         if not all(self._answers[name].done() for name in names):
             return None
         now_s = self._before_s + block.start / AUDIO_RATE_HZ
@@ -120,21 +122,18 @@ class VirtualRig(PacedRig):
         if "microphone" in self.outlets:
             streams["microphone"] = self._listen(block, now_s)
         for each in block.presentations:
-            if each.condition:
+            if each.train:
                 stamp = self.stamp("eeg", self._first_sample + self._amplifier.onset(each.at))
-                self._markers.push(
-                    f"{each.condition} {each.polarity:+d}", stamp + self._faults.marker_shift_s
-                )
+                self._markers.push(f"{each.train} {each.polarity:+d}", stamp + self._faults.marker_shift_s)
         return streams
 
     def _listen(self, block: Block, now_s: float) -> Floats:
         samples = np.zeros((block.stop - block.start, 2), np.float32)
         for each in block.presentations:
-            samples[each.at - block.start, 1] = 1
-            if each.condition:
-                pressure = self._canal.pressure(
-                    self._answers[each.condition].result()[1], each.polarity, now_s
-                )
+            if each.pulse:
+                samples[each.at - block.start, 1] = 1
+            if each.train:
+                pressure = self._canal.pressure(self._answers[each.train].result()[1], each.polarity, now_s)
                 self._pressure.add(each.at + self._canal_delay, pressure)
         samples[:, 0] = self._pressure.take(len(samples)) + self._canal_noise.next(len(samples))
         return samples

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual.described import simulated
 from stillear.acq.rigs.virtual.middle_latency import with_middle_latency
 from stillear.configs.listener import Listener
 from stillear.dsp.core.arrays import Complexes, Floats
@@ -46,6 +47,8 @@ def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Float
     """The brain's response at the vertex, at the model's rate, from the sound's arrival."""
     if listener.deaf or cue.control or "eeg" not in cue.streams:
         return np.zeros(1)
+    if (own := simulated(cue, "eeg", RESPONSE_RATE)) is not None:
+        return listener.gain * own
     stimulus = cue.sound.waveform(STIMULUS_RATE).sum(axis=1)
     response = cached_response(stimulus, cue.period_s, ear, transient=cue.sound.transient)
     counts = true_counts(listener)

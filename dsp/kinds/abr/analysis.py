@@ -22,9 +22,9 @@ from stillear.dsp.kinds.abr.waves import (
     redrawn,
     wave_metrics,
     with_picks,
-    with_waveform,
 )
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
+from stillear.dsp.kinds.evoked.waveform import with_waveform
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult
 from stillear.dsp.signal.filters import EpochFilter
@@ -195,7 +195,14 @@ class AbrRecording(AveragingRecording):
         picks = pick_waves(average)
         if isinstance(running, PublishedAverage) and running.settled:
             picks = redrawn(picks, running.draws(slice(None), ABR_DRAWS), self.time_ms, analysis.level_db)
-        result = with_waveform(result, average, running.averager.replicates(), running.averager.difference())
+        result = with_waveform(
+            result,
+            average.time_ms,
+            average.mean,
+            average.window_ms,
+            running.averager.replicates(),
+            running.averager.difference(),
+        )
         return with_picks(result, average, picks)
 
 

@@ -14,7 +14,8 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
 from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
-from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, with_picks, with_waveform
+from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, with_picks
+from stillear.dsp.kinds.evoked.waveform import with_waveform
 from stillear.dsp.results import Correction, RecordingResult, Result, Verdict
 from stillear.dsp.signal.filters import band_pass
 
@@ -136,7 +137,11 @@ def _member(source: ExportedAverage, options: FileOptions, rng: np.random.Genera
         halves = np.array([np.average(rows[k::2, kept], axis=0, weights=counts[k::2]) for k in (0, 1)])
     if source.polarities is not None:
         difference = band_pass(source.polarities[0] - source.polarities[1], source.rate_hz, band)[kept] / 2
-    result = with_picks(with_waveform(result, average, halves, difference), average, pick_waves(average))
+    result = with_picks(
+        with_waveform(result, average.time_ms, average.mean, average.window_ms, halves, difference),
+        average,
+        pick_waves(average),
+    )
     return Member(result, average, series=(source.frequency_hz,))
 
 

@@ -1,6 +1,5 @@
 """Waves I, III and V of an ABR: where each is looked for, and how they go into a result."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,12 +7,12 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.core.metrics import decibels, estimate, listed
+from stillear.dsp.core.metrics import estimate
 from stillear.dsp.core.options import Species
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.peaks import Pick, Search, pick
-from stillear.dsp.plots import Mark, Plot, Trace
-from stillear.dsp.results import Metric, RecordingResult, Waveform
+from stillear.dsp.plots import Mark
+from stillear.dsp.results import Metric, RecordingResult
 
 NUMERALS = {1: "I", 3: "III", 5: "V"}
 
@@ -108,38 +107,6 @@ def marks(average: AbrAverage, picks: Mapping[int, Pick], corrected: bool = Fals
         for wave, each in sorted(picks.items())
         if each.latency.value is not None
     ]
-
-
-def with_waveform(
-    result: RecordingResult, average: AbrAverage, halves: Floats | None, difference: Floats | None
-) -> RecordingResult:
-    """Adds the waveform, its plot and the SNR. `halves` is two independent replicates."""
-    time, mean = average.time_ms, average.mean
-    start, stop = np.searchsorted(time, (min(average.window_ms[0], 0) - 1, average.window_ms[1] + 1))
-    shown = slice(start, stop, math.ceil((stop - start) / 400))
-    traces = [Trace("average", listed(time[shown]), listed(mean[shown]))]
-    if halves is not None:
-        traces = [
-            Trace("A", traces[0].x, listed(halves[0, shown]), "replicate-a"),
-            Trace("B", traces[0].x, listed(halves[1, shown]), "replicate-b"),
-            *traces,
-        ]
-    power = float(mean[(time >= average.window_ms[0]) & (time < average.window_ms[1])].var())
-    noise = (result.residual_noise_nv or 0.0) / 1000
-    return msgspec.structs.replace(
-        result,
-        snr_db=decibels(power / noise**2 - 1) if noise else None,
-        waveform=Waveform(
-            float(time[0]),
-            round(1000 * (time.size - 1) / float(time[-1] - time[0]), 6),
-            "µV",
-            listed(mean),
-            None if halves is None else listed(halves[0]),
-            None if halves is None else listed(halves[1]),
-            None if difference is None else listed(difference),
-        ),
-        plots=[Plot(result.name, "ms", "µV", traces)],
-    )
 
 
 def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int, Pick]) -> RecordingResult:

@@ -36,7 +36,6 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     level_db: float | None = None
     control: bool = False
 
-    test: ClassVar[str]
     own_options: ClassVar[tuple[str, ...]] = ()
     """The fields that `analyze`'s options of the same names change."""
 

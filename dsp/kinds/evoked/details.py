@@ -41,3 +41,7 @@ def averaging_sentences(details: EvokedDetails, estimator: Estimator | None = No
         *window_sentences(details),
         weights,
     ]
+
+
+def evoked_methods(details: EvokedDetails) -> list[str]:
+    return [*reference_sentences(details), *averaging_sentences(details)]

@@ -74,13 +74,13 @@ class EvokedStep(Step, frozen=True, kw_only=True):
     def condition(self, analysis: EvokedAnalysis, jitter_s: float, sweep_nv: float) -> Condition:
         """`sweep_nv` is a typical listener's residual noise after one trial."""
         needed = math.ceil((sweep_nv / self.target_nv) ** 2) if self.target_nv else self.cap_trials
-        return Condition(
+        return Condition.single(
             name=analysis.name,
             sound=analysis.sound,
             period_s=analysis.period_s,
             jitter_s=jitter_s if self.jitter_ms is None else self.jitter_ms / 1000,
             analyses=(analysis,),
-            alternate=self.alternate,
+            polarity="alternating" if self.alternate else "condensation",
             likely=min(max(needed, self.least_trials), self.cap_trials),
             most=self.cap_trials,
             control=self.control,

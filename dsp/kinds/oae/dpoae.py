@@ -9,6 +9,7 @@ import numpy as np
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.details import DpoaeDetails, Sweep
@@ -151,8 +152,8 @@ class DpoaeRecording(MicrophoneRecording):
             for start in self._starts
         ]
 
-    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
-        super().add(samples, fraction, polarity)
+    def add(self, epoch: Epoch) -> None:
+        super().add(epoch)
         if self.stop:
             vars(self).pop("_fits", None)
 

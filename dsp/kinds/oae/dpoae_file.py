@@ -7,6 +7,7 @@ import numpy as np
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.details import Details
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
@@ -128,7 +129,7 @@ def _stream(
     recording = analysis.start(file_input(rate_hz), generator(0, "bootstrap"))
     for frame, usable in zip(frames, steady, strict=True):
         if usable:
-            recording.add(frame, 0.0, 1)
+            recording.add(Epoch(frame[:, None]))
         else:
             recording.reject("the two tones were not at their usual level")
     recording.finish("end", "the file ended")

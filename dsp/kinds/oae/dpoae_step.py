@@ -81,13 +81,13 @@ class TwoToneStep(EmissionStep, frozen=True, kw_only=True):
             window_s=self.window_ms / 1000,
         )
         trial_noise = typical_noise(f2_hz * (2 / self.ratio - 1)) / (analysis.window_s * (1 - TAPER))
-        return Condition(
+        return Condition.single(
             name=name,
             sound=sound,
             period_s=period_s,
             jitter_s=JITTER_S,
             analyses=(analysis,),
-            alternate=False,
+            polarity="condensation",
             likely=likely_trials(rule, float(trial_noise)),
             most=rule.cap or 0,
             control=self.control,

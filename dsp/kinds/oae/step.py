@@ -28,13 +28,13 @@ def with_checks(step: str, measured: tuple[Condition, ...], earphones: int) -> t
         analysis = ProbeAnalysis(
             name=name, period_s=CHECK_PERIOD_S, rule=CHECK_RULE, control=control, sound=sound, step=step
         )
-        return Condition(
+        return Condition.single(
             name=name,
             sound=sound,
             period_s=CHECK_PERIOD_S,
             jitter_s=0.01,
             analyses=(analysis,),
-            alternate=False,
+            polarity="condensation",
             likely=CHECK_RULE.least,
             most=CHECK_RULE.cap or 0,
             control=control,

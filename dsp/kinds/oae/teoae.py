@@ -9,6 +9,7 @@ from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.details import Details, times_from
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
@@ -180,9 +181,9 @@ class TeoaeRecording(MicrophoneRecording):
         running = RunningAverage(self._averager, analysis.rule, self._averager.noise_of)
         super().__init__(analysis, running, source)
 
-    def add(self, samples: Floats, fraction: float, polarity: int) -> None:
+    def add(self, epoch: Epoch) -> None:
         # An emission reverses with its sound. So turned back, it adds up, and even-order distortion cancels.
-        super().add(samples * polarity, fraction, polarity)
+        super().add(Epoch(epoch.samples * epoch.polarity, epoch.fraction, epoch.polarity))
 
     def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
         loudest = response = samples

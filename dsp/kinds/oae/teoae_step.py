@@ -91,7 +91,7 @@ class TeoaeStep(EmissionStep, frozen=True, kw_only=True, tag="teoae"):
         )
         grid_hz = np.arange(100.0, 20_000.0, 100.0)
         trial_noise = 100 * float(butterworth_gain(grid_hz, analysis.band_hz) ** 2 @ typical_noise(grid_hz))
-        condition = Condition(
+        condition = Condition.single(
             name=name,
             sound=sound,
             period_s=period_s,

@@ -26,7 +26,7 @@ def plan(source, **options):
 def test_by_default_each_common_code_is_a_recording_of_cz(source):
     found = plan(source)
     assert [each.name for each in found.conditions] == ["1", "2"]
-    assert found.montage == Montage(1)
+    assert found.montage == Montage((1,))
     assert found.conditions[0].period_s == 701 / RATE
     assert "left out: 99" in found.warnings[0]
 
@@ -34,7 +34,7 @@ def test_by_default_each_common_code_is_a_recording_of_cz(source):
 def test_two_codes_are_the_polarities_of_one_recording(source):
     found = plan(source, markers=("loud=S  1,2",), channel="cz", reference=("a1", "3"), levels=(80,))
     assert found.onsets.tolist() == [[sample, 0, 3 - 2 * code] for sample, code in MARKERS]
-    assert found.montage == Montage(1, (0, 2))
+    assert found.montage == Montage((1,), (0, 2))
     assert (found.conditions[0].name, found.conditions[0].analyses[0].level_db) == ("loud", 80)
 
 

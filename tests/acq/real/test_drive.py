@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from stillear.acq.rigs.real import measure
-from stillear.acq.rigs.real.drive import drive, masker
+from stillear.acq.safety.drive import drive, masker
 from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst

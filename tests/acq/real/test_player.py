@@ -35,7 +35,7 @@ class Card:
     """Calls the player as PortAudio would, by a clock of its own."""
 
     def __init__(self, monkeypatch, masker=None):
-        self.frames, self.player = 0, Player(AUDIO, "right", {"tone": TONE}, masker)
+        self.frames, self.player = 0, Player(AUDIO, {"tone": {AUDIO.right[0]: TONE[:, 0]}}, masker)
         monkeypatch.setattr(module, "time", types.SimpleNamespace(monotonic=lambda: self.frames / 48000))
 
     def run(self, seconds, stored=lambda frames: {"eeg": frames}, dropout=False):

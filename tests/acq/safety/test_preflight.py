@@ -19,7 +19,7 @@ VIRTUAL = RigConfig()
 
 def playing(*sounds, most=100, period_s=0.5):
     return [
-        Condition(
+        Condition.single(
             name=f"c{n}",
             sound=sound,
             period_s=period_s,
@@ -58,22 +58,22 @@ def test_a_weighting_matches_the_standards_table():
 
 @pytest.mark.parametrize(("level_db", "hours"), [(85, 8), (88, 4), (94, 1)])
 def test_the_dose_is_nioshs(level_db, hours):
-    assert dose.presentation_percent(steady(level_db), VIRTUAL) * hours * 3600 / 0.4 == pytest.approx(
+    assert dose.per_period(*playing(steady(level_db)), VIRTUAL).test * hours * 3600 / 0.4 == pytest.approx(
         100, rel=0.01
     )
 
 
 def test_the_masker_counts_through_the_whole_period():
-    percent = dose.presentation_percent(Click(level_db=0), RigConfig(masker_db=85), period_s=288)
+    percent = dose.per_period(*playing(Click(level_db=0), period_s=288), RigConfig(masker_db=85)).test
     assert percent == pytest.approx(1)
 
 
 def test_the_days_dose_is_forecast_and_capped_at_half():
     conditions = playing(steady(85), most=7200)
-    found = check(conditions, earlier_percent=39)
+    found = check(conditions, earlier=dose.Dose(39))
     assert (found.likely_percent, found.most_percent) == pytest.approx((5, 10), rel=0.01)
     with pytest.raises(InputError, match=r"10\.0% .* 41\.0% today"):
-        check(conditions, earlier_percent=41)
+        check(conditions, earlier=dose.Dose(41))
 
 
 class Understated(Click, frozen=True, kw_only=True):

@@ -57,13 +57,13 @@ def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **prob
         heard = np.zeros(block.stop + margin - first)
         heard[margin:] += noise.next(len(heard) - margin)
         for each in block.presentations:
-            condition = conditions[each.condition]
+            condition = conditions[each.train]
             cue = Cue(condition.sound, condition.period_s, condition.control, ("microphone",))
             pressure = canal.pressure(_answer(probe, ear, rate_hz, cue), each.polarity, seconds)
             heard[each.at + delay - first :][: len(pressure)] += pressure
         for each in block.presentations:
             read = lambda start, stop, heard=heard: heard[start:stop, None]  # noqa: E731
-            add_epoch(recordings[each.condition], read, Montage(0), each.at - first, each.polarity)
+            add_epoch(recordings[each.train], read, Montage((0,)), each.at - first, each.polarity)
         seconds += (block.stop - block.start) / rate_hz
         queued.append(schedule.next_block(step.choose(recordings)))
     return Sitting(conclude(list(recordings.values())), seconds, step.trouble(recordings), recordings)

@@ -4,6 +4,7 @@ import pytest
 
 from stillear.configs.loader import load_protocol
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.distortion import distortion_levels
 from stillear.dsp.kinds.oae.dpoae_step import DpoaeStep, SweptDpoaeStep
@@ -79,7 +80,7 @@ def test_the_swept_fit_follows_the_model_itself_through_a_sweep():
     recording = condition.analyses[0].start(StreamInfo(rate_hz=STIMULUS_RATE, delay_ms=0.0), rng)
     while recording.stop is None:
         epoch = pressure[slice(*recording.span)]
-        recording.add(epoch + rng.normal(0, 1e-4, len(epoch)), 0.0, 1)
+        recording.add(Epoch((epoch + rng.normal(0, 1e-4, len(epoch)))[:, None]))
     sweep = recording.result().details["sweep"]
     steady = [20 * np.log10(abs(dpoae(SMOOTH_NORMAL, f2 / 1.2, f2, 59, 50)) / 20e-6) for f2 in sweep["f2_hz"]]
     assert sweep["dpoae_db_spl"] == pytest.approx(steady, abs=0.2)
@@ -133,7 +134,7 @@ def test_a_dead_microphone_is_named():
     recordings = {each.name: each.analyses[0].start(source, rng) for each in POINT.conditions()}
     while playing := POINT.choose(recordings):
         recording = recordings[playing[0].name]
-        recording.add(np.zeros(recording.span[1] - recording.span[0]), 0.0, 1)
+        recording.add(Epoch(np.zeros((recording.span[1] - recording.span[0], 1))))
     assert "microphone is silent" in POINT.trouble(recordings)
 
 

@@ -94,13 +94,16 @@ def peak_to_peak(pressure: Floats) -> float:
     return float(max(pressure.max(), 0) - min(pressure.min(), 0))
 
 
-def _unclipped(samples: Floats, what: str) -> Floats:
-    peak = float(np.abs(samples).max())
+def check_peak(peak: float, what: str) -> None:
     if not peak <= 1:
         raise InputError(
             f"{what} would clip: it needs {20 * math.log10(peak):.1f} dB more than the sound card has."
             " Lower the level, or raise the amplifier's gain and calibrate again."
         )
+
+
+def _unclipped(samples: Floats, what: str) -> Floats:
+    check_peak(float(np.abs(samples).max()), what)
     return samples.astype(np.float32)
 
 

@@ -1,0 +1,55 @@
+"""What each output of the sound card plays for a session's trains."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from stillear.acq.safety.drive import check_peak, drive, masker
+from stillear.configs.calibration import Calibration
+from stillear.configs.rig import RigConfig
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.train import Group, ear_of
+from stillear.dsp.errors import InputError
+
+Drives = dict[str, dict[int, Floats]]
+"""By train and then by output, one presentation in units of full scale."""
+
+
+def outputs(
+    conditions: Iterable[Condition], rig: RigConfig, ear: str, calibration: Calibration
+) -> tuple[Drives, tuple[int, Floats] | None]:
+    """The drives, and the masker with its output. Refuses what the rig cannot play, alone or together."""
+    assert rig.audio is not None
+    audio, drives = rig.audio, Drives()
+    noise = None if rig.masker_db is None else masker(rig.masker_db, audio, ear, calibration)
+    for condition in conditions:
+        for train in condition.trains:
+            earphones = audio.earphones(ear_of(train.side, ear))
+            if train.side == "other" and set(earphones) & set(audio.earphones(ear)):
+                raise InputError(
+                    f"{train.name} plays in the other ear, but the rig has one earphone for both. Give"
+                    " `left` and `right` their own outputs in the rig file's [audio]."
+                )
+            if train.sound:
+                samples = drive(train.sound, audio, ear_of(train.side, ear), calibration)
+                drives[train.name] = dict(zip(earphones, samples.T, strict=False))
+        peaks = Counter({noise[0]: float(np.abs(noise[1]).max())} if noise else {})
+        for group in condition.groups():
+            peaks.update(_peaks(group, drives, audio.rate_hz))
+        for output, peak in peaks.items():
+            check_peak(peak, f"The sum of the sounds of {condition.name} on output {output}")
+    return drives, noise
+
+
+def _peaks(group: Group, drives: Drives, rate_hz: float) -> dict[int, float]:
+    """By output, whichever way the polarities meet."""
+    sums: dict[int, Floats] = {}
+    for train in group.trains:
+        start = round(train.delay_s * rate_hz)
+        for output, wave in drives.get(train.name, {}).items():
+            total = sums.get(output, np.zeros((2, 0)))
+            total = sums[output] = np.pad(total, ((0, 0), (0, max(0, start + len(wave) - total.shape[1]))))
+            total[:, start : start + len(wave)] += np.outer((train.signs * 2)[:2], wave)
+    return {output: float(np.abs(total).max()) for output, total in sums.items()}

@@ -1,0 +1,19 @@
+"""The samples around one presentation."""
+
+import msgspec
+
+from stillear.dsp.core.arrays import Floats
+
+
+class Epoch(msgspec.Struct, frozen=True):
+    samples: Floats
+    """Samples × channels, in µV or Pa, with the reference already subtracted."""
+    fraction: float = 0.0
+    """The true onset is this share (0 to 1) of a sample after the one at which the epoch was cut."""
+    polarity: int = 1
+    """1 or -1. Data without polarity labels is all 1."""
+
+    @property
+    def trace(self) -> Floats:
+        """The plain mean of the channels."""
+        return self.samples[:, 0] if self.samples.shape[1] == 1 else self.samples.mean(axis=1)

@@ -1,0 +1,139 @@
+"""An averaged waveform in a result, and a ready-made analysis for a test that only measures one."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from stillear.dsp.averaging.averager import Averager, time_bins
+from stillear.dsp.averaging.recording import AveragingRecording
+from stillear.dsp.averaging.stopping import RunningAverage
+from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.metrics import decibels, estimate, listed
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, working_rms
+from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.results import RecordingResult, Waveform
+from stillear.dsp.signal.filters import EpochFilter
+
+
+def with_waveform(
+    result: RecordingResult,
+    time: Floats,
+    mean: Floats,
+    window_ms: tuple[float, float],
+    halves: Floats | None,
+    difference: Floats | None,
+) -> RecordingResult:
+    """Adds the waveform, its plot and the SNR. `time` is in ms, and `halves` two independent replicates."""
+    start, stop = np.searchsorted(time, (min(window_ms[0], 0) - 1, window_ms[1] + 1))
+    shown = slice(start, stop, math.ceil((stop - start) / 400))
+    traces = [Trace("average", listed(time[shown]), listed(mean[shown]))]
+    if halves is not None:
+        traces = [
+            Trace("A", traces[0].x, listed(halves[0, shown]), "replicate-a"),
+            Trace("B", traces[0].x, listed(halves[1, shown]), "replicate-b"),
+            *traces,
+        ]
+    power = float(mean[(time >= window_ms[0]) & (time < window_ms[1])].var())
+    noise = (result.residual_noise_nv or 0.0) / 1000
+    return msgspec.structs.replace(
+        result,
+        snr_db=decibels(power / noise**2 - 1) if noise else None,
+        waveform=Waveform(
+            float(time[0]),
+            round(1000 * (time.size - 1) / float(time[-1] - time[0]), 6),
+            "µV",
+            listed(mean),
+            None if halves is None else listed(halves[0]),
+            None if halves is None else listed(halves[1]),
+            None if difference is None else listed(difference),
+        ),
+        plots=[Plot(result.name, "ms", "µV", traces)],
+    )
+
+
+class WaveformAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
+    """Filters, weights and averages the EEG after each onset. A subclass gives `test` and `measure`."""
+
+    blank_ms: tuple[float, float] | None = None
+    """From the onset: the artefact's interval, which is bridged before filtering."""
+
+    def measure(self, time_ms: Floats, waveform_uv: Floats) -> dict[str, float]:
+        """The metrics of one average. Each name ends in its unit, as "pa_ms" or "na_pa_uv".
+
+        It is also called on bootstrap draws, which gives each metric its interval.
+        """
+        raise NotImplementedError
+
+    def start(self, source: StreamInfo, rng: np.random.Generator) -> "WaveformRecording":
+        if self.method == "published":
+            raise InputError(f'{self.name} has no published method. Use the method "default".')
+        if source.rate_hz < 2.5 * self.band_hz[1]:
+            raise InputError(
+                f"The EEG's rate of {source.rate_hz:g} Hz is too low for {self.name}. Record at "
+                f"{2.5 * self.band_hz[1]:g} Hz or more, or lower the band."
+            )
+        return WaveformRecording(self, source, rng)
+
+
+class WaveformRecording(AveragingRecording):
+    """Its vector is the filtered waveform in µV, at ten or more samples for each cycle of the band's top."""
+
+    analysis: WaveformAnalysis
+
+    def __init__(self, analysis: WaveformAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
+        self._source, top_hz = source, analysis.band_hz[1]
+        start, stop = self._window_ms = analysis.window(source)
+        # A weight that sees little but the response would shrink it, so it comes from a longer stretch.
+        reach = min(2 * (stop - start), 200.0)
+        self._cut = EpochFilter(
+            source.rate_hz,
+            analysis.band_hz,
+            (min(start, 0) - reach, stop + reach),
+            delay_ms=source.delay_ms or 0.0,
+            blank_ms=analysis.blank_ms,
+            least_rate_hz=10 * top_hz,
+        )
+        self.span = self._cut.span
+        kept = self._cut.between(min(start, 0) - 1, stop + 1)
+        self._kept = slice(kept.start, kept.stop, max(1, int(self._cut.rate_hz / top_hz / 10)))
+        self._time_ms = self._cut.time_ms[self._kept]
+        self._window = slice(*np.searchsorted(self._time_ms, self._window_ms).tolist())
+        size = self._time_ms.size
+        averager = Averager(size, size, time_bins(size, self._window, (stop - start) * top_hz / 1000), rng)
+        super().__init__(
+            analysis, RunningAverage(averager, analysis.rule, self._noise_nv), working_rms(source)
+        )
+
+    def _noise_nv(self, variance: Floats) -> float:
+        return 1000 * math.sqrt(variance[self._window].mean())
+
+    def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
+        trace = self._cut(samples, fraction)
+        return trace[self._kept].copy(), float(trace @ trace) / trace.size
+
+    def describe(self, result: RecordingResult) -> RecordingResult:
+        analysis, averager = self.analysis, self.running.averager
+        result = msgspec.structs.replace(
+            analysis.details(self._source).onto(result),
+            test=analysis.test,
+            residual_noise_nv=self.running.noise,
+            level_db=analysis.sound.level_db if analysis.sound else analysis.level_db,
+            stimulus=analysis.sound.label if analysis.sound else "",
+            warnings=analysis.control_warnings(result.response),
+            plots=[Plot(analysis.name, "ms", "µV", [])],
+        )
+        if not averager.measurable:
+            return result
+        time, mean = self._time_ms, averager.mean()
+        draws = [analysis.measure(time, mean + each) for each in averager.deviations()]
+        metrics = {
+            name: estimate(value, float(np.std([each[name] for each in draws])), result.response == "present")
+            for name, value in analysis.measure(time, mean).items()
+        }
+        result = msgspec.structs.replace(result, metrics=metrics)
+        return with_waveform(
+            result, time, mean, self._window_ms, averager.replicates(), averager.difference()
+        )
