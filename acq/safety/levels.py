@@ -15,7 +15,9 @@ from stillear.dsp.errors import InputError
 
 LOUD_DB = 80.0
 """Above this, a series of levels must ascend."""
-_ROUNDING_DB = 0.05
+ROUNDING_DB = 0.05
+BRIEF_ROUNDING_DB = 0.25
+"""For the rms of brief sounds, which nobody types: the `loudness` protocol's loudest comes to 85.2 dB."""
 _THRESHOLD_DB_SPL = {250: 17.5, 500: 9.5, 1000: 5.5, 2000: 11.5, 3000: 13, 4000: 15, 6000: 16, 8000: 15.5}
 """0 dB HL for insert earphones in an ear simulator (ISO 389-2)."""
 _CLICK_THRESHOLD_DB = 35.2
@@ -36,10 +38,10 @@ def check_caps(condition: Condition, rig: RigConfig) -> None:
         ]
         brief = all(each.transient for each in sounds)
         for level, cap, unit, key in reversed(limits) if brief else limits:
-            if not level <= cap + _ROUNDING_DB:
+            rms = brief and key == "max_sustained_db"
+            if not level <= cap + (BRIEF_ROUNDING_DB if rms else ROUNDING_DB):
                 labels = " + ".join(each.label for each in sounds)
                 where = " in the other ear" * (side == "other")
-                rms = brief and key == "max_sustained_db"
                 raise InputError(
                     f"The sound ({labels}){where} reaches {level:.1f} {unit}{' rms' * rms}, above the"
                     f" rig's cap of {cap:g} {unit} (`{key}`). Lower its level{' or its rate' * rms} in the"

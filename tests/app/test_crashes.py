@@ -147,9 +147,9 @@ def test_a_newer_format_is_refused(finished, tmp_path):
     ):
         text = (session / name).read_text()
         (session / name).write_text(
-            text.replace('"format": 1', '"format": 2').replace('"format":1', '"format":2')
+            text.replace('"format": 1', '"format": 9').replace('"format":1', '"format":9')
         )
-        with pytest.raises(stillear.InputError, match=f"{name} has format 2.*Upgrade"):
+        with pytest.raises(stillear.InputError, match=f"{name} has format 9.*Upgrade"):
             read(session)
 
 
