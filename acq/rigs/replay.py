@@ -21,8 +21,10 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
 from stillear.dsp.kinds.efr.analysis import EfrAnalysis
 from stillear.dsp.signal.epochs import Montage
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
 
 _ONSET = "Replayed onset"
+_SOUNDS = {each.__name__: each for each in (Click, ToneBurst, ModulatedTone, ModulatedNoise)}
 
 
 class ReplayRig(PacedRig):
@@ -68,6 +70,8 @@ class ReplayedRecording(msgspec.Struct, frozen=True):
     count: int
     abr: list[AbrAnalysis]
     efr: list[EfrAnalysis]
+    sound: tuple[str, dict[str, Any]] | None = None
+    """The class and the fields of a protocol's sound, which an analysis read back from JSON has lost."""
 
 
 class Replayed(msgspec.Struct, frozen=True):
@@ -98,14 +102,17 @@ def describe(path: Path, plan: FilePlan) -> dict[str, Any]:
             raise InputError(
                 f"{condition.name} is no ABR or EFR, so it cannot be replayed. Use `stillear analyze`."
             )
-        recordings.append(ReplayedRecording(condition.name, step, int((indices == index).sum()), abr, efr))
+        sound, count = (abr or efr)[0].sound, int((indices == index).sum())
+        stored = (type(sound).__name__, msgspec.to_builtins(sound)) if sound else None
+        recordings.append(ReplayedRecording(condition.name, step, count, abr, efr, stored))
     return dict(msgspec.to_builtins(Replayed(str(path), recordings)))
 
 
 def replayed_steps(replayed: Replayed) -> tuple[Step, ...]:
     steps: dict[int, list[Condition]] = {}
     for each in replayed.recordings:
-        analyses = (*each.abr, *each.efr)
+        sound = msgspec.convert(each.sound[1], _SOUNDS[each.sound[0]]) if each.sound else None
+        analyses = tuple(msgspec.structs.replace(one, sound=sound) for one in (*each.abr, *each.efr))
         condition = Condition.single(
             name=each.name,
             sound=None,

@@ -47,3 +47,18 @@ def test_without_a_target_every_sweep_counts_and_wave_one_is_right(tmp_path):
         assert found[name].metrics["wave1_ms"].value == pytest.approx(latency_ms, abs=0.1)
         assert found[name].metrics["wave1_uv"].value == pytest.approx(amplitude_uv, rel=0.15)
     assert found["100"].response != "present"
+
+
+def test_a_protocol_gives_a_replay_its_sound(tmp_path):
+    protocol = tmp_path / "pip.toml"
+    keys = (
+        'name = "pip"\ntest = "abr"\nspecies = "mouse"\nlevel_db = 80\nfrequency_hz = 16000\nperiod_ms = 25'
+    )
+    protocol.write_text(f"[[steps]]\n{keys}\n")
+    file, options = (
+        shared("data/abr-mouse-replay/wt-01_series.vhdr"),
+        {"protocol": protocol, "markers": ["180"]},
+    )
+    result = stillear.replay(file, **options, speed="max", out=tmp_path)
+    assert result.recordings[0].stimulus.startswith("16 kHz burst")
+    assert measured(result) == measured(stillear.analyze(file, **options))
