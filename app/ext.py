@@ -3,8 +3,9 @@
 They keep working in later releases, as the rest of the public API does. docs/extending.md shows their use.
 """
 
-from stillear.acq.files.readers import Reader
-from stillear.acq.files.source import Source
+from stillear.acq.files.export import Export
+from stillear.acq.files.readers import Head, Reader
+from stillear.acq.files.source import Pressure, Source
 from stillear.dsp.core.analysis import Analysis, Recording, ReferenceSide, Stream, StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
@@ -16,6 +17,7 @@ from stillear.dsp.core.sound import Sound, amplitude_pa
 from stillear.dsp.core.step import Step
 from stillear.dsp.core.train import LockedTo, Periodic, Poisson, Train
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.exported import ExportedAverage
 from stillear.dsp.kinds.evoked.details import EvokedDetails, evoked_methods
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.kinds.evoked.waveform import WaveformAnalysis
@@ -25,9 +27,9 @@ from stillear.dsp.signal.stimuli import Click, ModulatedTone, ToneBurst
 from stillear.dsp.snapshot import Progress
 
 __all__ = [
-    "Analysis", "Click", "Condition", "Details", "Epoch", "EvokedDetails", "EvokedStep", "Floats",
-    "InputError", "Kind", "LockedTo", "Metric", "ModulatedTone", "Periodic", "Plot", "Poisson", "Progress",
-    "Reader", "Recording", "RecordingResult", "ReferenceSide", "Sound", "Source", "Step", "Stream",
-    "StreamInfo", "ToneBurst", "Trace", "Train", "WaveformAnalysis", "amplitude_pa", "evoked_methods",
-    "within",
+    "Analysis", "Click", "Condition", "Details", "Epoch", "EvokedDetails", "EvokedStep", "Export",
+    "ExportedAverage", "Floats", "Head", "InputError", "Kind", "LockedTo", "Metric", "ModulatedTone",
+    "Periodic", "Plot", "Poisson", "Pressure", "Progress", "Reader", "Recording", "RecordingResult",
+    "ReferenceSide", "Sound", "Source", "Step", "Stream", "StreamInfo", "ToneBurst", "Trace", "Train",
+    "WaveformAnalysis", "amplitude_pa", "evoked_methods", "within",
 ]  # fmt: skip

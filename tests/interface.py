@@ -12,6 +12,7 @@ import typer
 from msgspec import inspect as types
 
 import stillear
+from stillear import ext
 from stillear.cli import build
 from stillear.configs.calibration import Calibration
 from stillear.configs.listener import Listener
@@ -75,6 +76,12 @@ def python_names():
             yield from attributes(f"{name}()", returned)
 
 
+def extension_names():
+    for name in ext.__all__:
+        yield f"ext.{name}"
+        yield from (f"ext.{name}.{field}" for field in getattr(getattr(ext, name), "__struct_fields__", ()))
+
+
 def flags():
     for name, command in typer.main.get_command(build()).commands.items():
         yield f"stillear {name}"
@@ -84,7 +91,7 @@ def flags():
 
 def interface():
     files = (line for name, schema in FILES.items() for line in keys(name, types.type_info(schema)))
-    return sorted({*python_names(), *flags(), *files})
+    return sorted({*python_names(), *extension_names(), *flags(), *files})
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+import types
+
 import msgspec
 import numpy as np
 import pytest
@@ -105,3 +107,13 @@ def test_any_damage_leaves_a_result_that_loads_again(seed):
     result = record(eeg, condition, ONSETS[:count], watch=True)
     assert result.trials + result.rejected == count
     assert msgspec.json.decode(msgspec.json.encode(result), type=RecordingResult) == result
+
+
+def test_an_epoch_keeps_each_channel_less_the_reference():
+    samples = np.random.default_rng(0).normal(size=(100, 4))
+    epochs = []
+    recording = types.SimpleNamespace(stop=None, span=(-5, 20), core=None, add=epochs.append)
+    add_epoch(recording, lambda start, stop: samples[start:stop], Montage((3, 0), (1, 2)), 50.25, -1)
+    (epoch,) = epochs
+    assert epoch.samples == pytest.approx(samples[45:70, [3, 0]] - samples[45:70, 1:3].mean(axis=1)[:, None])
+    assert (epoch.fraction, epoch.polarity) == (0.25, -1)
