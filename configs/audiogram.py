@@ -9,8 +9,10 @@ from typing import NamedTuple
 import msgspec
 
 from stillear.configs import typed
+from stillear.configs.audiogram_notes import Ears, air_rows, as_noted, refuse_other_routes
 from stillear.configs.settings import read_settings
-from stillear.configs.tables import Row, Sheet, read_table
+from stillear.configs.tables import Line, Row, Sheet, read_table
+from stillear.dsp.core.scales import HL, Hl
 from stillear.dsp.errors import InputError
 
 LOWEST_DB, HIGHEST_DB = -20, 130
@@ -44,34 +46,36 @@ class _Settings(msgspec.Struct):
     """A listener's file is an audiogram too, so other keys are let through."""
 
     ear: str = ""
-    audiogram: dict[int, float] = {}
-    left: dict[int, float] = {}
-    right: dict[int, float] = {}
+    audiogram: dict[int, Hl] = {}
+    left: dict[int, Hl] = {}
+    right: dict[int, Hl] = {}
 
 
 def load_audiogram(path: str | Path, ear: str | None = None) -> dict[int, float]:
     """One ear's thresholds in dB HL by frequency in Hz, ascending. No response ("NR") is infinity.
 
-    A file that names no ear serves for either. `ear` may be None unless the file holds both.
+    A file that names no ear, even in a title or in its own name, serves for either. `ear` may be None unless
+    the file holds both. Rows of bone conduction are left out.
     """
     path = Path(path)
-    ears = _from_toml(path) if path.suffix.lower() == ".toml" else _from_table(path)
-    ears = {side: thresholds for side, thresholds in ears.items() if thresholds}
+    ears, notes = _from_toml(path) if path.suffix.lower() == ".toml" else _from_table(path)
+    ears, reason = as_noted(path, {side: levels for side, levels in ears.items() if levels}, notes)
     if not ears:
         raise InputError(f"{path} holds no thresholds. Give frequencies with their levels in dB HL.")
     if ear is None and len(ears) > 1:
         raise InputError(f"{path} holds both ears. Say which with --ear.")
     chosen = next(iter(ears.values())) if ear is None else ears.get(ear.lower(), ears.get(None))
     if chosen is None:
-        raise InputError(f"{path} has no thresholds for the {ear} ear. Add them, or check --ear.")
+        remedy = f"{reason} Check the file and --ear." if reason else "Add them, or check --ear."
+        raise InputError(f"{path} has no thresholds for the {ear} ear. {remedy}")
     return dict(sorted(chosen.items()))
 
 
-def _from_toml(path: Path) -> dict[str | None, dict[int, float]]:
-    ears: dict[str | None, dict[int, float]]
+def _from_toml(path: Path) -> tuple[Ears, list[Line]]:
+    ears: Ears
     text = typed.read_text(path)
     if not re.search(r"(?im)^\s*\[|^\s*(audiogram|left|right)\s*=", text):
-        ears = {None: read_settings(path, dict[int, float])}
+        ears = {None: read_settings(path, dict[int, Hl])}
     elif re.search(r"(?im)^\s*\[audiogram\.", text):
         nested = msgspec.defstruct("Nested", [("audiogram", _Settings)])
         both: _Settings = read_settings(path, nested).audiogram  # type: ignore[attr-defined]
@@ -91,10 +95,14 @@ def _from_toml(path: Path) -> dict[str | None, dict[int, float]]:
                     f"{path}: the threshold at {hertz} Hz is {level:g}. "
                     f"Give dB HL from {LOWEST_DB} to {HIGHEST_DB}, or NR."
                 )
-    return ears
+    # All but the tables' names and a listener's own numbers, such as `distortion_db_spl`.
+    lines = enumerate(text.split("\n"), 1)
+    notes = [Line(n, [line]) for n, line in lines if not re.match(r"\s*(\[|[a-z]\w* *= *[-\d{])", line)]
+    refuse_other_routes(path, notes)
+    return ears, notes
 
 
-def _from_table(path: Path) -> dict[str | None, dict[int, float]]:
+def _from_table(path: Path) -> tuple[Ears, list[Line]]:
     try:
         sheet = read_table(path, _LONG, required=["frequency_hz"], corner="frequency_hz")
     except InputError as long_error:
@@ -110,9 +118,10 @@ def _from_table(path: Path) -> dict[str | None, dict[int, float]]:
     for row in subjects:
         if row.text("subject") != subjects[0].text("subject"):
             raise row.error("subject", "is a second person. Give a file with this subject's rows only")
-    ears: dict[str | None, dict[int, float]] = {}
+    sheet.rows = air_rows(sheet)
+    ears: Ears = {}
     for ear, hertz, row, column in _points(sheet):
-        level = row.optional(column, LOWEST_DB, HIGHEST_DB, nr=math.inf)
+        level = row.optional(column, LOWEST_DB, HIGHEST_DB, nr=math.inf, scales=[HL])
         if level is not None and ears.setdefault(ear, {}).setdefault(round(hertz), level) != level:
             raise row.error(
                 column, f"is a second threshold at {hertz:g} Hz. Keep one, or name each one's ear"
@@ -120,7 +129,7 @@ def _from_table(path: Path) -> dict[str | None, dict[int, float]]:
     if None in ears and len(ears) > 1:
         row = next(point.row for point in _points(sheet) if point.ear is None)
         raise row.error("ear", "is empty, though other rows name an ear. Write left or right")
-    return ears
+    return ears, sheet.notes()
 
 
 def _read_wide(path: Path, otherwise: InputError) -> Sheet:

@@ -6,7 +6,8 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from stillear.configs.tables import Sheet, read_table
+from stillear.configs.tables import Sheet, check_scale, read_table
+from stillear.dsp.core.scales import PESPL, SPL
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.loudness.judgements import LARGEST, Judgements, Scale
 
@@ -20,6 +21,8 @@ _COLUMNS = {
     "magnitude": _MAGNITUDES[1:],
     "length_cm": _LENGTHS[1:],
 }
+_LEVEL_SCALES = (PESPL, SPL)
+"""Papers write either for a burst's peak-equivalent level."""
 _REPEATS = rf"({'|'.join(_MAGNITUDES + _LENGTHS)})_?\d+"
 """A column for each repeat, such as estimate_1 to estimate_8."""
 
@@ -37,13 +40,14 @@ def load_judgements(path: str | Path, frequency_hz: float | None = None) -> tupl
     An empty cell is a presentation that was not made. 0 and NR are sounds that were not heard.
     """
     sheet = read_table(path, _COLUMNS, required=["level_db"], pattern=_REPEATS)
+    check_scale(sheet.path, sheet.notes(), _LEVEL_SCALES)
     scales = _scales(sheet)
     if "frequency_hz" not in sheet.columns and frequency_hz is None:
         raise InputError(f"{path} does not say which tone was judged. Add a column `frequency_hz`.")
     found: dict[tuple[str, str | None, float, Scale], list[tuple[float, float]]] = defaultdict(list)
     for row in sheet.rows:
         tone = row.frequency("frequency_hz") if "frequency_hz" in sheet.columns else frequency_hz or 0.0
-        level = row.number("level_db", -20, 140)
+        level = row.number("level_db", -20, 140, scales=_LEVEL_SCALES)
         if "subject" in sheet.columns and not row.text("subject"):
             raise row.error("subject", "has no value. Fill it in on every row")
         for column, scale in scales.items():

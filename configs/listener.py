@@ -6,6 +6,7 @@ from typing import Literal
 from stillear.configs.probe import Probe
 from stillear.configs.table import Table
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.scales import Hl
 
 
 class Listener(Table, frozen=True):
@@ -22,7 +23,7 @@ class Listener(Table, frozen=True):
     """The amplitude of mains hum. None: as large as `noise_uv`."""
     deaf: bool = False
     probe: Probe = Probe()
-    audiogram: dict[int, float] = {}
+    audiogram: dict[int, Hl] = {}
     """dB HL by frequency in Hz, all of it hair-cell loss."""
 
     def __post_init__(self) -> None:

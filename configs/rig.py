@@ -5,6 +5,7 @@ from typing import Literal
 from stillear.configs.table import Table
 from stillear.configs.virtual import Virtual
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.scales import PeSpl, Spl
 
 
 class Onsets(Table, frozen=True):
@@ -150,9 +151,9 @@ class RigConfig(Table, frozen=True):
     description: str = ""
     kind: Literal["virtual", "real"] = "virtual"
     mains_hz: Literal[50, 60] | None = None
-    max_transient_db: float = 105.0
-    max_sustained_db: float = 85.0
-    masker_db: float | None = None
+    max_transient_db: PeSpl = 105.0
+    max_sustained_db: Spl = 85.0
+    masker_db: Spl | None = None
     """White noise in the other ear, in dB SPL rms. None: no masking."""
     crossing_db: float = 65.0
     """How much weaker the sound is when it reaches the other ear: 65 for inserts, 40 for headphones."""

@@ -25,8 +25,9 @@ def read_settings(path: str | Path, schema: type[T]) -> T:
 
     A key called `norms`, `calibration`, `file` or `..._file` names a file, relative to this one.
     """
-    reader = _Reader(Path(path))
-    fitted = reader.fit(reader.document, types.type_info(schema), ())
+    kind = types.type_info(schema)
+    reader = _Reader(Path(path), kind)
+    fitted = reader.fit(reader.document, kind, ())
     try:
         return msgspec.convert(fitted, schema)
     except msgspec.ValidationError as error:
@@ -38,9 +39,10 @@ def read_settings(path: str | Path, schema: type[T]) -> T:
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.document, self.lines = toml_text.parse(path)
+    def __init__(self, path: Path, schema: types.Type) -> None:
+        self.path, self.keys = path, _keys(schema)
+        self.top = {each.encode_name for each in getattr(schema, "fields", ())}
+        self.document, self.lines = toml_text.parse(path, self.keys)
 
     def error(self, place: Place, problem: str) -> InputError:
         place = tuple(typed.name(each) if isinstance(each, str) else each for each in place)
@@ -55,6 +57,8 @@ class _Reader:
     def fit(self, value: Any, kind: types.Type, place: Place) -> Any:
         """The value as the schema spells it."""
         match kind:
+            case types.Metadata(extra={"scale": str(scale)}):
+                return self.number(value, False, place, scale)
             case types.Metadata():
                 return self.fit(value, kind.type, place)
             case types.UnionType():
@@ -98,6 +102,8 @@ class _Reader:
         lists = (types.ListType, types.VarTupleType, types.TupleType)
         options.sort(key=lambda each: isinstance(each, lists) != isinstance(value, list))
         options.sort(key=lambda each: isinstance(each, types.StrType) != isinstance(value, str))
+        if any(isinstance(each, lists) for each in options):
+            self.refuse_bare_list(value, place)
         errors = []
         for option in options:
             try:
@@ -131,15 +137,29 @@ class _Reader:
             elif kind.forbid_unknown_fields:
                 names = [field.encode_name for field in kind.fields]
                 hint = typed.suggestion(key, names) or f" The settings here are: {_listed(names)}."
+                self.refuse_misplaced(key, place)
                 raise self.error((*place, word), f"there is no setting `{key}`.{hint}")
         for field in kind.fields:
             if field.required and field.encode_name not in fitted:
                 raise self.error(place, f"`{field.encode_name}` is missing. Add it.")
         return fitted
 
+    def refuse_misplaced(self, key: str, place: Place) -> None:
+        """A cap that is added at the end of a file lands in its last table."""
+        if place and "_" in typed.name(key) and typed.name(key) in self.top:
+            problem = f"`{key}` is no setting of [{_key(place)}]. Move it up, above the first [table]."
+            raise self.error((*place, key), problem)
+
+    def refuse_bare_list(self, value: Any, place: Place) -> None:
+        if isinstance(value, str) and re.search(r"\d\s*[,;]\s*[-+\d]", value):
+            problem = "could be one number or several. Use decimal points, and square brackets for a list"
+            raise self.wrong(place, value, f"{problem}: 62.5, or [62.5, 70].")
+
     def mapping(self, value: Any, kind: types.DictType, place: Place) -> dict[Any, Any]:
         if not isinstance(value, dict):
             raise self.wrong(place, value, f"must be a table. Put its entries below [{_key(place)}].")
+        for key in value:
+            self.refuse_misplaced(key, place)
         if not isinstance(kind.key_type, types.IntType | types.FloatType):
             return {key: self.fit(each, kind.value_type, (*place, key)) for key, each in value.items()}
         fitted = {}
@@ -160,8 +180,7 @@ class _Reader:
     def sequence(
         self, value: Any, kind: types.ListType | types.VarTupleType | types.TupleType, place: Place
     ) -> list[Any]:
-        if isinstance(value, str) and re.search(r"\d\s*[,;]\s*[-+\d]", value):
-            raise self.wrong(place, value, "must be a list in square brackets, such as [62.5, 70].")
+        self.refuse_bare_list(value, place)
         items = value if isinstance(value, list) else [value]
         kinds = kind.item_types if isinstance(kind, types.TupleType) else (kind.item_type,) * len(items)
         if len(kinds) != len(items):
@@ -175,15 +194,19 @@ class _Reader:
         hint = typed.suggestion(str(value), map(str, choices))
         raise self.wrong(place, value, f"must be one of: {_listed(choices)}.{hint}")
 
-    def number(self, value: Any, whole: bool, place: Place) -> float:
+    def number(self, value: Any, whole: bool, place: Place, scale: str = "") -> float:
         found = value
         if isinstance(value, str):
             key = _key(place)
+            unit = scale or ("db" if key[:1].isdigit() else typed.unit_of(key))
+            if typed.scale_of(unit) and re.search(r",\s*\d\d|^\W*,", value):
+                problem = "could be one level or two. Give one, with a decimal point if it needs one."
+                raise self.wrong(place, value, problem)
             try:
                 if re.fullmatch(r"0[xX][0-9a-fA-F]+", value):
                     found = int(value, 16)
                 else:
-                    found = typed.number(value, "db" if key[:1].isdigit() else typed.unit_of(key))
+                    found = typed.number(value, unit)
             except ValueError as error:
                 raise self.wrong(place, value, f"{error}.") from None
         if isinstance(found, bool) or not isinstance(found, int | float) or found != found:
@@ -193,6 +216,20 @@ class _Reader:
         if whole and not float(found).is_integer():
             raise self.wrong(place, value, "must be a whole number.")
         return int(found) if whole else float(found)
+
+
+def _keys(schema: types.Type) -> set[str]:
+    """Every key of a schema, however deep."""
+    keys, seen, due = set(), set(), [schema]
+    while due:
+        kind = due.pop()
+        if isinstance(kind, types.StructType) and kind.cls not in seen:
+            seen.add(kind.cls)
+            keys |= {typed.name(each.encode_name) for each in kind.fields}
+            due += [each.type for each in kind.fields]
+        due += getattr(kind, "types", ())
+        due += [getattr(kind, part) for part in ("type", "item_type", "value_type") if hasattr(kind, part)]
+    return keys
 
 
 def _key(place: Place) -> str:

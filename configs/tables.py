@@ -21,6 +21,7 @@ MOST_ROWS = 100_000
 MOST_COLUMNS = 5_000
 _TITLE_LINES = 60
 _SEPARATORS = ";\t,| "
+_FIGURE = re.compile(r"[-+−]?[.,]?\d")
 
 T = TypeVar("T")
 
@@ -33,6 +34,8 @@ class Line(NamedTuple):
 @dataclass
 class Sheet:
     path: Path
+    line: int
+    """Of the headings."""
     columns: tuple[str, ...]
     """The expected columns that are there, under the caller's names."""
     ignored: tuple[str, ...]
@@ -42,6 +45,26 @@ class Sheet:
     decimal: str = ""
     units: dict[str, str] = field(default_factory=dict)
     rows: list["Row"] = field(default_factory=list)
+    titles: list[Line] = field(default_factory=list)
+    """The lines that are no rows: those above the table, comments, and remarks beside it."""
+
+    def notes(self) -> list[Line]:
+        """All the text that is no value: titles, remarks among the rows, and the unused columns."""
+        cells = [Line(row.line, row.texts if row.is_note else list(row.others.values())) for row in self.rows]
+        # A heading over numbers speaks of those numbers alone.
+        figures = {each for row in self.rows for each, cell in row.others.items() if _FIGURE.match(cell)}
+        headings = Line(self.line, [each for each in self.ignored if each not in figures])
+        return sorted(line for line in (*self.titles, headings, *cells) if line.cells)
+
+
+def check_scale(path: Path, notes: Sequence[Line], scales: Sequence[str]) -> None:
+    """Refuse a file whose title, remarks or column of units name a decibel scale other than these."""
+    for line, cells in notes:
+        if others := {each for cell in cells for each in typed.scales_in(cell)} - set(scales):
+            raise InputError(
+                f"{path}, line {line}: this names {min(others)}, which Stillear does not convert. Give the"
+                f" levels in {scales[0]}, and name no other scale."
+            )
 
 
 @dataclass(repr=False, eq=False)
@@ -52,6 +75,17 @@ class Row:
     line: int
     cells: dict[str, tuple[int, str]]
     """By column, the cell's line and its text."""
+    others: dict[str, str]
+    """The filled cells of the other columns, by heading."""
+
+    @property
+    def texts(self) -> list[str]:
+        return [*(text for _, text in self.cells.values() if text), *self.others.values()]
+
+    @property
+    def is_note(self) -> bool:
+        """Whether it is a remark among the rows, which has no cell that starts with a figure."""
+        return not any(map(_FIGURE.match, self.texts))
 
     def text(self, column: str) -> str:
         return self.cells.get(column, (0, ""))[1]
@@ -63,11 +97,18 @@ class Row:
         return InputError(f"{self.sheet.path}, line {line}: `{column}`{value} {problem}.")
 
     def optional(
-        self, column: str, low: float = -math.inf, high: float = math.inf, *, nr: float | None = None
+        self,
+        column: str,
+        low: float = -math.inf,
+        high: float = math.inf,
+        *,
+        nr: float | None = None,
+        scales: Sequence[str] = (),
     ) -> float | None:
         """The cell's number, in the unit that the column's name holds; None if empty or "n/a".
 
-        "NR" (no response) gives `nr`, and is an error without it.
+        "NR" (no response) gives `nr`, and is an error without it. `scales` are the decibel scales that
+        the cell or its heading may name.
         """
         text = self.text(column)
         if typed.not_measured(text):
@@ -83,15 +124,22 @@ class Row:
                 decimal=self.sheet.decimal,
                 low=low,
                 high=high,
-                bare_unit=bare_unit if unit else "",
+                bare_unit=bare_unit if unit or scales else "",
+                scales=scales,
             ),
         )
 
     def number(
-        self, column: str, low: float = -math.inf, high: float = math.inf, *, nr: float | None = None
+        self,
+        column: str,
+        low: float = -math.inf,
+        high: float = math.inf,
+        *,
+        nr: float | None = None,
+        scales: Sequence[str] = (),
     ) -> float:
         """As `optional`, for a cell that must be filled."""
-        value = self.optional(column, low, high, nr=nr)
+        value = self.optional(column, low, high, nr=nr, scales=scales)
         if value is None:
             raise self.error(column, "has no value. Fill it in, or remove the row")
         return value
@@ -131,7 +179,8 @@ def read_table(
         raise InputError(f"{path} has over {MOST_ROWS:,} rows, which is the limit. Split it.")
     headings = _Headings(columns, pattern, corner)
     separator, start, sideways = _find_layout(path, text, headings, required)
-    lines = list(split_lines(path, text, separator))[start:]
+    lines = list(split_lines(path, text, separator))
+    titles, lines = _titles(path, text, lines[:start]), lines[start:]
     if not sideways:
         lines[0] = Line(lines[0].number, headings.with_corner(lines[0].cells))
     grid = _turn(lines) if sideways else _upright(path, lines)
@@ -141,34 +190,57 @@ def read_table(
         )
 
     places: dict[str, int] = {}
-    ignored, units = [], {}
+    ignored, units, unused = [], {}, {}
     for index, (line, heading) in enumerate(grid[0]):
         column, unit = headings.match(heading)
         if column in places:
             raise InputError(f"{path}, line {line}: `{column}` is there twice. Remove or rename one.")
         if column:
             places[column], units[column] = index, unit
-        elif heading:
-            ignored.append(heading)
+        else:
+            ignored += [heading] if heading else []
+            unused[index] = f"{heading} ({index + 1})" if heading in unused.values() else heading
     absent = [column for column in columns if column not in places]
     warnings = [
         f"{path}: the column {heading!r} is not used.{hint}"
         for heading in ignored[:50]
         if (hint := typed.suggestion(heading, absent))
     ]
-    sheet = Sheet(path, tuple(places), tuple(ignored), warnings, units=units)
+    sheet = Sheet(path, grid[0][0][0], tuple(places), tuple(ignored), warnings, units=units, titles=titles)
     for cells in grid[1:]:
-        row = Row(sheet, cells[0][0], {column: cells[index] for column, index in places.items()})
+        others = {heading: cells[index][1] for index, heading in unused.items() if cells[index][1]}
+        row = Row(sheet, cells[0][0], {column: cells[index] for column, index in places.items()}, others)
         filled = {column: text for column, (_, text) in row.cells.items() if text}
         if not sheet.rows and _is_units(filled):
-            units.update({column: text for column, text in filled.items() if typed.is_unit(text)})
+            for column, unit in filled.items():
+                # A plain "dB" below a heading does not undo the heading's scale.
+                if (typed.is_unit(unit) or "db" in unit.lower()) and not (
+                    units[column] and typed.name(unit) == "db"
+                ):
+                    units[column] = unit
         elif filled:
             sheet.rows.append(row)
+        elif others:
+            titles.append(Line(row.line, row.texts))
     if not sheet.rows:
         raise InputError(f"{path} has headings but no values. Add a row below line {grid[0][0][0]}.")
     shown = typed.decimal_mark(text for row in sheet.rows for _, text in row.cells.values())
     sheet.decimal = shown or ("." if separator == "," else "")
     return sheet
+
+
+def _titles(path: Path, text: str, above: list[Line]) -> list[Line]:
+    for number, cells in above:
+        if len(filled := [cell for cell in cells if cell]) > 1 and all(map(_is_value, filled)):
+            raise InputError(
+                f"{path}, line {number} has values above the headings. Move them below, or remove them."
+            )
+    comments = (Line(n, [line[2:]]) for n, line in enumerate(text.split("\n"), 1) if line.startswith("# "))
+    return [*above, *comments]
+
+
+def _is_value(cell: str) -> bool:
+    return bool(re.fullmatch(r"(?i)[-+−]?\d*[.,]?\d+ ?(k|k?hz|db.*)?", cell))
 
 
 def split_lines(path: Path, text: str, separator: str) -> Iterator[Line]:

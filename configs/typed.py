@@ -5,12 +5,14 @@ The parsers raise ValueError with the end of a sentence; their callers add the f
 
 import codecs
 import difflib
+import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from stillear.dsp.core.scales import HL, NHL, PESPL, SPL, UNKNOWN
 from stillear.dsp.errors import InputError
 
 MOST_BYTES = 20_000_000
@@ -28,8 +30,20 @@ _UNITS = (
     {"hz": 1.0, "khz": 1e3, "k": 1e3},
     {"m": 1.0, "cm": 1e-2, "mm": 1e-3},
     {"pa": 1.0},
-    dict.fromkeys(("db", "db_hl", "dbhl", "db_spl", "dbspl", "db_pespl", "hl", "spl"), 1.0),
 )
+_SCALES = {
+    "db": UNKNOWN,
+    "(db)?(spl(rms)?|rmsspl)|db(z|rms)": SPL,
+    "(db)?p?pespl": PESPL,
+    "(db)?hl": HL,
+    "(db)?nhl": NHL,
+    "(db)?ehl": "dB eHL",
+    "(db)?(pspl|peakspl|splpeak)|dbpeak": "dB peak SPL",
+    "dbsl": "dB SL",
+    "dba": "dBA",
+    "dbc": "dBC",
+    "dbfs": "dBFS",
+}
 _NUMBER = re.compile(r"([+-]?) ?([.,]?\d[\d.,' ]*?)(e[+-]?\d{1,3})? ?([a-zμ][a-zμ ]*)?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _DASHES = str.maketrans("−–—’", "---'")
@@ -113,11 +127,38 @@ def unit_of(column: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return any(name(text) in family for family in _UNITS)
+    return any(name(text) in family for family in _UNITS) or scale_of(text) is not None
 
 
-def factor(written: str, wanted: str) -> float:
-    """What turns a value in one unit into the other."""
+@functools.lru_cache(maxsize=1024)
+def scale_of(unit: str) -> str | None:
+    """The decibel scale that a unit names, such as "dB HL" for "(dBHL)". None for any other text."""
+    letters = name(unit).replace("_", "")
+    return next((scale for form, scale in _SCALES.items() if re.fullmatch(form, letters)), None)
+
+
+def scales_in(text: str) -> set[str]:
+    """The decibel scales that a title or a note mentions."""
+    words = re.findall(r"[a-z]+", _plain(text[:2000]))
+    found, at = set(), 0
+    while at < len(words):
+        # The longest reading first, so that "pe SPL" is not taken for "SPL".
+        count = next((n for n in (3, 2, 1) if scale_of(" ".join(words[at : at + n]))), 1)
+        found.add(scale_of(" ".join(words[at : at + count])))
+        at += count
+    return {each for each in found if each and each != UNKNOWN}
+
+
+def factor(written: str, wanted: str, scales: Sequence[str] = ()) -> float:
+    """What turns a value in one unit into the other.
+
+    No decibel scale is converted. A level may name the scale of `wanted`, one of `scales`, or none.
+    """
+    if (own := scale_of(wanted)) and (given := scale_of(written)):
+        if given in (UNKNOWN, own, *scales):
+            return 1.0
+        needed = " or ".join(scales) or ("plain dB" if own == UNKNOWN else own)
+        raise ValueError(f"is in {given}, and Stillear does not convert that. Give it in {needed}")
     for family in _UNITS:
         if name(written) in family and wanted in family:
             return family[name(written)] / family[wanted]
@@ -132,17 +173,20 @@ def number(
     low: float = -math.inf,
     high: float = math.inf,
     bare_unit: str = "",
+    scales: Sequence[str] = (),
 ) -> float:
     """A finite number in `unit`, from `low` to `high`.
 
     `decimal` is the decimal mark of the file's other numbers, if they show one. With the limits, it
     settles whether "1,234" is above or below 2. `bare_unit` is the unit of a number that names none.
+    `scales` are the decibel scales that a level may name.
     """
     match = _NUMBER.fullmatch(_plain(text)) if len(text) < 100 else None
-    if not match:
+    # A footnote's raised figure would become one more digit.
+    if not match or any(each.isdigit() and not each.isdecimal() for each in text):
         raise ValueError("is not a number. Correct it")
     sign, digits, exponent, written = match.groups("")
-    scale = factor(written or bare_unit, unit) if written or bare_unit else 1.0
+    scale = factor(written or bare_unit, unit, scales) if written or bare_unit else 1.0
     readings = [float(sign + each + exponent) * scale for each in _readings(digits.strip(), decimal)]
     possible = [each for each in readings if low <= each <= high and math.isfinite(each)]
     if not possible:
@@ -201,6 +245,20 @@ def ear(text: str) -> str:
         if word in spellings:
             return side
     raise ValueError("is not an ear. Write left or right")
+
+
+def ears_in(cells: Iterable[str]) -> set[str]:
+    """The ears that a title or a remark mentions. "AS" is the left ear, but "as" and "R. Smith" name none."""
+    words = [word for cell in cells for word in re.findall(r"(?<![^\W\d_]|[.'’])[^\W\d_]+[.'’]?", cell)]
+    found = set()
+    for at, word in enumerate(words):
+        beside = {"ear", "side"} & {each.lower().rstrip(".") for each in words[max(at - 1, 0) : at + 2]}
+        if beside or len(words) == 1 or len(word.rstrip(".")) > 2:
+            word = word.rstrip(".")
+        elif len(word) == 2 and not word.isupper():
+            continue
+        found |= {side for side, spellings in _EARS.items() if word.lower() in spellings}
+    return found
 
 
 def ear_spellings(side: str) -> tuple[str, ...]:

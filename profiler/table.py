@@ -10,6 +10,7 @@ import msgspec
 from stillear.configs import typed
 from stillear.configs.tables import Row, read_table
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.scales import HL, SPL
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.details import DpoaeDetails
 from stillear.dsp.kinds.oae.sounds import usual_l1_db
@@ -76,7 +77,9 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
             continue
         if not row.text("subject"):
             raise row.error("subject", "has no value. Fill it in, or remove the row")
-        levels = {hz: row.optional(column, -20, 130, nr=math.inf) for hz, column in hearing.items()}
+        levels = {
+            hz: row.optional(column, -20, 130, nr=math.inf, scales=[HL]) for hz, column in hearing.items()
+        }
         recordings = [*_emissions(row), *_recordings(row, present, targets)]
         cases.append(
             Case(
@@ -143,10 +146,10 @@ def _hearing_columns(path: Path, columns: Sequence[str]) -> dict[int, str]:
 def _emissions(row: Row) -> Iterator[RecordingResult]:
     for column in row.sheet.columns:
         match = re.fullmatch(_EMISSION, column)
-        if not match or match[1] != "dpoae" or (level := row.optional(column, -60, 60)) is None:
+        if not match or match[1] != "dpoae" or (level := row.optional(column, -60, 60, scales=[SPL])) is None:
             continue
         f2_hz, l2_db, noise_column = float(match[2]), float(match[3]), column.replace("dpoae", "noise")
-        noise, warnings = row.optional(noise_column, -60, 60), []
+        noise, warnings = row.optional(noise_column, -60, 60, scales=[SPL]), []
         if noise is None:
             noise = _USUAL_FLOOR_DB_SPL
             warnings.append(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stillear.cli.output import Json, emit, say
+from stillear.dsp.core.scales import SPL
 from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def _reading(frequency_hz: float) -> float:
     while True:
         text = typer.prompt(f"Unweighted dB SPL at {frequency_hz:g} Hz", err=True)
         try:
-            return number(text, "db", low=20, high=140)
+            return number(text, SPL, low=20, high=140)
         except ValueError as error:
             say(f"{text!r} {error}.")
 

@@ -24,7 +24,8 @@ from stillear.configs.calibration import (
 )
 from stillear.configs.loader import load_rig, shipped
 from stillear.configs.settings import read_settings
-from stillear.configs.tables import read_table
+from stillear.configs.tables import check_scale, read_table
+from stillear.dsp.core.scales import SPL
 from stillear.dsp.errors import Fault, InputError
 
 METER_HZ = (250, 500, 1000, 2000, 3000, 4000, 6000, 8000)
@@ -46,10 +47,12 @@ def read_meter(path: Path) -> dict[float, float]:
         "level_db": ["level", "level_db_spl", "db_spl", "spl", "db", "reading"],
     }
     readings: dict[float, float] = {}
-    for row in read_table(path, columns, required=list(columns)).rows:
+    sheet = read_table(path, columns, required=list(columns))
+    check_scale(path, sheet.notes(), [SPL])
+    for row in sheet.rows:
         if (frequency := row.frequency("frequency")) in readings:
             raise row.error("frequency", "is there twice. Keep one reading")
-        readings[frequency] = row.number("level_db", 20, 140)
+        readings[frequency] = row.number("level_db", 20, 140, scales=[SPL])
     return readings
 
 

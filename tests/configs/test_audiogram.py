@@ -4,6 +4,7 @@ import pytest
 
 from stillear.configs.audiogram import load_audiogram
 from stillear.dsp.errors import InputError
+from tests.needs import shared
 
 RIGHT = {500: 5.0, 1000: 12.5, 4000: math.inf}
 
@@ -67,3 +68,96 @@ def test_toml(tmp_path, text):
 def test_doubt_is_named(tmp_path, text, ear, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, text, ear)
+
+
+PLAIN = "frequency,threshold\n500,5\n1000,12.5\n4000,NR\n"
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Right ear", "Ear: R", "S01 (R)", "Ear,Right", "# right", "Audiogram, AD", "rechts", "l'oreille droite"],
+)
+def test_a_title_says_whose_ear_it_is(tmp_path, title):
+    assert load(tmp_path, f"{title}\n{PLAIN}") == RIGHT
+    with pytest.raises(InputError, match=r"no thresholds for the left ear. Line 1 says right"):
+        load(tmp_path, f"{title}\n{PLAIN}", "left")
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("S01_right.csv", PLAIN),
+        ("s01-R.csv", PLAIN),
+        ("a.csv", PLAIN + "Right ear\n"),
+        ("a.csv", "frequency,threshold,tested\n500,5,R\n1000,12.5,R\n4000,NR,R\n"),
+        ("a.csv", "right ear,500,1000,4000\n,5,12.5,NR\n"),
+        ("left.csv", PLAIN.replace("threshold", "right")),
+        ("a.toml", "Right ear\n500 = 5\n1000 = 12.5\n4000 = NR\n"),
+        ("a.toml", 'side = "right"\n[audiogram]\n500 = 5\n1000 = 12.5\n4000 = NR\n'),
+    ],
+)
+def test_the_other_ear_is_refused_wherever_it_is_named(tmp_path, name, text):
+    assert load(tmp_path, text, "right", name) == RIGHT
+    with pytest.raises(InputError, match="no thresholds for the left ear"):
+        load(tmp_path, text, "left", name)
+
+
+@pytest.mark.parametrize(
+    "title", ["Measured as usual by R. Smith", "Re: visit 2, in dB HL", "Air conduction"]
+)
+def test_an_ordinary_title_names_no_ear(tmp_path, title):
+    assert load(tmp_path, f"{title}\n{PLAIN}", "left") == load(tmp_path, f"{title}\n{PLAIN}") == RIGHT
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ear,type,500,1000,2000,4000\nright,AC,5,12.5,,NR\nright,BC,0,,10,\n",
+        "frequency,threshold,how\n500,5,air\n1000,12.5,Air\n2000,10,bone conduction\n4000,NR,air\n",
+        "frequency,threshold,transducer\n500,5,TDH 39\n1000,12.5,ER-3A\n2000,9,B71\n4000,NR,insert\n",
+        "ear,test,500,1000,2000,4000\nR,AC masked,5,12.5,,NR\nR,UCL,90,90,95,100\n",
+        "Air and bone\nfrequency,AC,BC\n500,5,0\n1000,12.5,5\n2000,,10\n4000,NR,NR\n",
+        "frequency,500,1000,2000,4000\nAC,5,12.5,,NR\nBC,0,0,0,0\n",
+        "frequency,threshold,masker (dB SPL)\n500,5,40\n1000,12.5,40\n4000,NR,60\n",
+    ],
+)
+def test_only_air_conduction_is_read(tmp_path, text):
+    assert load(tmp_path, text) == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.csv", "frequency,right (dB SPL)\n500,5\n", "line 2.*dB SPL.*dB HL"),
+        ("a.csv", "frequency,threshold dB nHL\n500,5\n", "dB nHL"),
+        ("a.csv", "frequency,threshold\nHz,dB SPL\n500,5\n", "dB SPL"),
+        ("a.csv", "frequency,threshold,unit\n500,5,dB SPL\n", "line 2.*dB SPL"),
+        ("a.csv", "frequency,threshold\n500,5 dB SPL\n", "line 2.*dB SPL"),
+        ("a.csv", "dB SPL,500,1000\n,5,5\n", "line 1.*dB SPL"),
+        ("a.csv", f"Thresholds in dBSPL\n{PLAIN}", "line 1.*dB SPL"),
+        ("a.csv", f"From dB HL to dB SPL\n{PLAIN}", "line 1.*dB SPL"),
+        ("a.toml", 'unit = "dB SPL"\n[audiogram]\n500 = 5\n', "line 1.*dB SPL"),
+        ("a.toml", "500 = 5 dB SPL\n", "line 1.*dB SPL"),
+        ("a.toml", "# bone conduction\n500 = 5\n", "line 1.*air-conduction"),
+        ("a.csv", f"Bone conduction\n{PLAIN}", "line 1.*air-conduction"),
+        ("a.csv", f"{PLAIN}Bone conduction\n2000,10\n", "line 5.*air-conduction"),
+        ("a.csv", "frequency,AC,BC\n500,5,0\nAided\n2000,10,\n", "line 3.*air-conduction"),
+        ("a.csv", "frequency,hl,type\n500,5,AC\n1000,5,BC\n2000,5,\n", "line 4.*AC or BC"),
+        ("a.csv", "frequency,hl,conduction\n500,5,A\n1000,5,B\n", "line 2.*AC or BC"),
+        ("a.csv", "frequency,hl,bone\n500,5,no\n1000,5,yes\n", "line 2.*AC or BC"),
+        ("a.csv", "frequency,hl,type\n500,5,BC\n", "no row of air conduction"),
+        ("a.csv", "frequency,hl\nLeft\n500,5\nRight\n1000,5\n", "line 4.*both ears"),
+        ("a.csv", "Left ear\nfrequency,right\n500,5\n", "line 1.*says left.*marked right"),
+    ],
+)
+def test_another_scale_route_or_ear_is_never_guessed(tmp_path, name, text, message):
+    with pytest.raises(InputError, match=message):
+        load(tmp_path, text, "right", name)
+
+
+def test_the_shared_cases():
+    cases = shared("cases/awkward")
+    assert load_audiogram(cases / "audiogram-bone.csv", "left") == {500: 30, 4000: 50}
+    for name, message in (("left-title", "Line 1 says left"), ("spl", "is in dB SPL")):
+        with pytest.raises(InputError, match=message):
+            load_audiogram(cases / f"audiogram-{name}.csv", "right")

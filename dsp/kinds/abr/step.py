@@ -7,6 +7,7 @@ from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
 from stillear.dsp.core.options import Estimator, Species
+from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
 from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
@@ -72,7 +73,7 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
 
 
 class AbrStep(BrainstemStep, frozen=True, kw_only=True, tag="abr"):
-    level_db: float | tuple[float, ...]
+    level_db: PeSpl | tuple[PeSpl, ...]
     """Several levels are recordings called NAME-LEVEL."""
 
     def __post_init__(self) -> None:

@@ -7,6 +7,7 @@ import msgspec
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.kinds.abr.series import stack
 from stillear.dsp.kinds.abr.step import BrainstemStep
 from stillear.dsp.kinds.abr.thresholds import next_level
@@ -18,9 +19,9 @@ _TYPICAL_THRESHOLD_DB = 45.0
 class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-threshold"):
     """Each level is a recording called NAME-LEVEL, which ends on a response or at its noise target."""
 
-    start_db: float = 70.0
-    lowest_db: float = 20.0
-    highest_db: float = 100.0
+    start_db: PeSpl = 70.0
+    lowest_db: PeSpl = 20.0
+    highest_db: PeSpl = 100.0
     step_db: float = 5.0
     target_nv: float | None = 25.0
     stop_on_detection: bool = True

@@ -9,13 +9,14 @@ from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.scales import Spl
 from stillear.dsp.kinds.efr.analysis import ABSENT_BELOW_NV, BAND_HZ, EfrAnalysis
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.signal.stimuli import Modulated, ModulatedNoise, ModulatedTone
 
 
 class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
-    level_db: float = 68.18
+    level_db: Spl = 68.18
     carrier_hz: float = 4000.0
     noise_bands_hz: tuple[Band, ...] = ()
     """Noise carriers in place of the tone, as recordings called NAME-LOWEDGE. The widest has `level_db`, and

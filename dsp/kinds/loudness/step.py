@@ -10,6 +10,7 @@ from stillear.dsp.core.analysis import Analysis, Recording, ReferenceSide, Strea
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
 from stillear.dsp.kinds.abr.series import stack
 from stillear.dsp.kinds.abr.step import AbrStep
@@ -56,7 +57,7 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
     """Each level is a recording NAME-LEVEL of the EEG, and one NAME-LEVEL-emission of the microphone."""
 
     frequency_hz: float = 1000.0
-    level_db: tuple[float, ...] = (40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 100.0)
+    level_db: tuple[PeSpl, ...] = (40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 100.0)
     period_ms: float = 46.7
     target_nv: float | None = 35.0
     cap_trials: int = 12_000

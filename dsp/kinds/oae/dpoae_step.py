@@ -8,6 +8,7 @@ import numpy as np
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.scales import Spl
 from stillear.dsp.kinds.oae.dpoae import DpoaeAnalysis
 from stillear.dsp.kinds.oae.grams import dpoae_plots, dpoae_points
 from stillear.dsp.kinds.oae.probe import slipped
@@ -26,8 +27,8 @@ class TwoToneStep(EmissionStep, frozen=True, kw_only=True):
     """A recording, NAME-F2-L2, for each frequency at each level."""
 
     f2_hz: tuple[float, ...]
-    l2_db: tuple[float, ...]
-    l1_db: tuple[float, ...] = ()
+    l2_db: tuple[Spl, ...]
+    l1_db: tuple[Spl, ...] = ()
     """One for each L2. Left out, L1 = 0.4 L2 + 39."""
     ratio: float = 1.2
     window_ms: float

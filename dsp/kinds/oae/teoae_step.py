@@ -6,6 +6,7 @@ import numpy as np
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.kinds.abr.species import BAND_HZ
 from stillear.dsp.kinds.abr.step import AbrStep
@@ -27,7 +28,7 @@ class Abr(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True)
 
 
 class TeoaeStep(EmissionStep, frozen=True, kw_only=True, tag="teoae"):
-    level_db: float | tuple[float, ...]
+    level_db: PeSpl | tuple[PeSpl, ...]
     """Peak-to-peak peSPL, of the loudest sound. Several levels are recordings called NAME-LEVEL."""
     frequency_hz: float | None = None
     """Of a tone burst. Left out, the sound is a click."""
