@@ -26,6 +26,16 @@ class Metric(msgspec.Struct, frozen=True):
     detected: bool | None = None
 
 
+class UpperBound(msgspec.Struct, frozen=True):
+    """What the data exclude, where they show no response. Sizes are in the unit that `metric` ends with."""
+
+    metric: str
+    value: float
+    """The response is smaller than this, with 95% confidence."""
+    absent_below: float
+    """The smallest response that matters. The verdict is "absent" only if `value` is under it."""
+
+
 class Waveform(msgspec.Struct, frozen=True):
     """An average, its two independent halves, and half the difference between its polarities."""
 
@@ -53,6 +63,8 @@ class RecordingResult(msgspec.Struct, frozen=True, kw_only=True):
     stop_detail: str = ""
     residual_noise_nv: float | None = None
     response: Verdict = "inconclusive"
+    upper_bound: UpperBound | None = None
+    """None if there is a response, while it is recording, or if the data are not sound enough for one."""
     p_value: float | None = None
     snr_db: float | None = None
     level_db: float | None = None

@@ -261,7 +261,12 @@ class Profiler:
         if fit_p < _NO_FIT_P:
             return "no profile fits"
         used = self._readings(recordings)
-        if all(each.response == "absent" for each in recordings if each.name in used):
+        # One that reached its target without a response counts, even if it leaves room for a small one.
+        if all(
+            each.response == "absent" or (each.response == "inconclusive" and each.stop == "target")
+            for each in recordings
+            if each.name in used
+        ):
             return "no response"
         return words.verdict(loss_probability)
 

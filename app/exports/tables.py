@@ -94,6 +94,8 @@ def _recording(recording: RecordingResult) -> Iterator[Row]:
         for corrected, metrics in ((False, recording.metrics), (True, recording.corrected))
         for row in _estimates(msgspec.to_builtins(metrics))
     ]
+    if bound := recording.upper_bound:
+        rows += _estimates({f"upper_bound_{bound.metric}": {"value": bound.value}})
     # A recording without a metric still shows, with the reason that it stopped.
     return (about | {"recording": recording.name, "corrected": False} | row for row in rows or [{}])
 

@@ -9,13 +9,14 @@ from stillear.text import one_line
 from stillear.views.profile import ProfileView, profile_view
 from stillear.views.tables import (
     Table,
+    bound_sentence,
     effort,
     findings,
     loss_table,
     recording_rows,
     residual_noise,
 )
-from stillear.views.words import RESEARCH_ONLY, percent, whose
+from stillear.views.words import RESEARCH_ONLY, number, percent, whose
 
 _WIDTH = 80
 
@@ -58,7 +59,7 @@ def _only_metric(recording: RecordingResult) -> str:
 
 def _series(metric: str, recordings: Sequence[RecordingResult]) -> list[str]:
     rows = [
-        [each.name, each.response, *recording_rows(each)[0][1:3], residual_noise(each), each.stop or ""]
+        [each.name, _bounded(each), *recording_rows(each)[0][1:3], residual_noise(each), each.stop or ""]
         for each in recordings
     ]
     return table_lines(
@@ -66,10 +67,15 @@ def _series(metric: str, recordings: Sequence[RecordingResult]) -> list[str]:
     )
 
 
+def _bounded(recording: RecordingResult) -> str:
+    bound = recording.upper_bound
+    return f"{recording.response} (<{number(bound.value)})" if bound else recording.response
+
+
 def _recording(recording: RecordingResult) -> list[str]:
     verdict = "inconclusive" if recording.response == "inconclusive" else f"response {recording.response}"
     lines = _wrap(f"{recording.name}: {verdict}")
-    lines += _wrap(effort(recording), "  ")
+    lines += _wrap(effort(recording), "  ") + _wrap(bound_sentence(recording), "  ")
     if recording.stop not in ("target", "end"):
         lines += _wrap(recording.stop_detail, "  ")
     lines += _columns(_with_intervals(recording_rows(recording)))

@@ -36,6 +36,17 @@ def stop_reason(recording: RecordingResult) -> str:
     return "stopped on detection" if recording.stop_detail == ON_DETECTION else STOPS[recording.stop]
 
 
+def bound_sentence(recording: RecordingResult) -> str:
+    """What a recording without a response excludes. Empty if it has no bound."""
+    if (bound := recording.upper_bound) is None:
+        return ""
+    name, unit = name_and_unit(bound.metric)
+    sentence = f"{name} is under {quantity(bound.value, unit)}, with 95% confidence."
+    if bound.value >= bound.absent_below:
+        sentence += f' "Absent" needs under {quantity(bound.absent_below, unit)}.'
+    return sentence
+
+
 def effort(recording: RecordingResult) -> str:
     """What went into a recording, and why it stopped."""
     trials = f"{number(recording.trials)} trial{'s' * (recording.trials != 1)}"

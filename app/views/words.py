@@ -30,7 +30,7 @@ _UNITS = {
 }  # fmt: skip
 _TERMS = {
     "abr": "ABR", "dpoae": "DPOAE", "eeg": "EEG", "efr": "EFR", "inex": "INEX", "ohc": "OHC", "ram": "RAM",
-    "sd": "SD", "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II",
+    "rms": "RMS", "sd": "SD", "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II",
     "wave3": "wave III", "wave4": "wave IV", "wave5": "wave V",
 }  # fmt: skip
 

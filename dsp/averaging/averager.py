@@ -6,10 +6,13 @@ cancels whatever the noise does.
 """
 
 import copy
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from stillear.dsp.averaging.bounds import most_noncentrality
 from stillear.dsp.core.arrays import Floats, Ints
 
 DRAWS = 256
@@ -60,6 +63,31 @@ class _Sums:
     def scale(self) -> float:
         """From a sum of squared weighted residuals to the variance of the mean."""
         return (1 + 1 / self.freedom) / self.weight**2
+
+
+class Tested(NamedTuple):
+    """The features of an average, the covariance of their noise, and its degrees of freedom."""
+
+    mean: Floats
+    covariance: Floats
+    freedom: float
+
+    def f_ratio(self) -> tuple[float, float, float]:
+        """Hotelling's T² as an F ratio, with its two degrees of freedom."""
+        count, t_squared = self.mean.size, float(self.mean @ np.linalg.solve(self.covariance, self.mean))
+        below = self.freedom - count + 1
+        return max(t_squared, 0) * below / (count * self.freedom), count, below
+
+    def p_value(self) -> float:
+        """Against no response."""
+        from scipy.special import fdtrc
+
+        ratio, above, below = self.f_ratio()
+        return float(fdtrc(above, below, ratio))
+
+    def most_sds(self) -> float:
+        """No weighted sum of the true features is more than this many of its SDs, with 95% confidence."""
+        return math.sqrt(most_noncentrality(*self.f_ratio()))
 
 
 class Averager:
@@ -162,8 +190,8 @@ class Averager:
             ]
         )
 
-    def p_value(self) -> float | None:
-        """Hotelling's T² against no response. None while there are too few epochs for the features."""
+    def tested(self) -> Tested | None:
+        """None while there are too few epochs for the features."""
         groups = self._groups
         parts, floor = [], 0.0
         for sums in groups:
@@ -171,7 +199,6 @@ class Averager:
             cross = np.outer(mean, first - mean * sums.weight2 / 2)
             parts.append((sums.products - cross - cross.T) * sums.scale / len(groups) ** 2)
             floor += 1e-13 * float(np.trace(sums.products)) * sums.scale
-        covariance = _mean(parts) * len(parts) + floor * np.eye(len(self._features))
         # Welch's degrees of freedom, as one polarity can be noisier than the other.
         sizes = np.array([abs(np.trace(part)) + floor for part in parts])
         if not sizes.sum():
@@ -179,15 +206,12 @@ class Averager:
         freedom = 1 / float(np.sum((sizes / sizes.sum()) ** 2 / [sums.freedom for sums in groups]))
         if freedom < len(self._features) + 4:
             return None
-        mean = self._features @ self.mean()
-        return hotelling_p(float(mean @ np.linalg.solve(covariance, mean)), len(self._features), freedom)
+        covariance = _mean(parts) * len(parts) + floor * np.eye(len(self._features))
+        return Tested(self._features @ self.mean(), covariance, freedom)
 
-
-def hotelling_p(t_squared: float, features: int, freedom: float) -> float:
-    from scipy.special import fdtrc
-
-    below = freedom - features + 1
-    return float(fdtrc(features, below, max(t_squared, 0) * below / (features * freedom)))
+    def p_value(self) -> float | None:
+        tested = self.tested()
+        return tested.p_value() if tested else None
 
 
 def _mean(parts: Sequence[Floats]) -> Floats:

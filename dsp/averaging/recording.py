@@ -12,7 +12,7 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.details import Details
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.results import RecordingResult, Stop
+from stillear.dsp.results import RecordingResult, Stop, UpperBound
 from stillear.dsp.snapshot import Progress
 
 _ADVICE = {
@@ -48,6 +48,10 @@ class AveragingRecording(Recording):
     @abstractmethod
     def describe(self, result: RecordingResult) -> RecordingResult:
         """Adds the kind's test, metrics, details and plots of the response. There may be no epochs yet."""
+
+    def upper_bound(self) -> UpperBound | None:
+        """How large a response the average could hide. Without one, no verdict is "absent"."""
+        return None
 
     def shown(self, noise: float) -> float:
         """A residual noise in `noise_unit`."""
@@ -108,6 +112,8 @@ class AveragingRecording(Recording):
 
     def _describe(self) -> RecordingResult:
         running = self.running
+        p_value = running.averager.p_value() if running.averager.measurable else None
+        bound = self.upper_bound() if running.boundable and p_value is not None else None
         result = self.describe(
             RecordingResult(
                 name=self.analysis.name,
@@ -115,8 +121,9 @@ class AveragingRecording(Recording):
                 trials=running.trials,
                 stop=running.stop,
                 stop_detail=running.detail,
-                response=running.verdict,
-                p_value=running.averager.p_value() if running.averager.measurable else None,
+                response=running.verdict(bound),
+                upper_bound=bound,
+                p_value=p_value,
             )
         )
         return msgspec.structs.replace(

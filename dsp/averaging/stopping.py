@@ -11,8 +11,9 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.averaging.bounds import verdict
 from stillear.dsp.core.arrays import Floats, Ints
-from stillear.dsp.results import ON_DETECTION, Stop, Verdict
+from stillear.dsp.results import ON_DETECTION, Stop, UpperBound, Verdict
 
 INTERIM_SHARE = 0.1
 """Of alpha, for each of the tests at a quarter, a half and three quarters of the way."""
@@ -28,8 +29,6 @@ class StopRule(msgspec.Struct, frozen=True, kw_only=True):
     """Presentations, rejected ones included."""
     alpha: float = 0.01
     on_detection: bool = False
-    absent_below: float = 0.0
-    """Without a target, the noise under which no response counts as absent."""
     look: int = 20
     """Presentations from one update of the average to the next."""
 
@@ -46,7 +45,6 @@ class RunningAverage:
         self.dropped = 0
         """Trials that a method left out once it had seen them all."""
         self.noise: float | None = None
-        self._enough = rule.absent_below if rule.target is None else rule.target
         self.stop: Stop | None = None
         self.detail = ""
         self.history: list[tuple[int, float]] = []
@@ -56,7 +54,7 @@ class RunningAverage:
         self._looked_at = 0
         self._recent_weight = 0.0
         self._quarters = self._finals = 0
-        self._detected = self._doubtful = False
+        self.detected = self._near_miss = False
 
     @property
     def presented(self) -> int:
@@ -87,18 +85,21 @@ class RunningAverage:
         if target is not None:
             target = min(target, self.noise or target) / math.sqrt(1.5)
         cap = None if rule.cap is None else max(rule.cap, total)
-        if self.stop and self._detected and rule.on_detection:
+        if self.stop and self.detected and rule.on_detection:
             cap = total  # the old cap and target are far off
         self.rule = msgspec.structs.replace(rule, target=target, cap=cap, on_detection=False)
         self.stop, self.detail = None, ""
         self.looks += 1
 
     @property
-    def verdict(self) -> Verdict:
-        if self._detected:
-            return "present"
-        quiet = self.noise is not None and self.noise <= self._enough and self.trials >= self.rule.least
-        return "absent" if self.stop and quiet and not self._doubtful else "inconclusive"
+    def boundable(self) -> bool:
+        """Whether it has ended without a response, on enough epochs to say how large one could be."""
+        enough = self.averager.measurable and self.trials >= self.rule.least
+        return self.stop is not None and enough and not self.detected
+
+    def verdict(self, bound: UpperBound | None) -> Verdict:
+        """A p-value under alpha that missed its share of alpha is not taken for absence."""
+        return verdict(self.detected, None if self._near_miss else bound)
 
     def trials_left(self) -> int | None:
         """Presentations to the target, if the recent noise lasts, or to the cap. None if unknown."""
@@ -170,7 +171,7 @@ class RunningAverage:
         if quarters > self._quarters and not self._finals:
             self._quarters = quarters
             self._test(INTERIM_SHARE)
-        if self._detected and self.rule.on_detection and self.trials >= self.rule.least:
+        if self.detected and self.rule.on_detection and self.trials >= self.rule.least:
             self._end("target", ON_DETECTION)
 
     def _end(self, stop: Stop, detail: str) -> None:
@@ -186,5 +187,5 @@ class RunningAverage:
 
     def _test(self, share: float) -> None:
         p_value = self.averager.p_value() if self.averager.measurable else None
-        self._detected |= p_value is not None and p_value < share * self.rule.alpha
-        self._doubtful = p_value is None or p_value < self.rule.alpha
+        self.detected |= p_value is not None and p_value < share * self.rule.alpha
+        self._near_miss = p_value is not None and p_value < self.rule.alpha

@@ -51,7 +51,7 @@ class MlrStep(ext.EvokedStep, frozen=True, kw_only=True, tag="middle-latency"):
             sound=ext.Click(level_db=self.level_db),
             period_s=self.period_ms / 1000,
             reference=self.reference,
-            rule=self.rule(look=20, absent_below=100),
+            rule=self.rule(look=20),
             band_hz=self.band_hz,
             window_ms=self.window_ms or WINDOW_MS,
             blank_ms=(-0.3, 1.0),

@@ -84,7 +84,7 @@ def false_responses(runs: int) -> None:
                 cells.append("")
                 continue
             case = Case(condition, **keys, trials=200, seed=seed)
-            rate = np.mean([case.run().running.verdict == "present" for _ in range(runs)])
+            rate = np.mean([case.run().running.detected for _ in range(runs)])
             cells.append(bounded(rate, 0, most, ".1%"))
         row(name, *cells)
 

@@ -32,7 +32,7 @@ def test_artefacts_are_no_response():
     def pulse(ms):
         return 50.0 * (np.abs(ms + DELAY_MS - 0.4) < 0.5)
 
-    result = feed(start(abr_condition()), pulse, reversing=abr_wave(3, 5)).result()
+    result = feed(start(abr_condition(target_nv=20)), pulse, reversing=abr_wave(3, 5)).result()
     assert result.response == "absent"
     assert result.metrics["wave5_ms"].value is None
     assert result.metrics["wave5_uv"].detected is False

@@ -47,7 +47,7 @@ def test_the_marker_is_unbiased_where_the_published_one_reads_low(noise):
 
 def test_hum_on_the_modulation_is_no_response():
     case = Case(efr_condition(), "hum", trials=100, size=500)
-    assert sum(case.run().running.verdict == "present" for _ in range(200)) <= 5
+    assert sum(case.run().running.detected for _ in range(200)) <= 5
 
 
 def test_only_a_modulator_on_the_mains_is_cautioned():

@@ -44,7 +44,7 @@ def test_wave_one_of_the_replay(code, trials, ms, uv):
 def test_a_high_f_ratio_at_0_db_is_no_response():
     result = replayed(100, estimator="fsp")
     assert result.details["f_ratio"] > 1.5
-    assert result.response == "absent"
+    assert result.p_value > 0.05
 
 
 @pytest.mark.parametrize(("mouse", "most_power"), [("wt-01", 0.25), ("wt-02", 0.7)])

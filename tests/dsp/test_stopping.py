@@ -19,39 +19,38 @@ def feed(running, response=0.0, count=3000, seed=0):
 
 
 @pytest.mark.parametrize(
-    ("rule", "response", "stop", "trials", "verdict"),
+    ("rule", "response", "stop", "trials"),
     [
-        ({"target": 0.05}, 0, "target", 400, "absent"),
-        ({"target": 0.05}, 1, "target", 400, "present"),
-        ({"target": 0.5, "least": 200}, 0, "target", 200, "absent"),
-        ({"target": 0.01, "cap": 333}, 0, "limit", 333, "inconclusive"),
-        ({"target": 0.05, "on_detection": True}, 1, "target", 100, "present"),
-        ({"cap": 400, "absent_below": 0.06}, 0, "limit", 400, "absent"),
+        ({"target": 0.05}, 0, "target", 400),
+        ({"target": 0.05}, 1, "target", 400),
+        ({"target": 0.5, "least": 200}, 0, "target", 200),
+        ({"target": 0.01, "cap": 333}, 0, "limit", 333),
+        ({"target": 0.05, "on_detection": True}, 1, "target", 100),
     ],
 )
-def test_stops_and_verdicts(rule, response, stop, trials, verdict):
+def test_stops_and_detections(rule, response, stop, trials):
     running = feed(start(**rule), response)
-    assert (running.stop, running.verdict) == (stop, verdict)
+    assert (running.stop, running.detected, running.boundable) == (stop, bool(response), not response)
     assert running.trials == pytest.approx(trials, abs=20)
 
 
 def test_false_responses_over_all_looks_stay_under_alpha():
     runs = [feed(start(target=0.08, alpha=0.05), count=300, seed=seed) for seed in range(400)]
-    assert 0.02 < np.mean([each.verdict == "present" for each in runs]) < 0.06
+    assert 0.02 < np.mean([each.detected for each in runs]) < 0.06
 
 
 def test_rejections_count_toward_the_cap():
     running = start(target=1, cap=50)
     for _ in range(60):
         running.reject()
-    assert (running.stop, running.rejected, running.verdict) == ("limit", 50, "inconclusive")
+    assert (running.stop, running.rejected, running.boundable) == ("limit", 50, False)
 
 
 def test_an_early_finish_keeps_every_epoch_and_its_reason():
     running = feed(start(target=0.01), count=33)
     running.finish("operator")
     running.finish("end")
-    assert (running.stop, running.averager.count, running.verdict) == ("operator", 33, "inconclusive")
+    assert (running.stop, running.averager.count) == ("operator", 33)
 
 
 @pytest.mark.parametrize("rule", [{"target": 0.04}, {"target": 0.001, "cap": 600}])

@@ -54,3 +54,10 @@ def test_a_dead_channel_never_raises_the_level():
     recordings = {each.name: start(each) for each in STEP.conditions()}
     feed(recordings["click-70"], noise=0)
     assert STEP.choose(recordings) == ()
+
+
+def test_a_level_that_is_too_noisy_to_be_absent_still_steers_the_search():
+    step = AbrThresholdStep(name="click", period_ms=27, least_trials=100, target_nv=80)
+    recordings = {each.name: start(each) for each in step.conditions()}
+    assert feed(recordings["click-70"]).result().response == "inconclusive"
+    assert step.choose(recordings)[0].name == "click-80"

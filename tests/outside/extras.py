@@ -34,7 +34,7 @@ class Together(ext.EvokedStep, frozen=True, kw_only=True, tag="together"):
                 train=each.name,
                 sound=each.sound,
                 period_s=pace.period_s,
-                rule=self.rule(look=20, absent_below=100),
+                rule=self.rule(look=20),
                 band_hz=self.band_hz,
                 window_ms=(2.0, 10.0),
                 blank_ms=(-0.3, 1.0),

@@ -14,6 +14,7 @@ from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.options import Estimator, Species
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.absence import wave_bound
 from stillear.dsp.kinds.abr.details import AbrDetails, Rms
 from stillear.dsp.kinds.abr.series import Member
 from stillear.dsp.kinds.abr.waves import (
@@ -26,7 +27,7 @@ from stillear.dsp.kinds.abr.waves import (
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
 from stillear.dsp.kinds.evoked.waveform import with_waveform
 from stillear.dsp.plots import Plot
-from stillear.dsp.results import RecordingResult
+from stillear.dsp.results import RecordingResult, UpperBound
 from stillear.dsp.signal.filters import EpochFilter
 from stillear.dsp.signal.stimuli import ToneBurst
 
@@ -141,7 +142,7 @@ class AbrRecording(AveragingRecording):
             time_ms=self.time_ms,
             mean=mean,
             deviations=deviations,
-            present=self.running.verdict == "present",
+            present=self.running.detected,
             species=self.analysis.species,
             window_ms=self.window_ms,
             late_ms=self.analysis.late_ms(self.source),
@@ -151,6 +152,10 @@ class AbrRecording(AveragingRecording):
         """None until there are two epochs."""
         averager = self.running.averager
         return self.as_average(averager.mean(), averager.deviations()) if averager.measurable else None
+
+    def upper_bound(self) -> UpperBound | None:
+        average = self.average()
+        return wave_bound(average, self.analysis.band_hz) if average else None
 
     def member(self) -> Member:
         """Its part in a level series."""

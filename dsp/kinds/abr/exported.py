@@ -5,18 +5,20 @@ from collections.abc import Sequence
 import msgspec
 import numpy as np
 
+from stillear.dsp.averaging.bounds import verdict
 from stillear.dsp.averaging.replicates import noise_of_averages
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.details import times_from
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.absence import wave_bound
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
-from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, with_picks
 from stillear.dsp.kinds.evoked.waveform import with_waveform
-from stillear.dsp.results import Correction, RecordingResult, Result, Verdict
+from stillear.dsp.results import Correction, RecordingResult, Result
 from stillear.dsp.signal.filters import band_pass
 
 _LEAST_NOISE_UV = 1e-4
@@ -92,33 +94,31 @@ def _member(source: ExportedAverage, options: FileOptions, rng: np.random.Genera
     noise = noise_of_averages(rows, counts, time, window, rng)
 
     warnings = [] if len(rows) > 1 else [f"{source.name} has no replicate: {_ALONE[noise is not None]}."]
-    verdict: Verdict = "inconclusive"
     if noise.rms_uv < _LEAST_NOISE_UV if noise else len(rows) > 1 or not np.ptp(mean[inside]):
         warnings.append(
             f"{source.name} is flat, duplicated or mis-scaled. Check the file's columns and unit."
         )
         noise = None
-    if noise and noise.p_value < (options.alpha or 0.01):
-        verdict = "present"
-    # A few replicates make a weak test, so a near miss is not taken for absence.
-    elif noise and noise.p_value >= 0.05 and 1000 * noise.rms_uv <= ABSENT_BELOW_NV[species]:
-        verdict = "absent"
+    present = noise is not None and noise.p_value < (options.alpha or 0.01)
     average = AbrAverage(
         time_ms=time[kept],
         mean=mean[kept],
         deviations=noise.deviations[:, kept] if noise else None,
-        present=verdict == "present",
+        present=present,
         species=species,
         window_ms=window,
         late_ms=1.0 if options.delay_ms is None else 0.0,
     )
+    bound = None if present else wave_bound(average, band)
     result = RecordingResult(
         name=source.name,
         test="abr",
         trials=sum(source.sweeps),
         stop="end",
         residual_noise_nv=1000 * noise.rms_uv if noise else None,
-        response=verdict,
+        # A few replicates make a weak test, so a near miss is not taken for absence.
+        response=verdict(present, bound if noise and noise.p_value >= 0.05 else None),
+        upper_bound=bound,
         p_value=noise.p_value if noise else None,
         level_db=source.level_db,
         frequency_hz=source.frequency_hz,

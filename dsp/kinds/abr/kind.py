@@ -11,7 +11,7 @@ from stillear.dsp.core.options import LEAST_TRIALS, FileOptions
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
 from stillear.dsp.kinds.abr.details import AbrDetails, abr_methods
 from stillear.dsp.kinds.abr.series import conclude_abrs
-from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
 from stillear.dsp.results import Correction, Result
@@ -24,7 +24,7 @@ def _for_file(name: str, options: FileOptions, period_s: float, level_db: float 
         name=name,
         period_s=period_s,
         level_db=level_db,
-        rule=StopRule(least=LEAST_TRIALS, absent_below=ABSENT_BELOW_NV[species]),
+        rule=StopRule(least=LEAST_TRIALS),
         band_hz=BAND_HZ[species],
         window_ms=WINDOW_MS[species],
         drop_share=1 / 15,

@@ -5,4 +5,5 @@ from stillear.dsp.core.options import Species
 
 BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
 WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
-ABSENT_BELOW_NV: dict[Species, float] = {"human": 40.0, "mouse": 120.0}
+SMALLEST_UV: dict[Species, float] = {"human": 0.15, "mouse": 0.3}
+"""A person's wave V, or a mouse's wave I, that the data must exclude before a response is absent."""

@@ -10,7 +10,7 @@ from stillear.dsp.core.options import Estimator, Species
 from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
-from stillear.dsp.kinds.abr.species import ABSENT_BELOW_NV, BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.signal.stimuli import Click, ToneBurst
 
@@ -57,7 +57,7 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
             name=name,
             period_s=self.period_ms / 1000,
             reference=self.reference,
-            rule=self.rule(20, ABSENT_BELOW_NV[self.species]),
+            rule=self.rule(look=20),
             band_hz=self.band_hz,
             window_ms=self.window_ms or WINDOW_MS[self.species],
             method=self.method,

@@ -62,10 +62,11 @@ class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-thresh
             if recording.stop is None:
                 return (self.at_level(self._name(level), level),)
             result = recording.result()
-            # A level that was cut short or gave no data says nothing, and is no reason to play a louder one.
-            if result.response == "inconclusive" and (
-                result.stop != "limit" or result.rejected > result.trials
-            ):
+            # A level that was cut short or gave no sound data is no reason to play a louder one.
+            missed = (
+                result.upper_bound and result.stop in ("target", "limit") and result.rejected <= result.trials
+            )
+            if result.response == "inconclusive" and not missed:
                 break
             heard[level] = result.response == "present"
         return ()

@@ -53,7 +53,7 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
     picks: dict[int, Pick] = {}
     anchor: float | None = None
     for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
-        start, stop = _usual(average, wave, anchor)
+        start, stop = usual_range(average, wave, anchor)
         if louder and wave in louder:
             (latency, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
             tracked = latency - slack, latency + slack + per_db * softer_db
@@ -71,7 +71,7 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
     return picks
 
 
-def _usual(average: AbrAverage, wave: int, anchor_ms: float | None) -> tuple[float, float]:
+def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) -> tuple[float, float]:
     """Where a wave lies, given the latency of the surest wave if that was detected."""
     start, stop = SEARCHES[average.species][wave][:2]
     if average.species == "mouse":

@@ -16,12 +16,13 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.efr.details import EfrDetails, Harmonic
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
 from stillear.dsp.plots import Mark, Plot, Trace
-from stillear.dsp.results import Metric, RecordingResult, Waveform
+from stillear.dsp.results import Metric, RecordingResult, UpperBound, Waveform
 from stillear.dsp.signal.filters import EpochFilter, butterworth_gain
 from stillear.dsp.signal.stimuli import ModulatedNoise, ModulatedTone
 
 BAND_HZ = (60.0, 1500.0)
-ABSENT_BELOW_NV = 15.0
+SMALLEST_UV = 0.05
+"""The EFR that the data must exclude before it is absent. The model's most damaged ear gives about this."""
 
 
 class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
@@ -125,6 +126,14 @@ class EfrRecording(AveragingRecording):
         spectrum = np.fft.rfft(trace)[: self._spectrum_hz.size] * (2 / trace.size)
         parts = (filtered / self._gain, phasors.view(np.float64), spectrum.view(np.float64))
         return np.concatenate([*parts, [trace.max(), trace.min()]]), power
+
+    def upper_bound(self) -> UpperBound | None:
+        """It holds however the response is shared among the harmonics."""
+        tested = self.running.averager.tested()
+        if tested is None:
+            return None
+        size = tested.most_sds() * math.sqrt(np.trace(tested.covariance) / 2)
+        return UpperBound("efr_uv", size, SMALLEST_UV)
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, sound = self.analysis, self.analysis.sound

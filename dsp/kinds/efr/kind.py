@@ -9,7 +9,7 @@ from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.kinds import Kind
 from stillear.dsp.core.options import LEAST_TRIALS, FileOptions
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.efr.analysis import ABSENT_BELOW_NV, BAND_HZ, EfrAnalysis
+from stillear.dsp.kinds.efr.analysis import BAND_HZ, EfrAnalysis
 from stillear.dsp.kinds.efr.derived_bands import derived_bands
 from stillear.dsp.kinds.efr.details import EfrDetails, efr_methods
 from stillear.dsp.kinds.efr.step import EfrStep
@@ -23,7 +23,7 @@ def _for_file(name: str, options: FileOptions, period_s: float, level_db: float 
         name=name,
         period_s=period_s,
         level_db=level_db,
-        rule=StopRule(least=LEAST_TRIALS, absent_below=ABSENT_BELOW_NV, look=10),
+        rule=StopRule(least=LEAST_TRIALS, look=10),
         band_hz=(min(BAND_HZ[0], options.modulation_hz / 2), max(BAND_HZ[1], 8 * options.modulation_hz)),
         window_ms=(0.0, min(400.0, 1000 * period_s)),
         drop_share=0.2,

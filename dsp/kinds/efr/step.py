@@ -10,7 +10,7 @@ from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
 from stillear.dsp.core.scales import Spl
-from stillear.dsp.kinds.efr.analysis import ABSENT_BELOW_NV, BAND_HZ, EfrAnalysis
+from stillear.dsp.kinds.efr.analysis import BAND_HZ, EfrAnalysis
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.signal.stimuli import Modulated, ModulatedNoise, ModulatedTone
 
@@ -84,7 +84,7 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
             name=name,
             period_s=self.period_ms / 1000,
             reference=self.reference,
-            rule=self.rule(10, ABSENT_BELOW_NV),
+            rule=self.rule(look=10),
             band_hz=self.band_hz,
             window_ms=window,
             method=self.method,

@@ -103,7 +103,6 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
                 cap=None,
                 on_detection=False,
                 least=min(rule.least, LEAST_TRIALS),
-                absent_below=rule.target or rule.absent_below,
             )
         return msgspec.structs.replace(self, rule=rule, from_file=True).revised(options)
 

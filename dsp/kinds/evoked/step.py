@@ -57,14 +57,13 @@ class EvokedStep(Step, frozen=True, kw_only=True):
                     f"({each.jitter_s * 1000:g} ms) do not fit in `period_ms`; lengthen the period"
                 )
 
-    def rule(self, look: int, absent_below: float) -> StopRule:
+    def rule(self, look: int) -> StopRule:
         return StopRule(
             target=self.target_nv,
             least=min(self.least_trials, self.cap_trials),
             cap=self.cap_trials,
             alpha=self.alpha,
             on_detection=self.stop_on_detection,
-            absent_below=absent_below,
             look=look,
         )
 

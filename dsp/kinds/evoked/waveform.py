@@ -14,7 +14,7 @@ from stillear.dsp.core.metrics import decibels, estimate, listed
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, working_rms
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.results import RecordingResult, Waveform
+from stillear.dsp.results import RecordingResult, UpperBound, Waveform
 from stillear.dsp.signal.filters import EpochFilter
 
 
@@ -59,6 +59,9 @@ class WaveformAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
 
     blank_ms: tuple[float, float] | None = None
     """From the onset: the artefact's interval, which is bridged before filtering."""
+
+    smallest_rms_uv: float = 0.2
+    """A response with this rms in the window must be excluded before it is called absent."""
 
     def measure(self, time_ms: Floats, waveform_uv: Floats) -> dict[str, float]:
         """The metrics of one average. Each name ends in its unit, as "pa_ms" or "na_pa_uv".
@@ -113,6 +116,14 @@ class WaveformRecording(AveragingRecording):
     def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
         trace = self._cut(samples, fraction)
         return trace[self._kept].copy(), float(trace @ trace) / trace.size
+
+    def upper_bound(self) -> UpperBound | None:
+        """It holds for a response of any shape, even the one that the noise hides best."""
+        tested = self.running.averager.tested()
+        if tested is None:
+            return None
+        size = tested.most_sds() * math.sqrt(np.linalg.eigvalsh(tested.covariance)[-1] / tested.mean.size)
+        return UpperBound("rms_uv", size, self.analysis.smallest_rms_uv)
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, averager = self.analysis, self.running.averager

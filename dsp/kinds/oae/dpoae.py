@@ -19,7 +19,7 @@ from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneReco
 from stillear.dsp.kinds.oae.sounds import Primaries, SweptPrimaries
 from stillear.dsp.kinds.oae.tone_fit import ToneFit
 from stillear.dsp.plots import Mark, Plot, Trace
-from stillear.dsp.results import Metric, RecordingResult
+from stillear.dsp.results import Metric, RecordingResult, UpperBound
 
 LEVEL_ERROR_DB = 10.0
 """Standing waves alone can put a tone at the microphone several dB off its level at the eardrum."""
@@ -32,6 +32,8 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     starts_s: tuple[float, ...]
     """Of each window of the fit, from the sound's arrival."""
     window_s: float
+
+    smallest = ("dpoae_db_spl", -10.0)
 
     def start(self, source: StreamInfo, rng: np.random.Generator) -> "DpoaeRecording":
         return DpoaeRecording(self, source, rng)
@@ -167,6 +169,9 @@ class DpoaeRecording(MicrophoneRecording):
         spectrum = np.fft.rfft(windows[0].rest)[self._bins].copy()
         vector = np.concatenate([products.view(np.float64), primaries, spectrum.view(np.float64)])
         return vector, float(np.mean([each.noise for each in windows])) + 1e-20
+
+    def upper_bound(self) -> UpperBound:
+        return self.analysis.upper_bound(self._averager.lines())
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis = self.analysis

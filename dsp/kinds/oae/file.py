@@ -14,7 +14,6 @@ from stillear.dsp.results import Result
 
 MOST_PA = 200.0
 """140 dB SPL."""
-ABSENT_BELOW_DB = {"dpoae": -15.0, "teoae": -5.0}
 LEAST_TRIALS = {"dpoae": 16, "teoae": 40}
 
 
@@ -43,7 +42,6 @@ def analyze_pressure(
         target=None if options.target is None else target_pressure(options.target),
         least=LEAST_TRIALS[options.test],
         alpha=options.alpha or 0.01,
-        absent_below=10 ** (ABSENT_BELOW_DB[options.test] / 20),
         look=4 if options.test == "dpoae" else 20,
     )
     if options.test == "dpoae":

@@ -97,7 +97,9 @@ def _by_step(recordings: Sequence[RecordingResult]) -> dict[str, _Checked]:
 def _spoiled(recording: RecordingResult, fault: str) -> RecordingResult:
     """A loose probe weakens an emission just as lost hair cells do, so nothing may be built on this one."""
     response = "present" if recording.response == "present" else "inconclusive"
-    return msgspec.structs.replace(recording, stop="fault", stop_detail=fault, response=response)
+    return msgspec.structs.replace(
+        recording, stop="fault", stop_detail=fault, response=response, upper_bound=None
+    )
 
 
 def _threshold_row(points: Sequence[RecordingResult]) -> DpoaeThreshold:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.averaging.bounds import most_noncentrality
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.results import Metric
 
@@ -69,6 +70,12 @@ class Lines(NamedTuple):
         shrink = min(1.0, 1e5 / above / max(expected, 1e-9))
         chance = 1 - float(ncfdtr(above, above * self.freedom, above * expected * shrink, ratio * shrink))
         return float(ratio <= 1 + expected) if math.isnan(chance) else max(chance, 0.0)
+
+    def most_db(self) -> float:
+        """The 95% upper limit on the emission's level."""
+        above = 2 * self.independent
+        size = most_noncentrality(self.power / self.noise, above, above * self.freedom)
+        return db_spl(self.noise * size / above)
 
     def level(self, detected: bool | None) -> Metric:
         """In dB SPL. One component's noise stays in, as in any instrument; that of the rest is removed."""

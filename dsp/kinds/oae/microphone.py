@@ -5,6 +5,7 @@ from typing import ClassVar, TypeVar
 
 import msgspec
 
+from stillear.dsp.averaging.bounds import verdict
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.analysis import Analysis, Stream, StreamInfo
@@ -13,7 +14,7 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.details import EmissionDetails
 from stillear.dsp.kinds.oae.distortion import Bound
 from stillear.dsp.kinds.oae.lines import Lines, db_spl
-from stillear.dsp.results import RecordingResult, Verdict
+from stillear.dsp.results import RecordingResult, UpperBound
 
 WORKING_RMS = (1e-3, 1e5)
 """The noise of one epoch from a working microphone, in units of 20 µPa: -60 to 100 dB SPL."""
@@ -43,6 +44,11 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
     control: bool = False
 
     stream: ClassVar[Stream] = "microphone"
+    smallest: ClassVar[tuple[str, float]]
+    """The metric of the emission's level, and the level that the data must exclude before it is absent."""
+
+    def upper_bound(self, lines: Lines) -> UpperBound:
+        return UpperBound(self.smallest[0], lines.most_db(), self.smallest[1])
 
     def require_rate(self, rate_hz: float, highest_hz: float) -> None:
         if highest_hz >= 0.47 * rate_hz:
@@ -81,13 +87,13 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
                 f"The rig alone gives {level:.0f} dB SPL in {self.name}, more than a good rig does. That is "
                 "no emission. Check the probe's tubes, and that each earphone has its own amplifier."
             )
-        elif not self.control and response == "absent" and lines.p_value() < self.rule.alpha / 10:
+        elif not self.control and result.upper_bound and lines.p_value() < self.rule.alpha / 10:
             source = "measured in a coupler" if bound.measured else "assumed; run `coupler` to measure it"
             warning = (
                 f"{self.name} stands above the noise at {level:.0f} dB SPL, but not clear of the rig's own "
                 f"distortion ({bound.level_db:.0f} dB SPL, {source}), so it is not called an emission."
             )
-            response = "absent" if bound.measured else "inconclusive"
+            response = response if bound.measured else "inconclusive"
         else:
             return result
         return msgspec.structs.replace(result, response=response, warnings=[*result.warnings, warning])
@@ -100,12 +106,9 @@ def file_input(rate_hz: float) -> StreamInfo:
 
 def judged(analysis: MicrophoneAnalysis, lines: Lines | None, bound: Bound) -> RecordingResult:
     """The verdict on a file that is one average, and so is tested once."""
-    rule = analysis.rule
-    response: Verdict = "inconclusive"
     p_value = None if lines is None else lines.p_value(bound.level_db)
-    if lines is not None and p_value is not None:
-        quiet = math.sqrt(lines.noise) <= (rule.target or rule.absent_below)
-        response = "present" if p_value < rule.alpha else "absent" if quiet else "inconclusive"
+    present = p_value is not None and p_value < analysis.rule.alpha
+    most = None if lines is None or present else analysis.upper_bound(lines)
     return RecordingResult(
         name=analysis.name,
         test="",
@@ -113,7 +116,8 @@ def judged(analysis: MicrophoneAnalysis, lines: Lines | None, bound: Bound) -> R
         seconds=round(analysis.period_s, 4),
         stop="end",
         stop_detail="the file is one buffer",
-        response=response,
+        response=verdict(present, most),
+        upper_bound=most,
         p_value=p_value,
     )
 

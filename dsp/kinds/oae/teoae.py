@@ -20,7 +20,7 @@ from stillear.dsp.kinds.oae.lines import LineAverager
 from stillear.dsp.kinds.oae.microphone import MicrophoneAnalysis, MicrophoneRecording
 from stillear.dsp.kinds.oae.sounds import Derived
 from stillear.dsp.plots import Plot
-from stillear.dsp.results import Metric, RecordingResult
+from stillear.dsp.results import Metric, RecordingResult, UpperBound
 
 CLICK_BAND_HZ = (700.0, 6000.0)
 CLICK_WINDOW_MS = (4.0, 20.0)
@@ -44,6 +44,8 @@ class TeoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     window_ms: tuple[float, float]
     kept_ms: tuple[float, float]
     """What is filtered and averaged. It is clear of this sound and the next, and holds the window."""
+
+    smallest = ("teoae_db_spl", -5.0)
 
     def __post_init__(self) -> None:
         if (self.band_hz[1] - self.band_hz[0]) * (self.window_ms[1] - self.window_ms[0]) < 1000:
@@ -210,6 +212,9 @@ class TeoaeRecording(MicrophoneRecording):
             averager.lines(),
             averager.deviations()[:, trace],
         )
+
+    def upper_bound(self) -> UpperBound:
+        return self.analysis.upper_bound(self._averager.lines())
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         result, average = self.analysis.blank(result, self._bound), self.average()

@@ -132,7 +132,11 @@ def _unless_stimulus(result: RecordingResult, average_pa: Floats, kept: slice) -
     )
     metrics = {key: msgspec.structs.replace(each, detected=None) for key, each in result.metrics.items()}
     return msgspec.structs.replace(
-        result, response="inconclusive", metrics=metrics, warnings=[*result.warnings, warning]
+        result,
+        response="inconclusive",
+        upper_bound=None,
+        metrics=metrics,
+        warnings=[*result.warnings, warning],
     )
 
 

@@ -93,7 +93,7 @@ def test_a_rigs_distortion_is_no_emission_once_it_is_measured():
     assert known == {"dpoae 4000 65 65": pytest.approx(-4.4, abs=1)}
     assert "The rig alone" in coupler.recordings[0].warnings[0]
     cavity = [sit(step, seed=seed, distortion_db=known, cavity=True, **rig).result for seed in range(30)]
-    assert {each.recordings[0].response for each in cavity} == {"absent"}
+    assert {each.recordings[0].response for each in cavity} == {"inconclusive"}  # it could hide an emission
     assert sit(step, distortion_db=known, **rig).result.recordings[0].response == "present"
     assert distortion_levels(cavity[0]) == {}
 

@@ -1,0 +1,42 @@
+"""The largest wave that an average without a response could still hide."""
+
+import numpy as np
+
+from stillear.dsp.averaging.bounds import ONE_SIDED
+from stillear.dsp.core.arrays import Band, Floats
+from stillear.dsp.kinds.abr.species import SMALLEST_UV
+from stillear.dsp.kinds.abr.waves import SEARCHES, AbrAverage, usual_range
+from stillear.dsp.results import UpperBound
+from stillear.dsp.signal.filters import band_pass
+
+_WIDTHS_MS = {"human": (0.28, 0.4, 0.6, 0.9), "mouse": (0.11, 0.16, 0.24)}
+"""The SDs of the peaks that are tried."""
+
+
+def wave_bound(average: AbrAverage, band_hz: Band) -> UpperBound | None:
+    """Fits the surest wave at each latency and width, and gives the highest of their upper limits.
+
+    None if the noise is unknown, or the window leaves out much of where that wave may lie.
+    """
+    wave, search = next(iter(SEARCHES[average.species].items()))
+    (start, stop), (first, last) = usual_range(average, wave), average.window_ms
+    if average.deviations is None or first > start + 0.3 or last < min(stop, search.stop_ms) - 0.3:
+        return None
+    inside = (average.time_ms >= first) & (average.time_ms < last)
+    time, limits = average.time_ms[inside], []
+    for width in _WIDTHS_MS[average.species]:
+        peaks = np.arange(start, min(stop, last - width), width / 2)[:, None]
+        shapes = np.interp(time - peaks, *_shape(width, band_hz))
+        shapes -= shapes.mean(axis=1, keepdims=True)
+        fits = shapes.T / np.sum(shapes**2, axis=1)
+        sizes, sds = average.mean[inside] @ fits, (average.deviations[:, inside] @ fits).std(axis=0)
+        limits += (np.maximum(sizes, 0) + ONE_SIDED * sds).tolist()
+    return UpperBound(f"wave{wave}_uv", max(limits), SMALLEST_UV[average.species]) if limits else None
+
+
+def _shape(width_ms: float, band_hz: Band) -> tuple[Floats, Floats]:
+    """A peak at time 0 and its trough, 1 µV apart after the filter."""
+    widths = np.linspace(-32, 32, 513)
+    shape = np.exp(-0.5 * widths**2) - 0.8 * np.exp(-0.5 * ((widths - 3.2) / 1.4) ** 2)
+    shape = band_pass(shape, 8000 / width_ms, band_hz)
+    return widths * width_ms, shape / np.ptp(shape)
