@@ -1,17 +1,39 @@
 """The schema of a virtual listener's file."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
+
+import msgspec
 
 from stillear.configs.probe import Probe
 from stillear.configs.table import Table
 from stillear.dsp.core.limits import within
 from stillear.dsp.core.scales import Hl
+from stillear.dsp.people import Measure
+
+FibreProfile = Literal["N", "A", "B", "C", "D", "E"]
+KEYS_OF_FORMAT_2 = ("sizes_db", "person", "seed", "left", "right")
+"""A release that reads only format 1 refuses these."""
+
+
+class OneEar(Table, frozen=True, omit_defaults=True):
+    """Each key that is given replaces the listener's, in this ear."""
+
+    profile: FibreProfile | None = None
+    fibres: tuple[float, float, float] | None = None
+    gain: float | None = None
+    sizes_db: dict[Measure, float] | None = None
+    deaf: bool | None = None
+    probe: Probe | None = None
+    audiogram: dict[int, Hl] | None = None
+
+    def __post_init__(self) -> None:
+        _check_ear(self)
 
 
 class Listener(Table, frozen=True):
     description: str = ""
-    profile: Literal["N", "A", "B", "C", "D", "E"] = "N"
+    profile: FibreProfile = "N"
     fibres: tuple[float, float, float] | None = None
     """High, medium and low spontaneous-rate fibres a hair cell, alike everywhere; replaces `profile`."""
     gain: float = 1.0
@@ -25,14 +47,47 @@ class Listener(Table, frozen=True):
     probe: Probe = Probe()
     audiogram: dict[int, Hl] = {}
     """dB HL by frequency in Hz, all of it hair-cell loss."""
+    sizes_db: dict[Measure, float] = {}
+    """Each response's own gain, on top of `gain`."""
+    person: bool = False
+    """Add to `sizes_db` and the emissions what real people differ by."""
+    seed: int | None = None
+    """Which person. None: the session's seed says."""
+    left: OneEar | None = None
+    right: OneEar | None = None
 
     def __post_init__(self) -> None:
-        within("gain", self.gain, 0, 100)
         within("noise_uv", self.noise_uv, 0, 1000)
         within("bursts_per_minute", self.bursts_per_minute, 0, 60)
         within("hum_uv", self.hum_uv, 0, 1000)
-        for count in self.fibres or ():
-            within("fibres", count, 0, 100)
-        for frequency, loss in self.audiogram.items():
-            within("an audiogram's frequency", frequency, 100, 20000)
-            within(f"audiogram.{frequency}", min(loss, 130) if loss == math.inf else loss, -20, 130)
+        within("seed", self.seed, 0, 2**62)
+        if self.seed is not None and not self.person:
+            raise ValueError("`seed` says which person is drawn; add `person = true`, or leave it out")
+        _check_ear(self)
+
+    def of_ear(self, side: str) -> "Listener":
+        """The listener as the "left" or the "right" ear is."""
+        own = msgspec.structs.asdict(getattr(self, side) or OneEar())
+        given = {key: value for key, value in own.items() if value is not None}
+        if "profile" in given:
+            given.setdefault("fibres", None)
+        return msgspec.structs.replace(self, **given, left=None, right=None)
+
+    def stored(self) -> dict[str, Any]:
+        """For `session.json`. JSON has no infinity, and the model's ear is no deafer for it."""
+        keys = msgspec.to_builtins(self)
+        for each in filter(None, (keys, keys["left"], keys["right"])):
+            if "audiogram" in each:
+                each["audiogram"] = {hz: min(db, 130) for hz, db in each["audiogram"].items()}
+        return {key: value for key, value in keys.items() if value or key not in KEYS_OF_FORMAT_2}
+
+
+def _check_ear(ear: Listener | OneEar) -> None:
+    within("gain", ear.gain, 0, 100)
+    for count in ear.fibres or ():
+        within("fibres", count, 0, 100)
+    for measure, db in (ear.sizes_db or {}).items():
+        within(f"sizes_db.{measure}", db, -60, 40)
+    for frequency, loss in (ear.audiogram or {}).items():
+        within("an audiogram's frequency", frequency, 100, 20000)
+        within(f"audiogram.{frequency}", min(loss, 130) if loss == math.inf else loss, -20, 130)

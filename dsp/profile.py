@@ -136,7 +136,7 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
         return None if self.verdict in NO_VERDICTS else self.best
 
 
-class Truth(msgspec.Struct, frozen=True, kw_only=True):
+class Truth(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What a virtual listener is really like. No analysis reads it."""
 
     profile: str | None
@@ -144,6 +144,8 @@ class Truth(msgspec.Struct, frozen=True, kw_only=True):
     fibres: tuple[float, float, float] | None
     gain: float
     ohc_loss_db: dict[Hertz, float]
+    sizes_db: dict[str, float] = {}
+    """Each response's own gain at this visit, on top of `gain`."""
 
 
 def read_profile(stored: Mapping[str, Any] | None) -> Profile | None:

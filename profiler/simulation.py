@@ -7,6 +7,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.people import WAVE_I_SAME_SIDE, wave1_source
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.cache import cached_response
 from stillear.model.ear import Ear
@@ -53,8 +54,14 @@ def simulate(run: Run) -> Predictions:
     if run.even:
         fibres |= {name: fibre_counts(each, True, run.normal) for name, each in EVEN_PROFILES.items()}
     for profile, counts in fibres.items():
-        response_uv = 1e6 * np.mean([response.potential(counts, sign) for sign in polarities], axis=0)
         for analysis in condition.analyses:
+            sizes = [
+                WAVE_I_SAME_SIDE if sound.transient and side == "same" else 1 for side in analysis.reference
+            ]
+            gains = wave1_source(float(np.mean(sizes))), 1, 1
+            response_uv = 1e6 * np.mean(
+                [response.potential(counts, sign, gains) for sign in polarities], axis=0
+            )
             metrics = with_efr_rms(analysis.predict(response_uv, RESPONSE_RATE))
             predictions[analysis.name][profile] = {
                 name: float(value) for name, value in metrics.items() if np.isfinite(value)

@@ -25,7 +25,7 @@ def _make(config: RigConfig, ear: str, listener: Listener, seed: int, speed: flo
     if config.kind == "virtual":
         from stillear.acq.rigs.virtual.rig import VirtualRig
 
-        return VirtualRig(config, listener, seed, speed, run_id)
+        return VirtualRig(config, ear, listener, seed, speed, run_id)
     from stillear.acq.rigs.real.rig import RealRig
 
     return RealRig(config, ear, run_id)

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from stillear.acq.store import events, raw
+from stillear.configs.listener import KEYS_OF_FORMAT_2
 from stillear.configs.protocol import Protocol
 from stillear.dsp import results
 from stillear.dsp.core.condition import Condition
@@ -179,11 +180,16 @@ class SessionFolder:
             yield
 
 
-def with_packages(info: SessionInfo, protocol: Protocol) -> SessionInfo:
-    """Names the outside packages that the protocol needs. A release that reads only format 1 has none."""
+def with_format(info: SessionInfo, protocol: Protocol) -> SessionInfo:
+    """Names the outside packages that the protocol needs, and the oldest format that holds the session."""
     tests = {step.__struct_config__.tag for step in protocol.steps}
     packages = {test: each for test, each in installed_kinds().outside.items() if test in tests}
-    return msgspec.structs.replace(info, packages=packages, format=2 if packages else info.format)
+    newer = (
+        packages
+        or any(key in (info.listener or {}) for key in KEYS_OF_FORMAT_2)
+        or any(getattr(step, "envelope", None) == "peaked" for step in protocol.steps)
+    )
+    return msgspec.structs.replace(info, packages=packages, format=2 if newer else info.format)
 
 
 def marker_codes(conditions: Iterable[Condition]) -> dict[int, tuple[str, int]]:

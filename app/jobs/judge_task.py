@@ -139,7 +139,7 @@ class Task:
         player.play(condition)
         if self._ask is None:
             assert self._listener is not None
-            return magnitude(self._listener, _burst(condition), self._rng)
+            return magnitude(self._listener.of_ear(str(self._folder.info.ear)), _burst(condition), self._rng)
         while (text := self._ask(f"{place}. How loud? ").strip().lower()) not in ("q", "quit"):
             if text == "r":
                 player.play(condition)

@@ -13,10 +13,11 @@ import msgspec
 from stillear.acq.ipc.publish import check_address
 from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.virtual.audiometer import measured_audiogram
+from stillear.acq.rigs.virtual.person import drawn
 from stillear.acq.rigs.virtual.scalp import true_profile
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.plan import Plan
-from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes, with_packages
+from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes, with_format
 from stillear.acq.store.history import dose_today, rig_distortion
 from stillear.configs.audiogram import load_audiogram
 from stillear.configs.listener import Listener
@@ -48,6 +49,8 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     publish: str | None
     keys: str | Path | None
     operator: Operator
+    person: tuple[int, str] | None = None
+    """The seed and the visit that a virtual person is drawn by, if not this session's."""
 
 
 def run(
@@ -145,8 +148,9 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         raise InputError("`run` records one ear. For both, call `run_visit`.")
     if ear not in (None, "left", "right"):
         raise InputError(f"The ear is {ear!r}. Give --ear left or --ear right.")
-    person = load_listener(request.listener or "normal") if virtual else None
     seed = secrets.randbelow(2**31) if request.seed is None else checked_seed(request.seed)
+    who = request.person or (seed, request.visit or "")
+    person = drawn(load_listener(request.listener or "normal"), *who) if virtual else None
     levels = _audiogram(request.audiogram, ear or "right", person, seed)
     now = datetime.datetime.now().astimezone()
     info = SessionInfo(
@@ -161,7 +165,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         protocol=msgspec.to_builtins(protocol),
         rig_name=Path(request.rig).stem,
         rig=msgspec.to_builtins(config),
-        listener=msgspec.to_builtins(_storable(person)) if person else None,
+        listener=person.stored() if person else None,
         audiogram={hz: None if math.isinf(db) else db for hz, db in levels.items()} if levels else None,
         gain_sd_db=request.gain_sd_db,
         codes=marker_codes(protocol.conditions()),
@@ -178,7 +182,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         request.operator,
     )
     return (
-        msgspec.structs.replace(with_packages(info, protocol), calibration=calibration),
+        msgspec.structs.replace(with_format(info, protocol), calibration=calibration),
         msgspec.structs.replace(plan, stop_when_settled=protocol.stop_when_settled),
     )
 
@@ -247,15 +251,8 @@ def _audiogram(
     file: str | Path | None, ear: str, listener: Listener | None, seed: int
 ) -> Mapping[int, float] | None:
     if file is None:
-        return measured_audiogram(listener, generator(seed, "audiometer")) if listener else None
+        return measured_audiogram(listener.of_ear(ear), generator(seed, "audiometer")) if listener else None
     return None if file == "none" else load_audiogram(file, ear)
-
-
-def _storable(listener: Listener) -> Listener:
-    """JSON has no infinity, and the model's ear is no deafer for it."""
-    return msgspec.structs.replace(
-        listener, audiogram={hz: min(db, 130) for hz, db in listener.audiogram.items()}
-    )
 
 
 def _plan(
@@ -304,6 +301,6 @@ def _plan(
         earlier_dose=earlier,
         publish=publish,
         keys=Path(keys) if keys else None,
-        truth=true_profile(listener) if listener else None,
+        truth=true_profile(listener.of_ear(str(info.ear))) if listener else None,
     )
     return plan, checked.calibration

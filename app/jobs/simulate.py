@@ -188,7 +188,7 @@ def _check_length(seconds: float) -> None:
 
 
 def _listener_ear(name: str | Path, notes: list[str]) -> tuple[Ear, Floats, float]:
-    listener = load_listener(name)
+    listener = load_listener(name).of_ear("right")
     if beyond := [str(hz) for hz, loss in listener.audiogram.items() if loss > most_loss_db(hz)]:
         notes.append(f"The loss at {', '.join(beyond)} Hz is beyond the model, which uses its largest.")
     return true_ear(listener), true_counts(listener), 0.0 if listener.deaf else listener.gain

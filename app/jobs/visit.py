@@ -1,6 +1,7 @@
 """A visit: both ears of one person, as a session each."""
 
 import datetime
+import secrets
 from pathlib import Path
 
 import msgspec
@@ -9,6 +10,7 @@ from stillear.configs.loader import load_rig
 from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.results import Result
+from stillear.jobs.arguments import checked_seed
 from stillear.jobs.run import Request, prepare, record
 from stillear.live.front import Operator, Watch
 from stillear.live.outcomes import Unfinished, Visit
@@ -85,6 +87,7 @@ def run_visit(
         publish=publish,
         keys=keys,
         operator=Operator(dashboard=dashboard, yes=yes, watch=watch),
+        person=(secrets.randbelow(2**31) if seed is None else checked_seed(seed), visit or ""),
     )
     left = msgspec.structs.replace(right, ear="left", seed=None if seed is None else seed + 1)
     for request in (right, left):

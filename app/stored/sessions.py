@@ -111,7 +111,7 @@ def completed(folder: SessionFolder, result: Result) -> Result:
     if folder.info.listener is not None and result.truth is None:
         from stillear.acq.rigs.virtual.scalp import true_profile
 
-        truth = true_profile(folder.setting(folder.info.listener, Listener))
+        truth = true_profile(folder.setting(folder.info.listener, Listener).of_ear(str(folder.info.ear)))
         result = msgspec.structs.replace(result, truth=msgspec.to_builtins(truth))
     return with_session_loudness(folder, result)
 

@@ -13,6 +13,10 @@ from stillear.dsp.errors import InputError
 CLICK_0_DB_NHL = 35.2
 """In dB peSPL, for insert earphones."""
 
+Envelope = Literal["rectangular", "sine", "peaked"]
+"""A peaked envelope is the square of a sine's. It is as smooth, and evokes a larger response."""
+_ENVELOPE_LABELS = {"rectangular": "RAM", "sine": "SAM", "peaked": "peaked AM"}
+
 
 class Click(Sound, frozen=True, kw_only=True):
     """A rectangular pulse. Its last sample is partial, so that its area is the same at any rate."""
@@ -71,10 +75,10 @@ class ToneBurst(Sound, frozen=True, kw_only=True):
 
 
 class Modulated(Sound, frozen=True, kw_only=True):
-    """A carrier under a rectangular (RAM) or sinusoidal (SAM) envelope. Its level is the untapered rms."""
+    """A carrier under a rectangular (RAM), sine (SAM) or peaked envelope. Its level is the untapered rms."""
 
     modulation_hz: float = 120.0
-    envelope: Literal["rectangular", "sine"] = "rectangular"
+    envelope: Envelope = "rectangular"
     depth: float = 0.95
     duty: float = 0.25
     duration_s: float = 0.4
@@ -88,9 +92,12 @@ class Modulated(Sound, frozen=True, kw_only=True):
     def waveform(self, rate_hz: float) -> Floats:
         count = round(self.duration_s * rate_hz)
         time = np.arange(count) / rate_hz
+        swing = -np.cos(2 * np.pi * self.modulation_hz * time)
         if self.envelope == "sine":
-            swing = -np.cos(2 * np.pi * self.modulation_hz * time)
             power = 1 + self.depth**2 / 2
+        elif self.envelope == "peaked":
+            swing = 2 * swing + self.depth * swing**2
+            power = 1 + 3 * self.depth**2 + 3 * self.depth**4 / 8
         else:
             # Each sample takes the share of its interval that the gate is open, so edges keep their timing.
             step = self.modulation_hz / rate_hz
@@ -109,7 +116,7 @@ class Modulated(Sound, frozen=True, kw_only=True):
         return self.duration_s
 
     def _label(self, carrier: str) -> str:
-        shape = "SAM" if self.envelope == "sine" else "RAM"
+        shape = _ENVELOPE_LABELS[self.envelope]
         return f"{carrier}, {self.modulation_hz:g} Hz {shape}, {self.level_db:.4g} dB SPL"
 
 

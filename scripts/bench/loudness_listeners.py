@@ -12,7 +12,7 @@ import numpy as np
 
 from stillear.acq.rigs.interface import cues
 from stillear.acq.rigs.virtual.amplifier import Amplifier
-from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
+from stillear.acq.rigs.virtual.scalp import Evoked
 from stillear.acq.session.schedule import Jittered
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
@@ -34,9 +34,8 @@ def step_of(frequency_hz, **keys):
 
 
 def responses(listener, step):
-    ear = true_ear(listener)
     return {
-        name: Evoked(listener, ear, cue, RATE_HZ, DELAY_MS, 0.0)
+        name: Evoked(listener, "right", cue, RATE_HZ, DELAY_MS, 0.0)
         for name, cue in cues(step.conditions()).items()
     }
 

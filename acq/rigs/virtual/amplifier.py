@@ -14,6 +14,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Floats
 
 RAIL_UV = 262_144.0
+ELECTRODES = {"vertex": "Cz", "left": "A1", "right": "A2"}
 
 
 class Amplifier:
@@ -31,7 +32,7 @@ class Amplifier:
         self._background = Background(listener, config.virtual.channels, rate_hz, self._mains_hz, noise_rng)
         self._ratio = rate_hz * (1 + self._faults.drift_ppm / 1e6) / audio_rate_hz
         self._latency = self._rng.uniform(0, self._faults.latency_ms / 1e3) * rate_hz
-        self._signal, self._word = Mixer(), Mixer()
+        self._signals, self._word = {name: Mixer() for name in ELECTRODES}, Mixer()
 
     def onset(self, at: int) -> float:
         """The fractional sample at which this audio sample leaves the sound card."""
@@ -40,12 +41,14 @@ class Amplifier:
     def record(self, block: Block, evoked: Mapping[str, Evoked], failure: str) -> Floats:
         """Samples × channels: the electrodes in µV, then the trigger word."""
         # It stays a little behind the sound, since a response's ringing starts before its onset.
-        start, stop = self._signal.taken, math.floor(block.stop * self._ratio - 0.01 * self._rate_hz)
+        start, stop = self._word.taken, math.floor(block.stop * self._ratio - 0.01 * self._rate_hz)
         pulse = np.ones(math.ceil(PULSE_S * self._rate_hz), np.float32)
         for each in block.presentations:
             onset = self.onset(each.at)
             if each.train:
-                self._signal.add(*evoked[each.train].at(onset, each.polarity))
+                first, responses = evoked[each.train].at(onset, each.polarity)
+                for name, samples in responses.items():
+                    self._signals[name].add(first, samples)
             if not each.pulse:
                 continue
             lost, extra, place = self._rng.random(3)
@@ -54,7 +57,8 @@ class Amplifier:
             if extra < self._faults.extra_triggers:
                 self._word.add(start + int(place * (stop - start)), pulse)
         eeg = self._background.next(stop - start)
-        eeg[:, 0] += self._signal.take(len(eeg))
+        for column, signal in enumerate(self._signals.values()):
+            eeg[:, column] += signal.take(len(eeg))
         word = np.minimum(self._word.take(len(eeg)), 1) * (failure != "no-triggers")
         if failure == "volts":
             eeg *= 1e-6

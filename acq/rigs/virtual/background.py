@@ -10,11 +10,8 @@ SHARES = (0.9, 0.1, 0.1)
 """Of the noise power at the vertex and at each ear, so that the vertex less one ear has `noise_uv`."""
 COUGH_GAINS = (25.0, 100.0)
 HUM_HARMONICS = {1: 1.0, 2: 0.03, 3: 0.1, 5: 0.05}
-
-
-def quiet_uv(listener: Listener) -> float:
-    """The listener's noise. It is never quite zero, which would look like a dead lead."""
-    return max(listener.noise_uv, 1e-5)
+AMPLIFIER_UV = 0.004
+"""The amplifier's own noise, far under any real one's, so that a listener can be made all but noiseless."""
 
 
 def pink(frequencies_hz: Floats) -> Floats:
@@ -29,7 +26,7 @@ class Background:
         self, listener: Listener, channels: int, rate_hz: float, mains_hz: float, rng: np.random.Generator
     ) -> None:
         noise_rng, burst_rng, self._other_rng = rng.spawn(3)
-        self._rms, self._others = quiet_uv(listener), channels - len(SHARES)
+        self._rms, self._others = max(listener.noise_uv, AMPLIFIER_UV), channels - len(SHARES)
         self._noise = ColouredNoise(pink, rate_hz, noise_rng, len(SHARES))
         self._bursts = Bursts(listener.bursts_per_minute, COUGH_GAINS, rate_hz, burst_rng)
         self._scales = (self._rms * np.sqrt(SHARES)).astype(np.float32)

@@ -9,8 +9,8 @@ import numpy as np
 
 from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Take, cues
 from stillear.acq.rigs.paced import PacedRig
-from stillear.acq.rigs.virtual.amplifier import Amplifier
-from stillear.acq.rigs.virtual.background import quiet_uv
+from stillear.acq.rigs.virtual.amplifier import ELECTRODES, Amplifier
+from stillear.acq.rigs.virtual.background import AMPLIFIER_UV
 from stillear.acq.rigs.virtual.ear_canal import EarCanal
 from stillear.acq.rigs.virtual.mixer import Mixer
 from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
@@ -21,23 +21,27 @@ from stillear.configs.rig import VIRTUAL_RATE_HZ, Onsets, RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
+from stillear.dsp.core.train import ear_of
 
 AUDIO_RATE_HZ = VIRTUAL_RATE_HZ
 EEG_RATE_HZ = 16384
-ELECTRODES = {"vertex": "Cz", "left": "A1", "right": "A2"}
 EVENTS = ("dropout", "gap", "stream-dies", "clock-jump")
 """Failures that happen once, rather than last."""
 
 
 class VirtualRig(PacedRig):
-    def __init__(self, config: RigConfig, listener: Listener, seed: int, speed: float, run_id: str) -> None:
+    def __init__(
+        self, config: RigConfig, ear: str, listener: Listener, seed: int, speed: float, run_id: str
+    ) -> None:
         self._faults = config.virtual.faults
         super().__init__(AUDIO_RATE_HZ, speed, self._faults.stop_delay_s)
         self._config, self._listener, self._seed, self._run_id = config, listener, seed, run_id
         self._eeg_rate_hz = config.eeg.rate_hz if config.eeg and config.eeg.rate_hz else EEG_RATE_HZ
         self._canal_delay = round(config.virtual.delay_ms / 1e3 * AUDIO_RATE_HZ)
-        self._ear = true_ear(listener)
-        self._canal = EarCanal(listener, self._ear, AUDIO_RATE_HZ)
+        self._ear, tested = ear, listener.of_ear(ear)
+        self._canal = EarCanal(tested, true_ear(tested), AUDIO_RATE_HZ)
+        # A person's seed is the same at every visit, but their noise must not be.
+        self._day = [str(db) for db in tested.sizes_db.values()]
         self._answers: dict[str, Future[tuple[Evoked, Any]]] = {}
         self._markers = lsl.MarkerOutlet(f"stillear-{run_id}-markers")
         self._before_s = self._queued_s = 0.0
@@ -55,7 +59,7 @@ class VirtualRig(PacedRig):
 
     def _answer(self, cue: Cue) -> tuple[Evoked, Any]:
         delay_ms, pickup = self._config.virtual.delay_ms, self._faults.pickup_uv_per_pa
-        evoked = Evoked(self._listener, self._ear, cue, self._eeg_rate_hz, delay_ms, pickup)
+        evoked = Evoked(self._listener, ear_of(cue.side, self._ear), cue, self._eeg_rate_hz, delay_ms, pickup)
         return evoked, self._canal.answer(cue)
 
     def _open_eeg(self) -> StreamSpec:
@@ -71,8 +75,7 @@ class VirtualRig(PacedRig):
             electrodes=ELECTRODES,
             counter="Counter",
             delay_ms=self._config.virtual.delay_ms,
-            # A listener may be made far quieter than any real amplifier, without seeming a dead lead.
-            least_rms=quiet_uv(self._listener) / 40 if self._listener.noise_uv < 2 else None,
+            least_rms=AMPLIFIER_UV / 40,
         )
 
     def _open_microphone(self) -> StreamSpec:
@@ -93,9 +96,9 @@ class VirtualRig(PacedRig):
         # Time counts what was scheduled, not what got out before a stop, so that no speed changes it.
         self._before_s, self._queued_s = self._before_s + self._queued_s, 0.0
         super().start(take, blocks)
-        rng = generator(self._seed, *take.key, "eeg")
+        rng = generator(self._seed, *take.key, "eeg", *self._day)
         self._amplifier = Amplifier(self._config, self._listener, self._eeg_rate_hz, AUDIO_RATE_HZ, rng)
-        self._canal_noise = self._canal.noise(generator(self._seed, *take.key, "microphone"))
+        self._canal_noise = self._canal.noise(generator(self._seed, *take.key, "microphone", *self._day))
         self._pressure = Mixer()
         self._first_sample = self.sent["eeg"]
 

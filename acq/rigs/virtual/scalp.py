@@ -9,6 +9,8 @@ from stillear.acq.rigs.virtual.described import simulated
 from stillear.acq.rigs.virtual.middle_latency import with_middle_latency
 from stillear.configs.listener import Listener
 from stillear.dsp.core.arrays import Complexes, Floats
+from stillear.dsp.core.sound import Sound
+from stillear.dsp.people import WAVE_I_SAME_SIDE, Measure, efr_measure, wave1_source
 from stillear.dsp.profile import Truth
 from stillear.dsp.signal.stimuli import ToneBurst
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
@@ -40,54 +42,84 @@ def true_profile(listener: Listener) -> Truth:
         fibres=listener.fibres,
         gain=listener.gain,
         ohc_loss_db={str(hz): round(float(db), 1) + 0.0 for hz, db in zip(frequencies, losses, strict=True)},
+        sizes_db={str(measure): db for measure, db in listener.sizes_db.items()},
     )
 
 
+def wave_gains(listener: Listener, sound: Sound) -> Floats:
+    """Of waves I, III and V (columns), at the vertex and at the hearing ear's electrode (rows)."""
+
+    def gain(measure: Measure) -> float:
+        return listener.gain * math.pow(10, listener.sizes_db.get(measure, 0.0) / 20)
+
+    if not sound.transient:
+        return np.outer([gain(efr_measure(sound)), 0], np.ones(3))
+    wave5 = gain("wave5")
+    far, same = (wave1_source(size * gain("wave1"), wave5) for size in (1, WAVE_I_SAME_SIDE))
+    return np.array([[far, wave5, wave5], [far - same, 0, 0]])
+
+
 def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Floats:
-    """The brain's response at the vertex, at the model's rate, from the sound's arrival."""
+    """The brain's response at the model's rate, from the sound's arrival.
+
+    The rows are the vertex and the hearing ear's electrode. `listener` is as that ear is.
+    """
     if listener.deaf or cue.control or "eeg" not in cue.streams:
-        return np.zeros(1)
+        return np.zeros((2, 1))
     if (own := simulated(cue, "eeg", RESPONSE_RATE)) is not None:
-        return listener.gain * own
+        return np.outer([listener.gain, 0], own)
     stimulus = cue.sound.waveform(STIMULUS_RATE).sum(axis=1)
     response = cached_response(stimulus, cue.period_s, ear, transient=cue.sound.transient)
-    counts = true_counts(listener)
-    potential = response.potential(counts, polarity)
+    counts, gains = true_counts(listener), wave_gains(listener, cue.sound)
+    vertex, beside = (response.potential(counts, polarity, each) for each in gains)
     if isinstance(cue.sound, ToneBurst):
-        wave_v = response.potential(counts, polarity, wave_gains=(0, 0, 1))
-        potential = with_middle_latency(potential, wave_v, RESPONSE_RATE)
-    return 1e6 * listener.gain * potential
+        wave_v = response.potential(counts, polarity, wave_gains=(0, 0, gains[0, 2]))
+        vertex = with_middle_latency(vertex, wave_v, RESPONSE_RATE)
+    return np.multiply(1e6, [vertex, np.pad(beside, (0, len(vertex) - len(beside)))])
 
 
 class Evoked:
-    """The response and the stimulus artefact, finely sampled, for either polarity."""
+    """The response of the ear on `side` and the stimulus artefact, finely sampled, for either polarity."""
 
     def __init__(
-        self, listener: Listener, ear: Ear, cue: Cue, rate_hz: float, delay_ms: float, pickup_uv_per_pa: float
+        self,
+        listener: Listener,
+        side: str,
+        cue: Cue,
+        rate_hz: float,
+        delay_ms: float,
+        pickup_uv_per_pa: float,
     ) -> None:
         self._lead = math.ceil(LEAD_S * rate_hz)
+        self._electrodes = ("vertex", side) if cue.sound.transient else ("vertex",)
+        listener = listener.of_ear(side)
+        ear = true_ear(listener)
         artefact = (ARTEFACT_UV_PER_PA + pickup_uv_per_pa) * cue.sound.waveform(STIMULUS_RATE).sum(axis=1)
         self._fine = {}
         for polarity in (1, -1):
-            potential = potential_uv(listener, ear, cue, polarity)
-            length_s = max(len(potential) / RESPONSE_RATE, cue.sound.seconds) + delay_ms / 1e3 + 2 * LEAD_S
+            potential = potential_uv(listener, ear, cue, polarity)[: len(self._electrodes)]
+            length_s = (
+                max(potential.shape[1] / RESPONSE_RATE, cue.sound.seconds) + delay_ms / 1e3 + 2 * LEAD_S
+            )
             # Whole seconds hold a whole number of samples at each rate.
             seconds = math.ceil(length_s)
             frequency = np.arange(round(seconds * rate_hz) // 2) / seconds
-            spectrum = polarity * _spectrum(artefact, STIMULUS_RATE, seconds, len(frequency))
-            spectrum += _spectrum(potential, RESPONSE_RATE, seconds, len(frequency)) * np.exp(
-                -2j * np.pi * frequency * delay_ms / 1e3
+            spectrum = np.array(
+                [_spectrum(each, RESPONSE_RATE, seconds, len(frequency)) for each in potential]
             )
+            spectrum *= np.exp(-2j * np.pi * frequency * delay_ms / 1e3)
+            spectrum[0] += polarity * _spectrum(artefact, STIMULUS_RATE, seconds, len(frequency))
             anti_alias = np.sin(np.pi / 2 * np.clip((0.5 - frequency / rate_hz) / 0.15, 0, 1)) ** 2
             spectrum *= anti_alias * np.exp(-2j * np.pi * frequency * self._lead / rate_hz)
             count = round(seconds * rate_hz) * PHASES
-            fine = np.fft.irfft(spectrum, count)[: math.ceil(length_s * rate_hz) * PHASES] * count
+            fine = np.fft.irfft(spectrum, count)[:, : math.ceil(length_s * rate_hz) * PHASES] * count
             self._fine[polarity] = fine.astype(np.float32)
 
-    def at(self, onset: float, polarity: int) -> tuple[int, Floats]:
-        """The first sample that a presentation at this fractional onset touches, and what it adds."""
+    def at(self, onset: float, polarity: int) -> tuple[int, dict[str, Floats]]:
+        """The first sample that a presentation at this fractional onset touches, and what electrodes get."""
         first, phase = divmod(-round(onset * PHASES), PHASES)
-        return -first - self._lead, self._fine[polarity][phase::PHASES]
+        samples = self._fine[polarity][:, phase::PHASES]
+        return -first - self._lead, dict(zip(self._electrodes, samples, strict=True))
 
 
 def _spectrum(samples: Floats, rate_hz: float, seconds: int, bins: int) -> Complexes:

@@ -1,7 +1,6 @@
 """The step that records EFRs: its keys in a protocol."""
 
 import math
-from typing import Literal
 
 import msgspec
 
@@ -12,7 +11,7 @@ from stillear.dsp.core.limits import rising, within
 from stillear.dsp.core.scales import Spl
 from stillear.dsp.kinds.efr.analysis import BAND_HZ, EfrAnalysis
 from stillear.dsp.kinds.evoked.step import EvokedStep
-from stillear.dsp.signal.stimuli import Modulated, ModulatedNoise, ModulatedTone
+from stillear.dsp.signal.stimuli import Envelope, Modulated, ModulatedNoise, ModulatedTone
 
 
 class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
@@ -22,7 +21,7 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
     """Noise carriers in place of the tone, as recordings called NAME-LOWEDGE. The widest has `level_db`, and
     the others its spectrum level."""
     modulation_hz: float = 120.0
-    envelope: Literal["rectangular", "sine"] = "rectangular"
+    envelope: Envelope = "rectangular"
     depth: float = 0.95
     duty: float = 0.25
     duration_ms: float = 400.0

@@ -23,7 +23,7 @@ def results():
 
 def test_a_burst_has_a_middle_latency_response_and_a_click_has_none():
     def late(sound):
-        potential = potential_uv(NORMAL, true_ear(NORMAL), Cue(sound, STEP.period_ms / 1000), 1)
+        potential = potential_uv(NORMAL, true_ear(NORMAL), Cue(sound, STEP.period_ms / 1000), 1)[0]
         return potential[500:700].max(), 25 + potential[500:700].argmax() / 20
 
     (soft, _), (loud, at_ms) = (late(ToneBurst(level_db=db, frequency_hz=4000)) for db in (60, 100))
