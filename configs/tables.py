@@ -190,7 +190,8 @@ def read_table(
         )
 
     places: dict[str, int] = {}
-    ignored, units, unused = [], {}, {}
+    unused: dict[int, str] = {}
+    ignored, units = [], {}
     for index, (line, heading) in enumerate(grid[0]):
         column, unit = headings.match(heading)
         if column in places:

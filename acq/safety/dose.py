@@ -46,6 +46,13 @@ class Dose(msgspec.Struct, frozen=True):
     def __mul__(self, times: float) -> "Dose":
         return Dose(self.test * times, self.other * times)
 
+    def swapped(self) -> "Dose":
+        """As a session of the other ear sees it."""
+        return Dose(self.other, self.test)
+
+    def at_least(self, floor: "Dose") -> "Dose":
+        return Dose(max(self.test, floor.test), max(self.other, floor.other))
+
 
 NONE = Dose()
 
@@ -106,7 +113,7 @@ def check_dose(conditions: Iterable[Condition], rig: RigConfig, earlier: Dose) -
         ear = "the ear" if side == "test" else "the other ear"
         raise InputError(
             f"This protocol could give {getattr(most, side):.1f}% of a day's noise dose, and {ear} has had"
-            f" {getattr(earlier, side):.1f}% today. The limit is {LIMIT_PERCENT:g}%. Lower the levels or the"
-            " trials, or test on another day."
+            f" {getattr(earlier, side):.1f}% today, with any session that is still running counted in full."
+            f" The limit is {LIMIT_PERCENT:g}%. Lower the levels or the trials, or test on another day."
         )
     return likely, most

@@ -9,6 +9,7 @@ import msgspec
 from stillear.acq.safety import dose, levels
 from stillear.acq.safety.drive import unknown_share
 from stillear.acq.safety.outputs import outputs
+from stillear.acq.safety.plausible import earphone_doubt
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.condition import Condition
@@ -40,10 +41,12 @@ def preflight(
     ear: str | None,
     audiogram: Mapping[int, float] | None = None,
     earlier: dose.Dose = dose.NONE,
+    unasked: bool = False,
 ) -> Preflight:
     """Raises InputError unless the session is safe. `subject` and `ear` are None if the user gave none.
 
     `audiogram` is dB HL by frequency in Hz, and `earlier` the dose that each ear has had today.
+    `unasked` says that every question will be answered yes.
     """
     trains = [train for each in conditions for train in each.trains]
     sounds = {
@@ -70,7 +73,18 @@ def preflight(
         for side in SIDES:
             if sounds[side]:
                 warnings += _doubts(sounds[side], rig.audio, ear_of(side, ear), calibration)
-        question = _question(sounds, rig, subject, ear, (earlier + most).test)
+        used = {output for side in SIDES if sounds[side] for output in rig.audio.earphones(ear_of(side, ear))}
+        used |= {output for output in [rig.audio.masker_for(ear)] if output and rig.masker_db is not None}
+        doubts = [
+            text for each in calibration.earphones if each.output in used and (text := earphone_doubt(each))
+        ]
+        if doubts and unasked:
+            raise InputError(
+                f"{rig.calibration} is implausible. {doubts[0]} Calibrate again, or leave out --yes"
+                " and confirm it."
+            )
+        warnings += doubts
+        question = " ".join([*doubts[:1], _question(sounds, rig, subject, ear, (earlier + most).test)])
         stored = msgspec.to_builtins(calibration)
     return Preflight(
         question=question,

@@ -5,21 +5,20 @@ from collections.abc import Sequence
 from stillear.acq.rigs.interface import Block
 from stillear.acq.safety import dose
 from stillear.acq.store import events
+from stillear.acq.store.ledger import Account
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.errors import Fault
 
 
 def approved(
-    block: Block, conditions: Sequence[Condition], rig: RigConfig, rate_hz: float, had: dose.Dose
+    block: Block, conditions: Sequence[Condition], rig: RigConfig, rate_hz: float, account: Account | None
 ) -> events.Scheduled:
     """The event to log before the block plays. Raises Fault if it would take an ear over the day's dose."""
     each_time = {name: one for each in conditions for name, one in dose.by_group(each, rig).items()}
     rows = [(each.at, each.train, each.polarity) for each in block.presentations if each.train]
     given = sum((each_time[name] for _, name, _ in rows if name in each_time), dose.Dose())
-    if side := dose.over_limit(had, given):
-        ear = "This ear" if side == "test" else "The other ear"
-        raise Fault(f"{ear} has had {dose.LIMIT_PERCENT:g}% of a day's noise dose. Go on another day.")
+    if account:
+        account.charge(given)
     return events.Scheduled(
         presentations=rows,
         seconds=(block.stop - block.start) / rate_hz,

@@ -10,10 +10,10 @@ from pathlib import Path
 import msgspec
 
 from stillear.acq.rigs.interface import Block, Presentation, Rig, Take
-from stillear.acq.safety.dose import Dose
 from stillear.acq.session.approval import approved
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store import events
+from stillear.acq.store.ledger import Account
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
@@ -31,8 +31,8 @@ class _Listening(Analysis, frozen=True, kw_only=True):
 
 
 class BurstPlayer:
-    def __init__(self, rig_link: RigLink, rig: RigConfig, log: events.EventWriter, earlier: float) -> None:
-        self._rig_link, self._rig, self._log, self._earlier = rig_link, rig, log, earlier
+    def __init__(self, rig_link: RigLink, rig: RigConfig, log: events.EventWriter, account: Account) -> None:
+        self._rig_link, self._rig, self._log, self._account = rig_link, rig, log, account
         self._numbers = itertools.count(1)
         self.dose_percent = 0.0
 
@@ -48,7 +48,7 @@ class BurstPlayer:
         onsets = (round((_SILENCE_S + n * condition.period_s) * rate_hz) for n in range(BURSTS))
         stop = round((2 * _SILENCE_S + BURSTS * condition.period_s) * rate_hz)
         block = Block(0, stop, tuple(Presentation(at, condition.lead.name) for at in onsets), last=True)
-        scheduled = approved(block, [condition], self._rig, rate_hz, Dose(self._earlier + self.dose_percent))
+        scheduled = approved(block, [condition], self._rig, rate_hz, self._account)
         # The dose is on disk before the sound is in the ear.
         self._log.write(scheduled)
         self.dose_percent += scheduled.dose_percent
@@ -67,7 +67,7 @@ def open_burst_player(
     rig: RigConfig,
     conditions: Sequence[Condition],
     log: events.EventWriter,
-    earlier_percent: float,
+    account: Account,
 ) -> Iterator[BurstPlayer]:
     """Opens the rig for conditions that have passed the safety checks, and leaves it silent and closed."""
     # A real rig plays only while a stream is being stored. If the microphone can be that, the amplifier may
@@ -79,6 +79,6 @@ def open_burst_player(
         rig_link = RigLink(make_rig, rig.lsl, played, Path(scratch) / "raw")
         try:
             rig_link.open()
-            yield BurstPlayer(rig_link, rig, log, earlier_percent)
+            yield BurstPlayer(rig_link, rig, log, account)
         finally:
             rig_link.close()

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from stillear.acq.rigs.interface import Rig, Timeline
-from stillear.acq.safety.dose import Dose
+from stillear.acq.store.ledger import Account
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.step import Step
@@ -31,8 +31,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     attended: bool = False
     """Whether an operator is at the keys. If not, trouble ends the session rather than pausing it."""
     warnings: tuple[str, ...] = ()
-    earlier_dose: Dose = Dose()
-    """What each ear has had today before this run."""
+    account: Account | None = None
+    """Its place in the dose ledger. A replay has none."""
     stop_when_settled: bool = False
     redo: tuple[str, ...] = ()
     publish: str | None = None

@@ -22,7 +22,7 @@ class SnapshotMaker:
         self._plan, self._state = plan, state
         self._conditions = {step.name: step.conditions() for step in plan.steps}
         self._per_period = {each.name: per_period(each, plan.rig) for each in plan.conditions()}
-        self._dose_before = plan.earlier_dose - state.dose
+        self._dose_before = (plan.account.earlier if plan.account else Dose()) - state.dose
         self._recordings: list[RecordingResult] = []
         self._fresh_until = 0.0
         self._shown: tuple[Attempt, Recording] | None = None

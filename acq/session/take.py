@@ -122,8 +122,7 @@ class TakeRunner:
     def _next_block(self, attempt: Attempt, schedule: Schedule) -> Block:
         conditions, rate_hz = attempt.choose(), self._rig_link.opened.audio_rate_hz
         block = schedule.next_block(conditions)
-        had = self._operator.snapshots.dose
-        self._operator.record(approved(block, conditions, self._plan.rig, rate_hz, had))
+        self._operator.record(approved(block, conditions, self._plan.rig, rate_hz, self._plan.account))
         return block
 
     def _count(self, attempt: Attempt, tracker: TakeTracker, settled: Settled) -> None:

@@ -6,7 +6,6 @@ import itertools
 import math
 import re
 import shutil
-import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from stillear.acq.store import events, raw
+from stillear.acq.store.locks import lock
 from stillear.configs.listener import KEYS_OF_FORMAT_2
 from stillear.configs.protocol import Protocol
 from stillear.dsp import results
@@ -162,21 +162,10 @@ class SessionFolder:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Hold the folder for writing. The system frees it when the process ends, however it ends."""
-        with (self.path / ".lock").open("ab") as file:
-            try:
-                if sys.platform == "win32":
-                    import msvcrt
-
-                    msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-                else:
-                    import fcntl
-
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise InputError(f"{self.path} is being recorded. Wait until that run has ended.") from None
-            except OSError:
-                pass  # Some network drives have no locks, which is no reason not to record.
+        """Hold the folder for writing."""
+        with lock(self.path / ".lock") as taken:
+            if not taken:
+                raise InputError(f"{self.path} is being recorded. Wait until that run has ended.")
             yield
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,23 +24,23 @@ def _readable(out: Path, pattern: str) -> Iterator[SessionFolder]:
         yield folder
 
 
-def dose_today(out: Path, subject: str, ear: str | None, simulated: bool) -> Dose:
-    """The noise dose that this ear and the other have had since midnight."""
+def logged_doses(out: Path, new: SessionInfo) -> dict[str, Dose]:
+    """The dose that the ears of this session's listener have had since midnight, by each session's start."""
     midnight = datetime.datetime.combine(datetime.date.today(), datetime.time()).timestamp()
     # "s01" and "S01" are one person, whose folders differ on some systems.
-    homes = [each for each in out.glob("*") if each.name.casefold() == folder_name(subject).casefold()]
-    total = Dose()
+    homes = [each for each in out.glob("*") if each.name.casefold() == folder_name(new.subject).casefold()]
+    totals: dict[str, Dose] = defaultdict(Dose)
     for folder in (folder for home in homes for folder in _readable(home, "*")):
         info = folder.info
-        if (info.subject.casefold(), info.simulated) != (subject.casefold(), simulated):
+        if (info.subject.casefold(), info.simulated) != (new.subject.casefold(), new.simulated):
             continue
         if folder.log.exists() and folder.log.stat().st_mtime >= midnight:
             with contextlib.suppress(events.Damaged):
                 for event in folder.events():
                     if isinstance(event, events.Scheduled) and event.time >= midnight:
-                        given = (event.dose_percent, event.other_dose_percent)
-                        total += Dose(*given) if info.ear == ear else Dose(*reversed(given))
-    return total
+                        given = Dose(event.dose_percent, event.other_dose_percent)
+                        totals[info.started] += given if info.ear == new.ear else given.swapped()
+    return dict(totals)
 
 
 def rig_distortion(out: Path, info: SessionInfo) -> dict[str, float]:

@@ -67,7 +67,7 @@ def command(
         raise InputError("A calibration belongs to a rig. Give its file with --rig.")
     if math.isnan(level + drive_db + seconds + (delay_ms or 0)):
         raise InputError("An option is not a number. Correct --level, --drive-db, --seconds or --delay-ms.")
-    job = Calibrator(rig, say if yes else confirm, say)
+    job = Calibrator(rig, say if yes else confirm, say, None if yes or not sys.stdin.isatty() else _vouch)
     if output is None:
         if len(job.audio.sounding) > 1 and part in (Part.earphone, Part.delay, Part.tone):
             raise InputError(
@@ -107,6 +107,10 @@ def confirm(statement: str) -> None:
         raise InputError(f"This must be confirmed, and there is no terminal: {statement} If so, add --yes.")
     if not typer.confirm(f"{statement} Is that so?", err=True):
         raise InputError("That was not confirmed, so nothing was played. Set it up, and try again.")
+
+
+def _vouch(doubt: str) -> bool:
+    return typer.confirm(f"{doubt} Have you checked it, and is it true?", err=True)
 
 
 def _reading(frequency_hz: float) -> float:

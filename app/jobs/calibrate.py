@@ -13,6 +13,7 @@ from stillear.acq.rigs.real import measure
 from stillear.acq.rigs.real.card import Card
 from stillear.acq.rigs.real.loop import GAIN_TOLERANCE_DB, measure_loop
 from stillear.acq.safety.drive import covered_hz, eardrum_db
+from stillear.acq.safety.plausible import earphone_doubt, microphone_doubt
 from stillear.acq.store.raw import replace_file
 from stillear.configs.calibration import (
     Calibration,
@@ -57,9 +58,18 @@ def read_meter(path: Path) -> dict[float, float]:
 
 
 class Calibrator:
-    """`confirm` gets what the operator must have done, and raises unless they have. `say` shows a notice."""
+    """`confirm` gets what the operator must have done, and raises unless they have. `say` shows a notice.
 
-    def __init__(self, rig: str | Path, confirm: Callable[[str], None], say: Callable[[str], None]) -> None:
+    `vouch` gets what is implausible about a result, and says whether to keep it. Without it, none is kept.
+    """
+
+    def __init__(
+        self,
+        rig: str | Path,
+        confirm: Callable[[str], None],
+        say: Callable[[str], None],
+        vouch: Callable[[str], bool] | None = None,
+    ) -> None:
         config = load_rig(rig)
         if config.audio is None:
             raise InputError("A virtual rig needs no calibration. Give --rig with the file of a real one.")
@@ -69,7 +79,7 @@ class Calibrator:
                 f"{rig} is an example. Copy it with `stillear protocols {rig} --copy my-rig.toml`, edit the"
                 " copy, and calibrate that."
             )
-        self._confirm, self._say = confirm, say
+        self._confirm, self._say, self._vouch = confirm, say, vouch
 
     def microphone(self, channel: int | None, level_db: float) -> None:
         channel = self._input(channel)
@@ -79,6 +89,9 @@ class Calibrator:
         with self._bench(channel) as (card, old, _):
             pascals = measure.full_scale_pa(measure.listen(card, channel, 1.0), self.audio.rate_hz, level_db)
             new = Microphone(input=channel, date=datetime.date.today(), full_scale_pa=float(f"{pascals:.5g}"))
+            self._question(
+                microphone_doubt(new, next((m for m in old.microphones if m.input == channel), None))
+            )
             self._save(replace(old, microphones=(*(m for m in old.microphones if m.input != channel), new)))
 
     def earphone_by_sweep(self, output: int, coupler: Coupler, channel: int | None, drive_db: float) -> None:
@@ -97,7 +110,7 @@ class Calibrator:
                 phases_rad=tuple(found.phases_rad.round(3).tolist()),
                 delay_ms=self._known_delay(old, output) if trip is None else self._delay(found, trip),
             )
-            self._save_earphone(old, earphone)
+            self._save_levels(old, earphone)
 
     def earphone_by_meter(
         self, output: int, coupler: Coupler, readings: Mapping[float, float], drive_db: float
@@ -114,7 +127,7 @@ class Calibrator:
                 levels_db_spl=tuple(round(readings[each] - drive_db, 2) for each in sorted(readings)),
                 delay_ms=self._known_delay(old, output),
             )
-            self._save_earphone(old, earphone)
+            self._save_levels(old, earphone)
 
     def tones(
         self, output: int, frequencies_hz: tuple[float, ...], drive_db: float, seconds: float
@@ -230,6 +243,20 @@ class Calibrator:
                 raise
             except ValueError as error:
                 raise InputError(f"That calibration is not plausible: {error}.") from error
+
+    def _question(self, doubt: str | None) -> None:
+        if doubt and not (self._vouch and self._vouch(doubt)):
+            asking = "" if self._vouch else " If it is true, confirm it in a terminal, without --yes."
+            raise InputError(
+                f"That calibration is not plausible, and was not saved. {doubt} Check the readings, the seal,"
+                f" --drive-db and --level.{asking}"
+            )
+
+    def _save_levels(self, old: Calibration, new: Earphone) -> None:
+        self._question(
+            earphone_doubt(new, next((each for each in old.earphones if each.output == new.output), None))
+        )
+        self._save_earphone(old, new)
 
     def _save_earphone(self, old: Calibration, new: Earphone) -> None:
         earphones = {each.output: each for each in (*old.earphones, new)}

@@ -7,13 +7,12 @@ import msgspec
 
 from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.virtual.magnitudes import magnitude
-from stillear.acq.safety.dose import Dose
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.burst_player import BURSTS, BurstPlayer, open_burst_player
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
-from stillear.acq.store.history import dose_today
+from stillear.acq.store.ledger import Account
 from stillear.configs import typed
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
@@ -71,16 +70,15 @@ class Task:
         self._make_rig = rig_maker(self._rig, str(info.ear), self._listener, info.seed, checked_speed(speed))
         self._confirms = not yes and ask is not None and (self._listener is None or self._rig.virtual.prompts)
         self._series = _series(folder, result, levels_db, BURSTS * (self._repeats + 1))
-        self._earlier = dose_today(
-            folder.path.resolve().parents[1], info.subject, info.ear, info.simulated
-        ).test
+        self._account = Account(folder.path.resolve().parents[1], info)
         self._checked = preflight(
             [each for series in self._series for each in series],
             self._rig,
             subject=info.subject,
             ear=info.ear,
             audiogram=info.hearing_levels(),
-            earlier=Dose(self._earlier),
+            earlier=self._account.earlier,
+            unasked=yes,
         )
 
     def run(self) -> None:
@@ -88,12 +86,15 @@ class Task:
         for warning in self._checked.warnings:
             self._tell(f"Warning: {warning}")
         conditions = [each for series in self._series for each in series]
-        with contextlib.closing(events.EventWriter(self._folder.log)) as self._log:
+        with (
+            self._account.claimed(conditions, self._rig),
+            contextlib.closing(events.EventWriter(self._folder.log)) as self._log,
+        ):
             try:
                 if not self._confirmed(self._checked.question or "Is the earphone in the tested ear?"):
                     raise _Quit
                 with open_burst_player(
-                    self._make_rig, self._rig, conditions, self._log, self._earlier
+                    self._make_rig, self._rig, conditions, self._log, self._account
                 ) as player:
                     try:
                         self._tell(INSTRUCTIONS if self._ask else "The virtual listener answers.")

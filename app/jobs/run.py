@@ -4,6 +4,7 @@ import datetime
 import math
 import secrets
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from stillear.acq.rigs.virtual.scalp import true_profile
 from stillear.acq.safety.preflight import preflight
 from stillear.acq.session.plan import Plan
 from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes, with_format
-from stillear.acq.store.history import dose_today, rig_distortion
+from stillear.acq.store.history import rig_distortion
+from stillear.acq.store.ledger import Account
 from stillear.configs.audiogram import load_audiogram
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
@@ -84,7 +86,7 @@ def run(
         ear: "left" or "right". A real rig needs one; a virtual one takes the right.
         visit: The code that a sitting's sessions share. By default today's date.
         audiogram: A CSV or TOML file of thresholds in dB HL, or "none" to withhold a virtual listener's.
-        out: The folder that holds all sessions. The day's dose is added up from it.
+        out: The folder that holds all sessions.
         speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
         seed: Sets the jitter, the bootstrap and a virtual listener's noise. By default a new one.
         gain_sd_db: How much the head's gain varies between people, as an SD in dB. See `Priors`.
@@ -128,13 +130,19 @@ def run(
 def record(request: Request) -> Result:
     info, plan = prepare(request)
     info = msgspec.structs.replace(info, distortion_db=rig_distortion(request.out, info))
-    folder = SessionFolder.create(request.out, info)
-    try:
-        profiler_for(folder)
-    except InputError:
-        folder.discard_if_unused()
-        raise
-    return conduct(msgspec.structs.replace(plan, folder=folder.path), request.operator)
+    with _claimed(plan):
+        folder = SessionFolder.create(request.out, info)
+        try:
+            profiler_for(folder)
+        except InputError:
+            folder.discard_if_unused()
+            raise
+        return conduct(msgspec.structs.replace(plan, folder=folder.path), request.operator)
+
+
+def _claimed(plan: Plan) -> AbstractContextManager[None]:
+    assert plan.account is not None
+    return plan.account.claimed(plan.conditions(), plan.rig)
 
 
 def prepare(request: Request) -> tuple[SessionInfo, Plan]:
@@ -236,7 +244,7 @@ def resume(
     )
     changed = msgspec.json.encode(calibration) != msgspec.json.encode(info.calibration)
     warnings = (*plan.warnings, "The rig's calibration changed before this session was resumed.")
-    plan = msgspec.structs.replace(
+    whole = msgspec.structs.replace(
         plan,
         folder=folder.path,
         steps=protocol.steps,
@@ -244,7 +252,8 @@ def resume(
         stop_when_settled=protocol.stop_when_settled,
         warnings=warnings if changed and steps else plan.warnings,
     )
-    return conduct(plan, operator)
+    with _claimed(plan):
+        return conduct(whole, operator)
 
 
 def _audiogram(
@@ -273,14 +282,15 @@ def _plan(
     if publish:
         check_address(publish, Path(keys) if keys else None)
     conditions = [each for step in steps for each in step.conditions()]
-    earlier = dose_today(out, info.subject, info.ear, info.simulated)
+    account = Account(out, info)
     checked = preflight(
         conditions,
         config,
         subject=given[0],
         ear=given[1],
         audiogram=info.hearing_levels(),
-        earlier=earlier,
+        earlier=account.earlier,
+        unasked=operator.yes,
     )
     prompts = not virtual or config.virtual.prompts
     if prompts and not (operator.yes or operator.dashboard or operator.watch):
@@ -298,7 +308,7 @@ def _plan(
         question=question if prompts and steps else None,
         prompts=prompts,
         warnings=(*checked.warnings, *cautions),
-        earlier_dose=earlier,
+        account=account,
         publish=publish,
         keys=Path(keys) if keys else None,
         truth=true_profile(listener.of_ear(str(info.ear))) if listener else None,

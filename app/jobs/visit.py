@@ -47,7 +47,7 @@ def run_visit(
         ear: "both", or left out. For one ear, call `run`.
         visit: The code that a sitting's sessions share. By default today's date.
         audiogram: A CSV or TOML file of thresholds in dB HL, or "none" to withhold a virtual listener's.
-        out: The folder that holds all sessions. The day's dose is added up from it.
+        out: The folder that holds all sessions.
         speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
         seed: The right ear's seed; the left gets the next number. By default each gets a new one.
         gain_sd_db: How much the head's gain varies between people, as an SD in dB. See `Priors`.

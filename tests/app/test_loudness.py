@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import stillear
-from stillear.acq.store.history import dose_today
+from stillear.acq.store.folder import SessionFolder
+from stillear.acq.store.ledger import Account
 from stillear.configs.loader import load_protocol
 from stillear.views.summary import result_text
 from tests.sessions import logged, setup
@@ -82,7 +83,9 @@ def test_a_virtual_listener_judges_and_a_later_analysis_agrees(recorded, session
     assert 0.1 < result.loudness["1000"]["magnitude"]["slope"]["value"] < 0.45
     assert 0 < result.loudness["1000"]["fullsync"]["judged_mse"]["magnitude"] < 0.1
     assert result.dose_percent > recorded[0].dose_percent
-    assert result.dose_percent == pytest.approx(dose_today(tmp_path, "virtual", "right", True).test)
+    assert result.dose_percent == pytest.approx(
+        Account(tmp_path, SessionFolder(result.session).info).earlier.test
+    )
     again = stillear.analyze(session)
     assert (again.loudness, again.dose_percent) == (result.loudness, pytest.approx(result.dose_percent))
 

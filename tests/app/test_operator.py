@@ -7,7 +7,7 @@ from stillear import Command
 from stillear.acq.safety import dose
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
-from stillear.acq.store.history import dose_today
+from stillear.acq.store.ledger import Account
 from tests.sessions import click, efr, logged, numbers, setup
 
 
@@ -125,8 +125,8 @@ def test_each_louder_level_above_80_db_needs_a_yes(tmp_path):
 def test_the_dose_adds_up_over_an_ears_sessions_of_the_day(tmp_path):
     arguments = setup(tmp_path, efr(target=100))
     first = stillear.run(**arguments, subject="S02")
-    assert dose_today(arguments["out"], "s02", "right", True).test == pytest.approx(first.dose_percent)
-    assert dose_today(arguments["out"], "S02", "left", True).test == 0
+    had = Account(arguments["out"], SessionFolder(first.session).info).earlier
+    assert (had.test, had.other) == (pytest.approx(first.dose_percent), 0)
     # 68 dB SPL is 16 dB under 85 dBA, at which 288 s make 1%.
     seconds = 0.4 * sum(len(each["presentations"]) for each in logged(arguments["out"], "schedule"))
     assert first.dose_percent == pytest.approx(seconds / 288 / 10**1.586, rel=0.05)

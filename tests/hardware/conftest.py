@@ -119,8 +119,8 @@ class Lab:
 
 
 @pytest.fixture
-def lab(tmp_path, jack):
-    lab = Lab(tmp_path, jack)
+def lab(tmp_path, jack, ledger):
+    lab = Lab(tmp_path, jack | {"STILLEAR_LEDGER": str(ledger)})
     yield lab
     for process in lab.processes:
         try:

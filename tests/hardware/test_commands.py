@@ -42,6 +42,14 @@ def test_a_meters_readings_replace_a_calibration_made_at_another_volume(lab):
     assert found["to_do"] == ["delay --output 1"]
 
 
+def test_an_implausible_reading_is_not_saved_under_yes(lab):
+    lab.rig()
+    (lab.folder / "meter.csv").write_text("frequency,level\n1000,80\n3000,82\n4000,48\n6000,80\n")
+    line = "calibrate earphone --rig rig.toml --coupler 2cc --readings meter.csv --yes"
+    assert "at 4000 Hz is 34 dB under" in lab.stillear(line, code=2)
+    assert not (lab.folder / "calibration.toml").exists()
+
+
 def test_no_uncalibrated_sound_plays_unconfirmed(lab):
     lab.rig("microphone = 1")
     assert "nobody's ear" in lab.stillear("calibrate earphone --rig rig.toml --coupler 2cc", code=2)

@@ -12,6 +12,7 @@ from stillear.acq.rigs.real import measure
 from stillear.acq.rigs.real.card import Card
 from stillear.acq.rigs.real.loop import Loop, check_gain, measure_loop
 from stillear.acq.rigs.real.rig import inputs_of
+from stillear.acq.safety.plausible import earphone_doubt
 from stillear.acq.safety.preflight import age_warning
 from stillear.configs.calibration import Calibration, load_calibration
 from stillear.configs.rig import RigConfig
@@ -40,6 +41,8 @@ def check_card(rig: RigConfig, in_coupler: int | None) -> Iterator[Check]:
         old = age_warning(earphones)
         made = min(each.date for each in earphones)
         yield Check("calibration", "warning" if old else "ok", old or f"Made on {made}.")
+        for doubt in filter(None, map(earphone_doubt, earphones)):
+            yield Check("calibration", "warning", f"{doubt} Check it with a meter, or calibrate again.")
     except InputError as error:
         yield Check("calibration", "failed", str(error))
     with closing(Card(audio, inputs_of(rig))) as card:

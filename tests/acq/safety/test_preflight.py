@@ -177,3 +177,11 @@ def test_a_yes_to_a_loud_click_does_not_cover_a_loud_tone():
     assert comfort.unasked(playing(click, tone)) == tone
     comfort.agree(tone)
     assert comfort.unasked(playing(click, tone)) is None
+
+
+def test_an_implausible_calibration_is_asked_about_and_never_passes_unasked(real):
+    rig, conditions = real(calibration({500: 110, 3000: 112, 4000: 78, 8000: 106})), playing(steady(60))
+    assert check(conditions, rig).question.startswith("The level of output 1 at 4000 Hz is 34 dB under")
+    with pytest.raises(InputError, match=r"implausible.*leave out --yes"):
+        check(conditions, rig, unasked=True)
+    assert check(conditions, real(), unasked=True).question.startswith("S01")
