@@ -40,10 +40,13 @@ def load_protocol(name: str | Path) -> "Protocol":
     from stillear.dsp.core.kinds import installed_kinds
 
     try:
-        return read_settings(locate("protocol", name), Protocol)
+        protocol = read_settings(locate("protocol", name), Protocol)
     except InputError as error:
         broken = [text for test, text in installed_kinds().problems.items() if repr(test) in str(error)]
         raise InputError(" ".join([str(error), *broken])) from None
+    if excess := protocol.excess():
+        raise InputError(f"{name} {excess}. Split it, or check `cap_trials`, `period_ms` and the targets.")
+    return protocol
 
 
 def load_rig(name: str | Path) -> RigConfig:

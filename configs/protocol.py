@@ -16,6 +16,11 @@ else:
     AnyStep = functools.reduce(operator.or_, step_types())
 
 
+MOST_STEPS, MOST_RECORDINGS = 200, 1000
+LIKELY_HOURS, MOST_HOURS = 12, 48
+"""The longest protocol for a typical listener, and with every recording at its cap."""
+
+
 class Protocol(Table, frozen=True):
     steps: tuple[AnyStep, ...]
     description: str = ""
@@ -32,6 +37,19 @@ class Protocol(Table, frozen=True):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"more than one {what} is called {name!r}; give each its own name")
+
+    def excess(self) -> str | None:
+        """How it passes a limit, if it does. A stored session opens whatever its size."""
+        conditions = self.conditions()
+        for what, found, limit in (
+            ("has {:,} steps", len(self.steps), MOST_STEPS),
+            ("has {:,} recordings", sum(len(each.analyses) for each in conditions), MOST_RECORDINGS),
+            ("would take {:,.1f} hours", sum(c.likely * c.period_s for c in conditions) / 3600, LIKELY_HOURS),
+            ("could take {:,.1f} hours", sum(c.most * c.period_s for c in conditions) / 3600, MOST_HOURS),
+        ):
+            if found > limit:
+                return f"{what.format(found)}, and the limit is {limit:,}"
+        return None
 
     def conditions(self) -> tuple[Condition, ...]:
         return tuple(each for step in self.steps for each in step.conditions())

@@ -8,6 +8,7 @@ import numpy as np
 
 from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.errors import InputError
 from stillear.dsp.profile import HeadGain, PriorsUsed, Profile, Survival
 from stillear.dsp.results import RecordingResult
 from stillear.profiler import evidence, forecast, pictures, published, roles, words
@@ -69,9 +70,16 @@ class Profiler:
                 if progress:
                     progress(f"Simulating this ear: {number} of {len(missing)} ({run.condition.name})")
                 self.done[run] = simulate(run)
-        if self._readings(recordings):
+        if self._readings(recordings) and self.counted(recordings):
             return self._profile(recordings, loss)
-        return self._hair_cells_only(loss) if self._emissions(recordings) else None
+        if self._emissions(recordings):
+            return self._hair_cells_only(loss)
+        if final and (names := self._readings(recordings)):
+            raise InputError(
+                f"No wave of {', '.join(names)} can be profiled, as the model predicts none in its window."
+                " A profile needs an EFR, a click or a burst of a higher frequency."
+            )
+        return None
 
     def hair_cell_loss(self, recordings: Sequence[RecordingResult]) -> HairCellLoss:
         emissions = self._emissions(recordings)

@@ -4,7 +4,7 @@ from typing import Literal
 
 import msgspec
 
-Action = Literal["pause", "mute", "skip", "redo", "extend", "note", "yes", "no", "quit"]
+Action = Literal["pause", "mute", "skip", "redo", "extend", "note", "yes", "no", "quit", "abort"]
 
 
 class Command(msgspec.Struct, frozen=True):
@@ -12,7 +12,8 @@ class Command(msgspec.Struct, frozen=True):
 
     Args:
         action: "pause" (which also resumes), "mute" (which only silences), "skip", "redo", "extend", "note"
-            or "quit"; or "yes" or "no", to answer the session's question.
+            or "quit"; or "yes" or "no", to answer the session's question. "abort" is a quit that the operator
+            did not choose.
         text: The note, or why the session ends.
 
     Example:

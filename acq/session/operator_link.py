@@ -16,6 +16,7 @@ from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.snapshots import SnapshotMaker
 from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
+from stillear.dsp.errors import Fault
 from stillear.dsp.snapshot import State
 
 if TYPE_CHECKING:
@@ -25,7 +26,15 @@ SNAPSHOT_S = 0.2
 
 
 class Quit(Exception):
-    """The operator has ended the session, for the reason given."""
+    """The session is to end, for the reason given."""
+
+    by_operator = True
+
+
+class Abort(Quit):
+    """It was the system that asked, or the front was killed."""
+
+    by_operator = False
 
 
 class OperatorLink:
@@ -53,6 +62,9 @@ class OperatorLink:
 
     def record(self, event: events.Event) -> None:
         """Log an event, and then act on it."""
+        # Files that were deleted still take writes, and the listener would sit on for nothing.
+        if isinstance(event, events.Heard) and (loss := self._state.folder.loss()):
+            raise Fault(loss)
         event.samples = self._rig_link.positions()
         self._log.write(event)
         self._begun = True
@@ -95,12 +107,14 @@ class OperatorLink:
                 command = self._front.recv()
                 if command.action == "quit":
                     raise Quit(command.text or "The operator ended the session.")
+                if command.action == "abort":
+                    raise Abort(command.text or "The session was aborted.")
                 if command.action == "note" and self._begun:
                     self.record(events.Note(text=command.text))
                 else:
                     self._commands.append(command)
         except (EOFError, ConnectionError):
-            raise Quit("The dashboard's process ended.") from None
+            raise Abort("The dashboard's process ended.") from None
         if time.monotonic() > self._due:
             self.show()
 

@@ -121,9 +121,12 @@ class Recorder:
                     self._operator.warn(text)
                 return events.RunEnded(outcome="done", reason=self._runner.run()), None
         except Quit as reason:
-            return events.RunEnded(outcome="operator", reason=str(reason)), None
+            return events.RunEnded(
+                outcome="operator" if reason.by_operator else "fault", reason=str(reason)
+            ), None
         except Exception as error:
-            fault = Fault(str(processes.explain(error)))
+            loss = self._folder.loss() if isinstance(error, FileNotFoundError) else None
+            fault = Fault(loss or str(processes.explain(error)))
             return events.RunEnded(outcome="fault", reason=str(fault)), fault
 
     def _conclude(self, ending: events.RunEnded, fault: Fault | None) -> Finished:
@@ -162,7 +165,7 @@ class Recorder:
             wait_s = round(time.monotonic() - self._runner.last_epoch_at, 2)
             profile = msgspec.structs.replace(profile, wait_s=wait_s)
         elif problem:
-            warnings = [*warnings, f"There is no profile: {problem}. `stillear profile` can make it."]
+            warnings = [*warnings, f"There is no profile: {problem}. `stillear profile` tries again."]
         return msgspec.structs.replace(
             result,
             profile=msgspec.to_builtins(profile),

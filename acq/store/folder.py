@@ -112,6 +112,18 @@ class SessionFolder:
             raise InputError(f"Cannot write in {out}: {error.strerror}. Choose another --out.") from None
         return cls(path)
 
+    def loss(self) -> str | None:
+        """What has vanished from a session that has begun, if anything."""
+        for path in (self.path, self.path / "session.json", self.log, self.raw):
+            if not path.exists():
+                what = "folder" if path == self.path else path.name
+                return (
+                    f"The session's {what} ({path}) is gone: it was deleted or moved, or its drive was"
+                    " disconnected. If you can bring it back, `stillear run --resume` carries on. Otherwise"
+                    " record the session again."
+                )
+        return None
+
     def discard_if_unused(self) -> None:
         """Remove a folder whose session was refused before it began."""
         if not (self.log.exists() and self.log.stat().st_size):

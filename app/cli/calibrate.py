@@ -65,8 +65,10 @@ def command(
 
     if rig is None:
         raise InputError("A calibration belongs to a rig. Give its file with --rig.")
-    if math.isnan(level + drive_db + seconds + (delay_ms or 0)):
-        raise InputError("An option is not a number. Correct --level, --drive-db, --seconds or --delay-ms.")
+    if math.isnan(level + drive_db + seconds + frequency + (delay_ms or 0)):
+        raise InputError(
+            "An option is not a number. Correct --level, --drive-db, --frequency, --seconds or --delay-ms."
+        )
     job = Calibrator(rig, say if yes else confirm, say, None if yes or not sys.stdin.isatty() else _vouch)
     if output is None:
         if len(job.audio.sounding) > 1 and part in (Part.earphone, Part.delay, Part.tone):

@@ -18,8 +18,12 @@ from stillear.dsp.snapshot import Snapshot
 from stillear.views.status import STALE_S
 
 FRAME_S = 0.15
-_CLOSED = "The terminal was closed."
-_SIGNALS = {"SIGHUP": _CLOSED, "SIGBREAK": _CLOSED, "SIGTERM": "The system asked Stillear to end."}
+_CLOSED = Command("quit", "The terminal was closed.")
+_SIGNALS = {
+    "SIGHUP": _CLOSED,
+    "SIGBREAK": _CLOSED,
+    "SIGTERM": Command("abort", "The system asked Stillear to end."),
+}
 
 
 class Screen:
@@ -60,11 +64,11 @@ class Screen:
         commands, self._pending = self._pending, []
         return commands
 
-    def end(self, why: str) -> None:
+    def end(self, command: Command) -> None:
         """Ask the session to quit, once."""
         if not self._ended:
             self._ended = True
-            self._pending.append(Command("quit", why))
+            self._pending.append(command)
 
     def _refresh(self, at_once: bool) -> None:
         if self._paint is None:
@@ -104,7 +108,7 @@ class Screen:
 
 @contextmanager
 def open_screen(keys: bool = True) -> Iterator[Screen]:
-    """With `keys` false it only shows, and never reads stdin. A hang-up or SIGTERM becomes a quit command."""
+    """With `keys` false it only shows, and never reads stdin. A hang-up or SIGTERM ends the session."""
     with ExitStack() as stack:
         drawing = can_draw()
         read_keys = (

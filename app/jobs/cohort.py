@@ -15,6 +15,7 @@ from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,
     ProfileOptions,
     Progress,
+    counted,
     load_cases,
     simulated_profilers,
 )
@@ -59,7 +60,7 @@ def cohort(
 
     if not 2 <= redraws <= 100_000:
         raise InputError(f"--redraws is {redraws}. Give 2 to 100,000.")
-    cases, notes = load_cases(paths, options)
+    cases, notes = load_cases(paths, options, progress)
     if len(cases) < 2:
         raise InputError("A cohort needs two rows or sessions at least. For one ear, use `stillear profile`.")
     names = {case.site for case in cases}
@@ -75,7 +76,7 @@ def cohort(
 
     checkpoint = out / "unfinished.jsonl"
     pairs = list(zip(cases, simulated_profilers(cases, options, progress, checkpoint), strict=True))
-    listeners = [listener_profile(*each) for each in pairs]
+    listeners = [listener_profile(*each) for each in counted(pairs, "Profiling ear", progress)]
     members = _by_visit([Member.of(*each) for each in pairs])
     first_visits = [visits[0] for visits in by_ear(members)]
 

@@ -30,7 +30,7 @@ def norms(
     progress: Progress = None,
 ) -> Norms:
     """Write the norms of these sessions or tables, whose listeners are all taken to have profile N."""
-    cases, notes = load_cases(paths, options)
+    cases, notes = load_cases(paths, options, progress)
     first = {(case.subject, case.ear): case for case in reversed(cases) if case.recordings}
     cases = [case for case in cases if first.get((case.subject, case.ear)) is case]
     if len(cases) < LEAST_LISTENERS:

@@ -14,6 +14,7 @@ from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,
     ProfileOptions,
     Progress,
+    counted,
     load_cases,
     session_case,
     simulated_profilers,
@@ -93,12 +94,14 @@ def profile_table(
         >>> for listener in stillear.profile_table("listeners.csv").listeners:
         ...     print(listener.subject, listener.profile["best"])
     """
-    cases, notes = load_cases([table], options)
+    cases, notes = load_cases([table], options, progress)
     paths: Sequence[Path | None] = _ear_paths(save_ear, cases) if save_ear else [None] * len(cases)
     profilers = simulated_profilers(cases, options, progress)
     listeners = [
         listener_profile(case, profiler, save_ear=path, audiogram=audiogram)
-        for case, profiler, path in zip(cases, profilers, paths, strict=True)
+        for case, profiler, path in zip(
+            counted(cases, "Profiling ear", progress), profilers, paths, strict=True
+        )
     ]
     return Profiles(listeners=listeners, notes=notes)
 

@@ -1,9 +1,11 @@
 """What `profile`, `cohort` and `norms` share: their ears, from sessions or a table, and their simulations."""
 
 import datetime
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.loader import load_protocol
@@ -18,7 +20,9 @@ from stillear.profiler.priors import DEFAULT_PRIORS, Priors
 from stillear.profiler.table import read_cases
 from stillear.stored.sessions import find_sessions, load_result
 
+T = TypeVar("T")
 Progress = Callable[[str], None] | None
+_LONG_BYTES = 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +58,9 @@ def is_table(path: Path) -> bool:
     return path.is_file() and path.name not in ("result.json", "session.json")
 
 
-def load_cases(paths: Sequence[str | Path], options: ProfileOptions) -> tuple[list[Case], list[str]]:
+def load_cases(
+    paths: Sequence[str | Path], options: ProfileOptions, progress: Progress = None
+) -> tuple[list[Case], list[str]]:
     """The ears of tables, sessions and folders of sessions, each ear's visits in order, and notes on them."""
     tables = [Path(path) for path in paths if is_table(Path(path))]
     folders = [Path(path) for path in paths if Path(path) not in tables]
@@ -65,11 +71,15 @@ def load_cases(paths: Sequence[str | Path], options: ProfileOptions) -> tuple[li
     cases, notes = [], []
     protocol = options.protocol or "standard"
     for path in tables:
+        if progress and path.stat().st_size > _LONG_BYTES:
+            progress(f"Reading {path}.")
         rows, more = read_cases(path, load_protocol(protocol).conditions(), Path(protocol).stem)
         cases += rows
         notes += more
     if folders:
-        sessions = [session_case(path) for path in find_sessions(folders)]
+        sessions = [
+            session_case(path) for path in counted(find_sessions(folders), "Reading session", progress)
+        ]
         sessions.sort(
             key=lambda each: datetime.datetime.fromisoformat(each[1].started or "2000-01-01").timestamp()
         )
@@ -97,13 +107,25 @@ def session_case(path: Path) -> tuple[Case, Result]:
     return case, result
 
 
+def counted(items: Sequence[T], doing: str, progress: Progress) -> Iterator[T]:
+    """The items. Where there are several, it tells of the first at once, and then of one every 2 s."""
+    due = 0.0
+    for number, item in enumerate(items, 1):
+        if progress and len(items) > 1 and time.monotonic() >= due:
+            progress(f"{doing} {number:,} of {len(items):,}.")
+            due = time.monotonic() + 2
+        yield item
+
+
 def simulated_profilers(
     cases: Sequence[Case], options: ProfileOptions, progress: Progress, checkpoint: Path | None = None
 ) -> list[Profiler]:
     """A profiler for each ear, with all its simulations done."""
     normal = read_innervation(options.fibres) if options.fibres else None
-    profilers = [case.profiler(options.priors, options.norms, normal) for case in cases]
-    runs = [run for case, each in zip(cases, profilers, strict=True) for run in each.runs(case.recordings)]
+    profilers, runs = [], []
+    for case in counted(cases, "Fitting the cochlea of ear", progress):
+        profilers.append(case.profiler(options.priors, options.norms, normal))
+        runs += profilers[-1].runs(case.recordings)
     # Starting workers takes as long as one ear's simulations.
     jobs = 1 if options.jobs is None and len(cases) == 1 else options.jobs
     done = simulate_all(

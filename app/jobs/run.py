@@ -31,6 +31,7 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.jobs.arguments import checked_code, checked_seed, checked_speed
 from stillear.live.front import Operator, Watch, conduct
+from stillear.profiler.priors import Priors
 from stillear.stored.sessions import profiler_for, recorded_state
 
 
@@ -175,7 +176,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         rig=msgspec.to_builtins(config),
         listener=person.stored() if person else None,
         audiogram={hz: None if math.isinf(db) else db for hz, db in levels.items()} if levels else None,
-        gain_sd_db=request.gain_sd_db,
+        gain_sd_db=Priors(gain_sd_db=request.gain_sd_db).gain_sd_db,
         codes=marker_codes(protocol.conditions()),
     )
     plan, calibration = _plan(

@@ -44,6 +44,10 @@ def conduct(plan: Plan, operator: Operator) -> Result:
         )
         finished = _run_processes(msgspec.structs.replace(plan, attended=attended), operator, screen)
     resume = "" if plan.timeline else f" Nothing is lost: `stillear run --resume {folder.path}` carries on."
+    if finished.result is not None and (loss := folder.loss()) and finished.result.recordings:
+        raise Unfinished(loss, msgspec.structs.replace(finished.result, session=None))
+    if not folder.path.exists():
+        raise Fault(folder.loss())
     if finished.result is None:
         folder.discard_if_unused()
         if finished.error or not folder.path.exists():

@@ -48,6 +48,7 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
             within("harmonics", self.harmonics, 1, 16)
             within("delay", self.delay_ms, 0, 100)
             within("alpha", self.alpha, 1e-6, 0.1)
+            within("target", self.target, -100, 100_000)
             if self.test in ("abr", "efr"):
                 within("target", self.target, 0.1, 100_000)
             if self.window_ms:

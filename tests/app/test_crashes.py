@@ -40,7 +40,7 @@ def test_a_killed_process_loses_nothing_and_the_session_resumes(victim, tmp_path
         assert "--resume" in errors
 
     (kept,) = stillear.analyze(session).recordings
-    assert kept.trials >= 8
+    assert (kept.trials >= 8, kept.stop) == (True, "fault")
     assert stillear.report(session).exists()
     assert mne.io.read_raw_brainvision(session / "raw/eeg-001.vhdr", verbose="error").times[-1] > 8
 
@@ -62,14 +62,33 @@ def test_a_killed_profiler_costs_only_the_profile_and_a_live_session_is_not_resu
 
 
 @posix
-@pytest.mark.parametrize(("name", "reason"), [("SIGINT", "Ctrl-C"), ("SIGHUP", "terminal was closed")])
-def test_a_signal_from_the_terminal_ends_the_session_with_its_reason(name, reason, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "reason", "stop"),
+    [
+        ("SIGINT", "Ctrl-C", "operator"),
+        ("SIGHUP", "terminal was closed", "operator"),
+        ("SIGTERM", "The system asked", "fault"),
+    ],
+)
+def test_a_signal_from_the_terminal_ends_the_session_with_its_reason(name, reason, stop, tmp_path):
     front, session = running(tmp_path, start_new_session=True)
-    os.killpg(front.pid, getattr(signal, name))
+    (os.kill if name == "SIGTERM" else os.killpg)(front.pid, getattr(signal, name))
     assert "Traceback" not in front.communicate()[1]
     result = SessionFolder(session).read_result()
     assert reason in result.ended
-    assert (result.recordings[0].stop, result.complete) == ("operator", False)
+    assert (result.recordings[0].stop, result.complete) == (stop, False)
+
+
+@posix
+@pytest.mark.parametrize("part", ["", "events.jsonl"])
+def test_a_deleted_session_ends_at_once_and_says_what_is_gone(part, tmp_path):
+    front, session = running(tmp_path)
+    (session / part).rename(tmp_path / "elsewhere")
+    printed, errors = front.communicate()
+    assert front.returncode == 1
+    assert f"({session / part}) is gone" in errors
+    assert "Nothing is lost" not in errors
+    assert json.loads(printed)["recordings"][0]["trials"] < 80
 
 
 def on_small_disk(tmp_path, megabytes, script):

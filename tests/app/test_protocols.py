@@ -37,3 +37,19 @@ def test_a_copy_to_an_impossible_place_is_bad_input(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="another path"):
         copy_out("standard", tmp_path / "file" / "mine.toml")
+
+
+@pytest.mark.parametrize(
+    ("count", "keys", "message"),
+    [
+        (201, "level_db = 60\ncap_trials = 20", "has 201 steps, and the limit is 200"),
+        (20, f"level_db = {list(range(51))}\ncap_trials = 20", "has 1,020 recordings"),
+        (3, "level_db = 60\ncap_trials = 200000", "would take 16.7 hours, and the limit is 12"),
+        (1, "level_db = 60\ncap_trials = 200000\nperiod_ms = 1000\ntarget_nv = 50", "could take 55.6 hours"),
+    ],
+)
+def test_a_protocol_has_limits(tmp_path, count, keys, message):
+    path = tmp_path / "long.toml"
+    path.write_text("".join(f'[[steps]]\nname = "s{n}"\ntest = "abr"\n{keys}\n' for n in range(count)))
+    with pytest.raises(InputError, match=message):
+        load_protocol(path)

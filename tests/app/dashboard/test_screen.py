@@ -24,7 +24,7 @@ with open_screen() as screen:
             print(command.action, command.text, flush=True)
             if command.action == "redo":
                 raise RuntimeError
-            if command.action == "quit" or len(questions) == 1:
+            if command.action in ("quit", "abort") or len(questions) == 1:
                 print("Stillear may still print.", file=sys.stderr)
                 sys.exit()
             questions = questions[1:]
@@ -89,7 +89,7 @@ def test_the_terminal_is_restored_after(terminal, key):
 def test_sigterm_asks_the_session_to_quit(terminal):
     terminal.process.send_signal(signal.SIGTERM)
     assert terminal.given_back()
-    assert terminal.process.stdout.read().startswith("quit The system")
+    assert terminal.process.stdout.read().startswith("abort The system")
 
 
 def test_a_closed_terminal_asks_the_session_to_quit(terminal):
