@@ -68,6 +68,8 @@ class RecordingResult(msgspec.Struct, frozen=True, kw_only=True):
     p_value: float | None = None
     snr_db: float | None = None
     level_db: float | None = None
+    level_scale: str | None = None
+    """Such as "dB peSPL", "dB SPL" or "dB nHL". None if a file does not state it."""
     frequency_hz: float | None = None
     stimulus: str = ""
     metrics: dict[str, Metric] = {}
@@ -112,7 +114,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         complete: False if it ended before its last step did.
         recordings: Each recording's metrics, waveform and plots. A metric's name ends with its unit.
         derived: Metrics across recordings: slopes with level, derived bands.
-        thresholds: Each level series' threshold, in dB.
+        thresholds: Each level series' threshold, with its `scale`, and in dB nHL where that is known.
         emissions: What the emissions show across recordings, such as DPOAE thresholds.
         loudness: The loudness curves, by tone and then by method.
         profile: The synapses and hair cells against the model's, as a dict.

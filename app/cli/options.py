@@ -34,7 +34,7 @@ def parse_options(
     ] = None,
     channel: Annotated[str | None, _file("C", "The channel, if there are several and no Cz.")] = None,
     reference: Annotated[str | None, _file("C[,C]", "Subtract the mean of these channels.")] = None,
-    levels: Annotated[str | None, _file("L,...", "Each recording's level in dB, for a threshold.")] = None,
+    levels: Annotated[str | None, _file("L,...", "Each recording's level, such as 20,40,60dBnHL.")] = None,
     modulation: Annotated[str | None, _file("HZ", "An EFR's modulation frequency.")] = None,
     primaries: Annotated[str | None, _file("F1,F2", "A DPOAE's two tones, in Hz.")] = None,
     full_scale_pa: Annotated[str | None, _file("P", "The pressure of a WAV sample of 1.0.")] = None,
@@ -61,6 +61,7 @@ def parse_options(
 ) -> "AnalyzeOptions":
     from stillear.acq.files.options import AnalyzeOptions
 
+    scale = min(typed.scales_in(levels or ""), default=None)
     words: dict[str, Any] = {"test": test, "species": species, "method": method, "estimator": estimator}
     return AnalyzeOptions(
         **{key: word and word.strip().lower() for key, word in words.items()},
@@ -68,7 +69,8 @@ def parse_options(
         markers=tuple(markers or ()),
         channel=channel,
         reference=tuple(each.strip() for each in reference.split(",")) if reference else (),
-        levels=_numbers("--levels", levels, "db"),
+        levels=_numbers("--levels", levels, scale or "db"),
+        level_scale=scale,
         modulation_hz=_number("--modulation", modulation, "hz"),
         primaries_hz=_pair("--primaries", primaries, "hz", "3333,4000"),
         full_scale_pa=_number("--full-scale-pa", full_scale_pa, "pa"),

@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from stillear.dsp.core.scales import NHL, PESPL
 from stillear.dsp.kinds.oae.findings import Emissions
 from stillear.dsp.profile import Profile, read_profile
 from stillear.dsp.results import RecordingResult, Result
@@ -21,7 +22,7 @@ _SESSION = ("subject", "visit", "ear")
 METRIC_COLUMNS = (
     *_SESSION, "recording", "metric", "value", "unit", "sd", "low", "high", "detected", "corrected", "label",
     "residual_noise_nv", "stop", "response", "trials", "rejected", "test", "level_db", "frequency_hz",
-    "simulated", "started", "session",
+    "simulated", "started", "session", "level_scale",
 )  # fmt: skip
 WAVEFORM_COLUMNS = (*_SESSION, "recording", "time_ms", *TRACES, "unit", "simulated", "session")
 NOTE_COLUMNS = (*_SESSION, "time", "text", "session")
@@ -117,13 +118,11 @@ def _unit(metric: str) -> str:
 
 def _thresholds(thresholds: list[dict[str, Any]]) -> Iterator[Row]:
     for each in thresholds:
-        yield {
-            "metric": "threshold_db",
-            "value": each.get("threshold_db"),
-            "unit": "dB",
-            "label": each.get("name"),
-            "frequency_hz": each.get("frequency_hz"),
-        }
+        about = {"label": each.get("name"), "frequency_hz": each.get("frequency_hz")}
+        unit = each.get("scale") or "dB"
+        yield about | {"metric": "threshold_db", "value": each.get("threshold_db"), "unit": unit}
+        if each.get("threshold_db_nhl") is not None:
+            yield about | {"metric": "threshold_db_nhl", "value": each["threshold_db_nhl"], "unit": NHL}
 
 
 def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
@@ -137,11 +136,12 @@ def _loudness(loudness: Mapping[str, Any]) -> Iterator[Row]:
     for tone, curves in loudness.items():
         for method, curve in curves.items():
             about = {"label": method, "frequency_hz": float(tone.split()[0])}
-            yield from (row | about for row in _estimates(curve))
+            for row in _estimates(curve):
+                yield row | about | ({"unit": PESPL} if row["metric"] == "threshold_db" else {})
             points = zip(*(curve[key] for key in ("levels_db", "log_loudness", "low", "high")), strict=False)
             for level, value, low, high in points:
                 estimate = {"value": value, "low": low, "high": high}
-                yield about | estimate | {"metric": "log_loudness", "level_db": level}
+                yield about | estimate | {"metric": "log_loudness", "level_db": level, "level_scale": PESPL}
 
 
 def _audiogram(levels: Mapping[str, float | None]) -> Iterator[Row]:

@@ -11,6 +11,7 @@ from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import reader_for, recordings_in
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
+from stillear.configs import typed
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
@@ -45,6 +46,7 @@ class Options(TypedDict, total=False):
     modulation_hz: float
     harmonics: int
     primaries_hz: tuple[float, float]
+    level_scale: str
     full_scale_pa: float
     unit: str
     delay_ms: float
@@ -69,6 +71,7 @@ def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]
         markers: For each recording, its marker code, or the pair of codes of its two polarities.
         channel: By name, or by number from 1. By default the only electrode, else Cz.
         reference: The channel, or the channels whose mean, to subtract. By default as recorded.
+        level_scale: The scale of the levels, such as "dB nHL", "dB peSPL" or "dB SPL".
         levels: Each recording's level in dB. A series gets tracked waves and a threshold.
         band_hz: The band-pass filter's low and high edge, in Hz.
         window_ms: The response window's start and end, in ms from the marker.
@@ -115,6 +118,10 @@ def options_from(options: Options) -> AnalyzeOptions:
     )
     given["reference"] = tuple(map(str, _several(given.get("reference", ()))))
     given["levels"] = tuple(map(float, _several(given.get("levels", ()))))
+    if scale := given.get("level_scale"):
+        given["level_scale"] = min(typed.scales_in(scale), default=None)
+        if given["level_scale"] is None:
+            raise InputError(f"There is no level scale {scale!r}. Give dB nHL, dB peSPL or dB SPL.")
     given["picks"] = tuple(Correction(*each) for each in given.get("picks", ()))
     return AnalyzeOptions(**given)
 

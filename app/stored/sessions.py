@@ -17,6 +17,7 @@ from stillear.acq.store.folder import SessionFolder
 from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.options import FileOptions
+from stillear.dsp.core.scales import threshold_scales, with_scale
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.profile import read_profile, read_truth
@@ -137,9 +138,21 @@ def load_result(path: Path | str) -> Result:
 
 
 def _stored_result(folder: SessionFolder) -> Result:
-    result = folder.read_result()
+    result = _with_scales(folder.read_result())
     check_profile(result, folder.result_path)
     return result
+
+
+def _with_scales(result: Result) -> Result:
+    """An earlier release stored levels without their scales."""
+    recordings, thresholds = list(map(with_scale, result.recordings)), []
+    for found in result.thresholds:
+        sound = ("abr", found.get("frequency_hz"))
+        series = [each for each in recordings if (each.test, each.frequency_hz) == sound]
+        thresholds.append(
+            found if "scale" in found else found | threshold_scales(found.get("threshold_db"), series)
+        )
+    return msgspec.structs.replace(result, recordings=recordings, thresholds=thresholds)
 
 
 def check_profile(result: Result, file: Path) -> None:

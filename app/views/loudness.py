@@ -17,7 +17,7 @@ def _curves(loudness: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[str
 
 def summary_rows(loudness: Mapping[str, Any]) -> Rows:
     """The headings, then the default method, the emission and the judgements. The rest is in the result."""
-    rows = [["Hz", "Method", "Slope", "Threshold, dB", "Shift, dB"]]
+    rows = [["Hz", "Method", "Slope", "Threshold, dB peSPL", "Shift, dB"]]
     for tone, method, curve in _curves(loudness):
         if not curve["declined"] and _shown(method):
             metrics = (metric_from(curve[key]) for key in ("slope", "threshold_db", "shift_db"))

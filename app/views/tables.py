@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from stillear.dsp.core.scales import NHL, UNSTATED
 from stillear.dsp.results import ON_DETECTION, Metric, RecordingResult, Result
 from stillear.views import loudness
 from stillear.views.profile import Loss, ProfileView
@@ -11,6 +12,7 @@ from stillear.views.words import (
     STOPS,
     describe,
     frequency,
+    is_number,
     name_and_unit,
     number,
     quantity,
@@ -59,7 +61,7 @@ def findings(result: Result) -> list[Table]:
     """What the recordings show together."""
     tables = [
         Table("Derived metrics", ["Metric", "Value", "95% interval", ""], metric_rows(result.derived)),
-        records_table("Thresholds", [_without_series(each) for each in result.thresholds]),
+        records_table("Thresholds", [_threshold_record(each) for each in result.thresholds]),
         *free_tables("Emissions", result.emissions),
         *loudness_tables(result.loudness),
     ]
@@ -148,9 +150,16 @@ def free_tables(title: str, part: object) -> list[Table]:
     return [Table(title, (), rows)] * bool(rows) + further
 
 
-def _without_series(threshold: Mapping[str, Any]) -> dict[str, Any]:
-    """Each level's verdict stands with its own recording."""
-    return {key: value for key, value in threshold.items() if not isinstance(value, list | tuple)}
+def _threshold_record(threshold: Mapping[str, Any]) -> dict[str, Any]:
+    """Its levels, each with its scale. Each level's verdict stands with its own recording."""
+    record = {key: value for key, value in threshold.items() if not isinstance(value, list | tuple)}
+    scale, in_nhl = record.pop("scale", None), record.pop("threshold_db_nhl", None)
+    for key in record:
+        if key.endswith("_db") and is_number(record[key]):
+            record[key] = f"{record[key]:g} {scale or UNSTATED}"
+    if in_nhl is not None and scale != NHL:
+        record["threshold_db"] += f" ({in_nhl:g} {NHL})"
+    return record
 
 
 def _decibels(value: float | None) -> str:

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import msgspec
+
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.kinds import installed_kinds
+from stillear.dsp.core.scales import with_scale
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
 
@@ -24,6 +27,7 @@ def with_findings(
     result: Result, recordings: Sequence[Recording] = (), corrections: Sequence[Correction] = ()
 ) -> Result:
     """Each kind in the result has its say. Kinds that share their `conclude` have it once."""
+    result = msgspec.structs.replace(result, recordings=list(map(with_scale, result.recordings)))
     tests = {each.test for each in result.recordings}
     kinds = (kind for name, kind in installed_kinds().found.items() if name in tests)
     for concluded in dict.fromkeys(kind.conclude for kind in kinds if kind.conclude):

@@ -35,6 +35,8 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     blank_ms: tuple[float, float] | None = None
     alpha: float | None = None
     primaries_hz: tuple[float, float] | None = None
+    level_scale: str | None = None
+    """That of the levels which are given for a file."""
 
     def __post_init__(self) -> None:
         try:

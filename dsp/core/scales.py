@@ -1,8 +1,12 @@
 """The scales of a level in decibels. The same click is 60 dB peSPL and 25 dB nHL."""
 
-from typing import Annotated
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any
 
 import msgspec
+
+from stillear.dsp.results import RecordingResult
 
 SPL = "dB SPL"
 """Sound pressure level: the rms of a sustained sound."""
@@ -14,8 +18,33 @@ NHL = "dB nHL"
 """Normalised hearing level: above normal listeners' threshold for a click or a burst."""
 UNKNOWN = "dB"
 """A difference of levels, or a level whose scale nobody has stated."""
+UNSTATED = "dB (scale not stated)"
 
 # A key of one of these types may be typed with its own scale, as `80 dB SPL`, and with no other.
 Spl = Annotated[float, msgspec.Meta(extra={"scale": SPL})]
 PeSpl = Annotated[float, msgspec.Meta(extra={"scale": PESPL})]
 Hl = Annotated[float, msgspec.Meta(extra={"scale": HL})]
+
+
+def with_scale(recording: RecordingResult) -> RecordingResult:
+    """With the scale that its sound's label names, unless its kind has given one."""
+    named = re.search(f"{PESPL}|{SPL}", recording.stimulus)
+    if recording.level_db is None or recording.level_scale or not named:
+        return recording
+    return msgspec.structs.replace(recording, level_scale=named[0])
+
+
+def scale_of_series(recordings: Sequence[RecordingResult]) -> str | None:
+    """None unless all that state a scale agree."""
+    scales = {scale for each in recordings if (scale := with_scale(each).level_scale)}
+    return scales.pop() if len(scales) == 1 else None
+
+
+def threshold_scales(threshold_db: float | None, series: Sequence[RecordingResult]) -> dict[str, Any]:
+    """A threshold's `scale`, and its value in dB nHL where the sound's label gives that."""
+    scale = scale_of_series(series)
+    there = next((each for each in series if each.level_db == threshold_db), None)
+    human = there is not None and there.details.get("species", "human") == "human"
+    labelled = re.search(rf"(-?\d+) {NHL}", there.stimulus) if there and human else None
+    in_nhl = threshold_db if scale == NHL else float(labelled[1]) if labelled else None
+    return {"scale": scale, "threshold_db_nhl": in_nhl}

@@ -37,7 +37,9 @@ class Click(Sound, frozen=True, kw_only=True):
 
     @property
     def label(self) -> str:
-        return f"click, {self.level_db:g} dB peSPL ({round(self.level_db - CLICK_0_DB_NHL)} dB nHL)"
+        # The reference holds for the usual clicks of 80 or 100 µs.
+        in_nhl = f" ({round(self.level_db - CLICK_0_DB_NHL)} dB nHL)" * (75 <= self.width_us <= 125)
+        return f"click, {self.level_db:g} dB peSPL{in_nhl}"
 
 
 class ToneBurst(Sound, frozen=True, kw_only=True):

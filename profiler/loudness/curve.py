@@ -8,6 +8,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Bools, Floats
 from stillear.dsp.core.metrics import estimate
+from stillear.dsp.core.scales import PESPL
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.kinds.loudness.inex import VALID_DB, inex
 from stillear.dsp.outline import outline
@@ -29,6 +30,8 @@ class LoudnessCurve(msgspec.Struct, frozen=True, kw_only=True):
     estimate: bool = True
     """False for a curve of the listener's own judgements."""
     fit: fits.Fit = "polynomial"
+    scale: str = PESPL
+    """Of the levels and the threshold."""
     levels_db: list[float] = []
     log_loudness: list[float | None] = []
     """The fitted curve. `low` and `high` bound 95% at each level."""
@@ -164,7 +167,7 @@ def optional(values: Floats) -> list[float | None]:
 
 
 def named(levels_db: Floats) -> str:
-    return f"{', '.join(f'{each:g}' for each in levels_db)} dB"
+    return f"{', '.join(f'{each:g}' for each in levels_db)} {PESPL}"
 
 
 def _metric(values: Floats) -> Metric:

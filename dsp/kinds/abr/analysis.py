@@ -189,6 +189,7 @@ class AbrRecording(AveragingRecording):
             test="abr",
             residual_noise_nv=running.noise,
             level_db=analysis.level_db,
+            level_scale=analysis.level_scale,
             frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
             stimulus=sound.label if sound else "",
             metrics=wave_metrics({}),

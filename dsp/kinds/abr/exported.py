@@ -33,6 +33,8 @@ class ExportedAverage(msgspec.Struct, frozen=True, kw_only=True):
 
     name: str
     level_db: float | None = None
+    level_scale: str | None = None
+    """Such as "dB nHL", if the file states it."""
     frequency_hz: float | None = None
     rate_hz: float
     start_ms: float = 0.0
@@ -121,6 +123,7 @@ def _member(source: ExportedAverage, options: FileOptions, rng: np.random.Genera
         upper_bound=bound,
         p_value=noise.p_value if noise else None,
         level_db=source.level_db,
+        level_scale=options.level_scale or source.level_scale,
         frequency_hz=source.frequency_hz,
         warnings=warnings,
     )

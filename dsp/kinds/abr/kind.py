@@ -24,6 +24,7 @@ def _for_file(name: str, options: FileOptions, period_s: float, level_db: float 
         name=name,
         period_s=period_s,
         level_db=level_db,
+        level_scale=options.level_scale,
         rule=StopRule(least=LEAST_TRIALS),
         band_hz=BAND_HZ[species],
         window_ms=WINDOW_MS[species],

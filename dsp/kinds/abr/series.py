@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.core.metrics import estimate, listed
+from stillear.dsp.core.scales import UNKNOWN, scale_of_series, threshold_scales, with_scale
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.peaks import Pick, placed
 from stillear.dsp.kinds.abr.thresholds import threshold
@@ -58,10 +59,12 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         by_noise = sorted(group, key=lambda member: member.result.residual_noise_nv or 0, reverse=True)
         verdicts = {_level(member): member.result.response for member in by_noise}
         if len(verdicts) > 2:
-            found.thresholds.append({"name": name, "frequency_hz": frequency, **threshold(verdicts)})
+            lowest = threshold(verdicts)
+            scales = threshold_scales(lowest["threshold_db"], [member.result for member in group])
+            found.thresholds.append({"name": name, "frequency_hz": frequency, **lowest, **scales})
     for correction in {(each.recording, each.wave): each for each in corrections}.values():
         _correct(members, correction)
-    found.recordings.extend(member.result for member in members)
+    found.recordings.extend(with_scale(member.result) for member in members)
     return found
 
 
@@ -112,14 +115,14 @@ def stack(title: str, results: Sequence[RecordingResult]) -> Plot:
     largest = max((float(np.ptp(plot.traces[-1].y)) for _, plot in drawn), default=0.0)
     gaps = np.diff(np.unique([each.level_db or 0 for each, _ in drawn]))
     scale = 1.6 * (float(np.median(gaps)) if gaps.size else 10.0) / (largest or 1.0)
-    traces, points = [], []
+    traces, points, unit = [], [], scale_of_series(results) or UNKNOWN
     for each, plot in drawn:
         level, average = each.level_db or 0.0, plot.traces[-1]
         traces.append(
-            Trace(f"{level:g} dB", average.x[::2], listed(level + scale * np.array(average.y[::2])))
+            Trace(f"{level:g} {unit}", average.x[::2], listed(level + scale * np.array(average.y[::2])))
         )
         points += [Mark(mark.label, mark.x, level + scale * mark.y) for mark in plot.marks]
-    return Plot(title, "ms", f"dB (1 µV = {scale:.3g})", traces, points)
+    return Plot(title, "ms", f"{unit} (1 µV = {scale:.3g})", traces, points)
 
 
 def _correct(members: Sequence[Member], correction: Correction) -> None:

@@ -150,6 +150,7 @@ class EfrRecording(AveragingRecording):
             test="efr",
             residual_noise_nv=self.running.noise,
             level_db=analysis.level_db,
+            level_scale=analysis.level_scale,
             frequency_hz=sound.carrier_hz if isinstance(sound, ModulatedTone) else None,
             stimulus=sound.label if sound else "",
             metrics={"efr_uv": Metric(None), "efr_published_uv": Metric(None)},

@@ -23,6 +23,7 @@ def _for_file(name: str, options: FileOptions, period_s: float, level_db: float 
         name=name,
         period_s=period_s,
         level_db=level_db,
+        level_scale=options.level_scale,
         rule=StopRule(least=LEAST_TRIALS, look=10),
         band_hz=(min(BAND_HZ[0], options.modulation_hz / 2), max(BAND_HZ[1], 8 * options.modulation_hz)),
         window_ms=(0.0, min(400.0, 1000 * period_s)),

@@ -34,6 +34,7 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     from_file: bool = False
     """Whether a protocol is applied to a recorded file, for which it is too late to ask a higher rate."""
     level_db: float | None = None
+    level_scale: str | None = None
     control: bool = False
 
     own_options: ClassVar[tuple[str, ...]] = ()

@@ -71,7 +71,7 @@ def _gram(points: Points) -> Plot:
         by_level[round(each.level_db or 0), DpoaeDetails.of(each).swept].append(each)
     traces, floor = [], defaultdict(list)
     for (level, swept), group in sorted(by_level.items(), reverse=True):
-        label = f"L2 {level} dB" + ", swept" * swept
+        label = f"L2 {level} dB SPL" + ", swept" * swept
         sweeps = [sweep for each in group if (sweep := DpoaeDetails.of(each).sweep)]
         if sweeps and len(sweeps[0].f2_hz) > 1:
             columns = [zip(s.f2_hz, s.dpoae_db_spl, s.noise_db_spl, strict=True) for s in sweeps]

@@ -11,6 +11,7 @@ from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.details import Details, times_from
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
+from stillear.dsp.core.scales import PESPL
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.details import Mode, TeoaeDetails
@@ -99,6 +100,7 @@ class TeoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
             self.with_settings(details, bound).onto(result),
             test="teoae",
             level_db=self.level_db,
+            level_scale=PESPL,
             frequency_hz=self.frequency_hz,
             stimulus=self.sound.label if self.sound else "",
             metrics=dict.fromkeys(
