@@ -9,6 +9,9 @@ import math
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import Sound
 
 Measure = Literal["efr", "reference", "wave1", "wave5"]
@@ -20,7 +23,8 @@ WAVE_I_SAME_SIDE = 3.2
 """Wave I against the hearing ear, over the model's, which stands for the far side. It makes a click of
 100 dB peSPL give 0.3 µV, as in UHEAL's young people."""
 
-_RINGING = 0.42  # of the model's wave I as it is picked, the share that the band-pass makes of wave V
+# Each source's share in the model's waves I and V as they are picked. The band-pass mixes them.
+_PICKED = np.array([[0.58, 0.42], [-0.035, 1.035]])
 _REFERENCE_UP_TO_HZ = 1000
 _EAR_DB = 1.2  # of a family's gain, the part that the two ears do not share
 _SITTING_DB = 0.6  # of that, the part that comes with the day's electrodes and earphone
@@ -31,9 +35,9 @@ def efr_measure(sound: Sound) -> Measure:
     return "reference" if low else "efr"
 
 
-def wave1_source(wave1: float, wave5: float = 1.0) -> float:
-    """The gain on the model's source of wave I at which the two picked waves have these gains."""
-    return max(wave1 - _RINGING * wave5, 0.0) / (1 - _RINGING)
+def source_gains(wave1: float, wave5: float = 1.0) -> Floats:
+    """The gains on the model's sources of waves I, III and V at which the picked waves have these gains."""
+    return np.linalg.solve(_PICKED, [wave1, wave5]).clip(0)[[0, 1, 1]]
 
 
 class Spreads(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.people import WAVE_I_SAME_SIDE, wave1_source
+from stillear.dsp.people import WAVE_I_SAME_SIDE, source_gains
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
 from stillear.model.cache import cached_response
 from stillear.model.ear import Ear
@@ -58,7 +58,7 @@ def simulate(run: Run) -> Predictions:
             sizes = [
                 WAVE_I_SAME_SIDE if sound.transient and side == "same" else 1 for side in analysis.reference
             ]
-            gains = wave1_source(float(np.mean(sizes))), 1, 1
+            gains = source_gains(float(np.mean(sizes))).tolist()
             response_uv = 1e6 * np.mean(
                 [response.potential(counts, sign, gains) for sign in polarities], axis=0
             )

@@ -10,7 +10,7 @@ from stillear.acq.rigs.virtual.middle_latency import with_middle_latency
 from stillear.configs.listener import Listener
 from stillear.dsp.core.arrays import Complexes, Floats
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.people import WAVE_I_SAME_SIDE, Measure, efr_measure, wave1_source
+from stillear.dsp.people import WAVE_I_SAME_SIDE, Measure, efr_measure, source_gains
 from stillear.dsp.profile import Truth
 from stillear.dsp.signal.stimuli import ToneBurst
 from stillear.model.anatomy import RESPONSE_RATE, STIMULUS_RATE
@@ -54,9 +54,8 @@ def wave_gains(listener: Listener, sound: Sound) -> Floats:
 
     if not sound.transient:
         return np.outer([gain(efr_measure(sound)), 0], np.ones(3))
-    wave5 = gain("wave5")
-    far, same = (wave1_source(size * gain("wave1"), wave5) for size in (1, WAVE_I_SAME_SIDE))
-    return np.array([[far, wave5, wave5], [far - same, 0, 0]])
+    far, same = (source_gains(size * gain("wave1"), gain("wave5")) for size in (1, WAVE_I_SAME_SIDE))
+    return np.array([far, far - same])
 
 
 def potential_uv(listener: Listener, ear: Ear, cue: Cue, polarity: int) -> Floats:
