@@ -13,6 +13,7 @@ from stillear.dsp.core.details import Details
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.kinds import Kind
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.scales import PeSpl, Spl
 from stillear.dsp.core.sound import Sound, amplitude_pa
 from stillear.dsp.core.step import Step
 from stillear.dsp.core.train import LockedTo, Periodic, Poisson, Train
@@ -29,7 +30,7 @@ from stillear.dsp.snapshot import Progress
 __all__ = [
     "Analysis", "Click", "Condition", "Details", "Epoch", "EvokedDetails", "EvokedStep", "Export",
     "ExportedAverage", "Floats", "Head", "InputError", "Kind", "LockedTo", "Metric", "ModulatedTone",
-    "Periodic", "Plot", "Poisson", "Pressure", "Progress", "Reader", "Recording", "RecordingResult",
-    "ReferenceSide", "Sound", "Source", "Step", "Stream", "StreamInfo", "ToneBurst", "Trace", "Train",
+    "PeSpl", "Periodic", "Plot", "Poisson", "Pressure", "Progress", "Reader", "Recording", "RecordingResult",
+    "ReferenceSide", "Sound", "Source", "Spl", "Step", "Stream", "StreamInfo", "ToneBurst", "Trace", "Train",
     "WaveformAnalysis", "amplitude_pa", "evoked_methods", "within",
 ]  # fmt: skip

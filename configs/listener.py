@@ -12,8 +12,6 @@ from stillear.dsp.core.scales import Hl
 from stillear.dsp.people import Measure
 
 FibreProfile = Literal["N", "A", "B", "C", "D", "E"]
-KEYS_OF_FORMAT_2 = ("sizes_db", "person", "seed", "left", "right")
-"""A release that reads only format 1 refuses these."""
 
 
 class OneEar(Table, frozen=True, omit_defaults=True):
@@ -79,7 +77,7 @@ class Listener(Table, frozen=True):
         for each in filter(None, (keys, keys["left"], keys["right"])):
             if "audiogram" in each:
                 each["audiogram"] = {hz: min(db, 130) for hz, db in each["audiogram"].items()}
-        return {key: value for key, value in keys.items() if value or key not in KEYS_OF_FORMAT_2}
+        return dict(keys)
 
 
 def _check_ear(ear: Listener | OneEar) -> None:

@@ -5,6 +5,8 @@ import operator
 from collections import Counter
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from stillear.configs.table import Table
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.kinds import step_types
@@ -26,6 +28,8 @@ class Protocol(Table, frozen=True):
     description: str = ""
     stop_when_settled: bool = False
     """Leave out the remaining steps once they could not change the profile."""
+    ears_together: bool = False
+    """Record a visit's two ears at the same time."""
 
     def __post_init__(self) -> None:
         if not self.steps:
@@ -53,3 +57,7 @@ class Protocol(Table, frozen=True):
 
     def conditions(self) -> tuple[Condition, ...]:
         return tuple(each for step in self.steps for each in step.conditions())
+
+    def for_session(self, ear: str, crossing_db: float) -> "Protocol":
+        steps = tuple(step.for_session(ear, crossing_db) for step in self.steps)
+        return msgspec.structs.replace(self, steps=steps)

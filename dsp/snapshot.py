@@ -62,6 +62,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
         recordings: As in the result, without waveforms and plots.
         profile: As in the result; provisional until the state is "done".
         truth: A virtual listener's true profile, once the session has ended.
+        partner: The other ear's snapshot, if both are recorded at the same time.
 
     Example:
         >>> stillear.run("quick", speed=20, watch=lambda snapshot: print(snapshot.state, snapshot.seconds))
@@ -88,6 +89,11 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     recordings: list[RecordingResult] = []
     profile: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
+    partner: "Snapshot | None" = None
+
+    def ears(self) -> list["Snapshot"]:
+        """A snapshot for each ear that is being recorded."""
+        return [msgspec.structs.replace(self, partner=None), self.partner] if self.partner else [self]
 
     def __repr__(self) -> str:
         about = (self.subject, self.ear, self.protocol, "simulated" * self.simulated, self.state)

@@ -24,21 +24,21 @@ from stillear.profiler.cochlea.fit import fit_thresholds
 FILES = {"protocol": Protocol, "rig": RigConfig, "listener": Listener, "calibration": Calibration}
 
 
-def keys(name, kind):
-    """Each key and each choice of a type, however deep."""
+def keys(name, kind, within=()):
+    """Each key and each choice of a type, however deep. A type inside itself is not entered."""
     match kind:
-        case types.StructType():
+        case types.StructType() if kind.cls not in within:
             name += f"[{kind.tag}]" if kind.tag else ""
             for field in kind.fields:
                 yield f"{name}.{field.encode_name}"
-                yield from keys(f"{name}.{field.encode_name}", field.type)
+                yield from keys(f"{name}.{field.encode_name}", field.type, (*within, kind.cls))
         case types.UnionType():
             for each in kind.types:
-                yield from keys(name, each)
+                yield from keys(name, each, within)
         case types.ListType() | types.VarTupleType():
-            yield from keys(name, kind.item_type)
+            yield from keys(name, kind.item_type, within)
         case types.DictType():
-            yield from keys(name, kind.value_type)
+            yield from keys(name, kind.value_type, within)
         case types.LiteralType():
             yield from (f"{name} = {value}" for value in kind.values)
 

@@ -100,8 +100,9 @@ def family(front):
     def spawned(parent):
         return [each for each in parent.children() if "spawn_main" in " ".join(each.cmdline())]
 
-    recorder, profiler = sorted(spawned(front), key=lambda each: not spawned(each))
-    return {"front": front, "recorder": recorder, "rig": spawned(recorder)[0], "profiler": profiler}
+    recorder, *profilers = sorted(spawned(front), key=lambda each: not spawned(each))
+    roles = dict(zip(("profiler", "second profiler"), profilers, strict=False))
+    return {"front": front, "recorder": recorder, "rig": spawned(recorder)[0], **roles}
 
 
 def gone(processes):

@@ -14,7 +14,7 @@ from stillear.acq.streams.description import StreamSpec
 from stillear.dsp.core.arrays import Ints
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.core.train import Side
+from stillear.dsp.core.train import Poisson, Side
 
 PULSE_S = 0.002
 """The length of the trigger pulse that starts with a presentation."""
@@ -60,19 +60,33 @@ class Cue(msgspec.Struct, frozen=True):
     side: Side = "test"
     tests: tuple[str, ...] = ()
     """The kinds of the analyses that are locked to it."""
+    company: str = ""
+    """Trains of one side and one company sound at the same time, wherever they share a block."""
+    delay_s: float | None = 0.0
+    """When it starts within its period. None: at random."""
+    probed: bool = True
+    """Whether the probe's microphone is in its ear."""
 
 
 def cues(conditions: Iterable[Condition]) -> dict[str, Cue]:
     """By the name of each train that has a sound."""
     found = {}
     for each in conditions:
-        streams = tuple(analysis.stream for analysis in each.analyses)
+        probed = [each.train_of(one).side for one in each.analyses if one.stream == "microphone"] or ["test"]
         for group in each.groups():
             for train in group.trains:
-                tests = tuple(one.test for one in each.analyses if each.train_of(one) is train)
                 if train.sound:
-                    period_s = group.timing.period_s
-                    found[train.name] = Cue(train.sound, period_s, each.control, streams, train.side, tests)
+                    found[train.name] = Cue(
+                        sound=train.sound,
+                        period_s=group.timing.period_s,
+                        control=each.control,
+                        streams=tuple(one.stream for one in each.analyses),
+                        side=train.side,
+                        tests=tuple(one.test for one in each.analyses if each.train_of(one) is train),
+                        company="" if each.lane else each.name,
+                        delay_s=None if isinstance(group.timing, Poisson) else train.delay_s,
+                        probed=train.side in probed,
+                    )
     return found
 
 
@@ -81,6 +95,8 @@ class Opened(msgspec.Struct, frozen=True, kw_only=True):
     streams: tuple[StreamSpec, ...]
     live: bool
     """Whether its streams run on by the wall clock, as an amplifier's do, even when nothing plays."""
+    other_late_ms: float | None = 0.0
+    """How much later a sound arrives in the other ear than in the tested one. None: unknown."""
 
 
 class Started(msgspec.Struct, frozen=True):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import msgspec
 import numpy as np
 
-from stillear.acq.safety.summed import summed_levels
+from stillear.acq.safety.summed import loudest_mixes, summed_levels
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
@@ -67,6 +67,8 @@ def check_levels(conditions: Sequence[Condition], rig: RigConfig) -> None:
                     " Reorder them."
                 )
             levels.append(level)
+    for each in loudest_mixes(conditions, rig):
+        check_caps(each, rig)
 
 
 class Comfort:

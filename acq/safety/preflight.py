@@ -10,6 +10,7 @@ from stillear.acq.safety import dose, levels
 from stillear.acq.safety.drive import unknown_share
 from stillear.acq.safety.outputs import outputs
 from stillear.acq.safety.plausible import earphone_doubt
+from stillear.acq.safety.summed import loudest_mixes
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.condition import Condition
@@ -69,7 +70,7 @@ def preflight(
             raise InputError("The mains frequency is unknown. Set `mains_hz` to 50 or 60 in the rig file.")
         calibration = load_calibration(rig)
         _check_streams(conditions, rig, rig.audio, calibration)
-        outputs(conditions, rig, ear, calibration)
+        outputs([*conditions, *loudest_mixes(conditions, rig)], rig, ear, calibration)
         for side in SIDES:
             if sounds[side]:
                 warnings += _doubts(sounds[side], rig.audio, ear_of(side, ear), calibration)
@@ -93,6 +94,24 @@ def preflight(
         most_percent=most.test,
         calibration=stored,
     )
+
+
+def check_together(conditions: Sequence[Condition], rig: RigConfig) -> None:
+    """Refuse to record two ears at once unless each gets only the sounds that were approved for it."""
+    apart = " Or record each ear by itself."
+    if rig.masker_db is not None:
+        raise InputError(f"Neither ear can be masked while both are tested. Remove `masker_db`.{apart}")
+    for train in (train for each in conditions for train in each.trains if train.side == "other"):
+        raise InputError(f"{train.name} plays in the other ear, which is tested too. Leave it out.{apart}")
+    if rig.audio and set(rig.audio.left) & set(rig.audio.right):
+        raise InputError(
+            f"The rig has one earphone for both ears. Give `left` and `right` their own outputs.{apart}"
+        )
+    if rig.eeg and rig.eeg.onsets.source == "copy":
+        raise InputError(
+            "A copy of the sound cannot time two ears. Wire the trigger output to the amplifier, and set"
+            f' `source = "trigger"` in [eeg.onsets].{apart}'
+        )
 
 
 def _check_streams(

@@ -1,6 +1,7 @@
 """The sound in one ear, as the sum of all that plays there, at the rig's own rate."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import msgspec
@@ -10,8 +11,9 @@ from stillear.acq.safety.drive import peak_to_peak
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.lanes import by_lane, mixed
 from stillear.dsp.core.sound import REFERENCE_PA, amplitude_pa
-from stillear.dsp.core.train import Group, Poisson, Side
+from stillear.dsp.core.train import SIDES, Group, Poisson, Side
 from stillear.dsp.errors import InputError
 
 BRIEF_S = 0.2
@@ -88,3 +90,16 @@ def summed_levels(condition: Condition, side: Side, rig: RigConfig) -> Levels | 
         peak, random = peak + 2 * MASKER_CREST * noise, random + noise**2
     ratios = peak / (2 * amplitude_pa(0)), math.sqrt(in_step**2 + random) / REFERENCE_PA
     return Levels(*(20 * math.log10(max(ratio, 1e-9)) for ratio in ratios))
+
+
+def loudest_mixes(conditions: Sequence[Condition], rig: RigConfig) -> list[Condition]:
+    """Of all the ways in which the lanes may meet, those with the highest peak and rms in each ear."""
+    lanes, mixes = by_lane(conditions), []
+    for side in SIDES if len(lanes) > 1 else ():
+        levels = {
+            each.name: summed_levels(each, side, rig) or Levels(0, 0) for lane in lanes for each in lane
+        }
+        for measure in ("peak_db", "rms_db"):
+            loudness = {name: getattr(each, measure) for name, each in levels.items()}
+            mixes.append(mixed([max(lane, key=lambda each: loudness[each.name]) for lane in lanes]))
+    return mixes

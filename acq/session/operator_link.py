@@ -1,8 +1,8 @@
-"""The recorder's link to the operator: it writes the log, takes the keys and sends the snapshots."""
+"""The recorder's link to the operator: it takes the keys, logs them and sends the snapshots."""
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -10,14 +10,12 @@ import msgspec
 from stillear.acq.ipc.commands import Command
 from stillear.acq.ipc.processes import Pipe, Sender
 from stillear.acq.rigs.choose import new_run_id
+from stillear.acq.session.ear_session import EarSession
 from stillear.acq.session.plan import Plan
-from stillear.acq.session.profiler_link import ProfilerLink
 from stillear.acq.session.rig_link import RigLink
-from stillear.acq.session.snapshots import SnapshotMaker
-from stillear.acq.session.state import SessionState
+from stillear.acq.session.snapshots import seconds_left
 from stillear.acq.store import events
-from stillear.dsp.errors import Fault
-from stillear.dsp.snapshot import State
+from stillear.dsp.snapshot import Snapshot, State
 
 if TYPE_CHECKING:
     from stillear.acq.ipc.publish import Publisher
@@ -38,19 +36,15 @@ class Abort(Quit):
 
 
 class OperatorLink:
-    def __init__(
-        self, plan: Plan, state: SessionState, rig_link: RigLink, front: Pipe, profiler: Pipe | None
-    ):
-        self._plan, self._state, self._rig_link, self._front = plan, state, rig_link, front
-        self._log = events.EventWriter(state.folder.log)
+    def __init__(self, plan: Plan, ears: Sequence[EarSession], rig_link: RigLink, front: Pipe) -> None:
+        self._plan, self.ears, self._rig_link, self._front = plan, ears, rig_link, front
         self._commands: deque[Command] = deque()
         self._run, self._sequence, self._due = new_run_id(), 0, 0.0
         self._status: tuple[State, str] = "starting", "Opening the rig"
         self._publisher: Publisher | None = None
-        self._begun = False
+        self.begun = False
+        """Whether the logs are open for notes."""
         self.sender = Sender(front)
-        self.snapshots = SnapshotMaker(plan, state)
-        self.profiler = ProfilerLink(profiler)
         self.passing: list[str] = []
         """Warnings that hold just now, such as a noisy electrode."""
 
@@ -61,44 +55,48 @@ class OperatorLink:
             self._publisher = Publisher(self._plan.publish, self._plan.keys)
 
     def record(self, event: events.Event) -> None:
-        """Log an event, and then act on it."""
-        # Files that were deleted still take writes, and the listener would sit on for nothing.
-        if isinstance(event, events.Heard) and (loss := self._state.folder.loss()):
-            raise Fault(loss)
-        event.samples = self._rig_link.positions()
-        self._log.write(event)
-        self._begun = True
-        self._state.apply(event)
+        """In each ear's log."""
+        for ear in self.ears:
+            ear.record(event)
 
     def warn(self, text: str) -> None:
-        if text not in self._state.warnings:
-            self.record(events.Warned(text=text))
+        for ear in self.ears:
+            ear.warn(text)
 
     def say(self, state: State, message: str = "") -> None:
         if self._status != (state, message):
             self._status = state, message
             self.show()
 
-    def show(self, **changes: Any) -> None:
+    def show(self, *changes: dict[str, Any]) -> None:
+        """`changes` replace fields of the snapshot, for each ear in turn."""
         began = time.monotonic()
-        state, message = self._status
         self._sequence += 1
-        snapshot = self.snapshots.snapshot()
-        fields = {
-            "run": self._run,
-            "sequence": self._sequence,
-            "sent": time.time(),
-            "state": state,
-            "message": self.profiler.progress or message if state == "profiling" else message,
-            "warnings": [*snapshot.warnings, *self.passing],
-            "profile": msgspec.to_builtins(self.profiler.profile),
-        }
-        snapshot = msgspec.structs.replace(snapshot, **(fields | changes))
+        left_s = seconds_left([ear.snapshots for ear in self.ears])
+        snapshot, *others = (
+            self._snapshot(ear, {"seconds_left": left_s} | own)
+            for ear, own in zip(self.ears, changes or [{}] * len(self.ears), strict=True)
+        )
+        if others:
+            snapshot = msgspec.structs.replace(snapshot, partner=others[0])
         self.sender.send(snapshot, latest=True)
         if self._publisher:
             self._publisher.send(snapshot)
         # On a slow machine the screens give way to the recording.
         self._due = time.monotonic() + min(max(SNAPSHOT_S, 8 * (time.monotonic() - began)), 1.0)
+
+    def _snapshot(self, ear: EarSession, changes: dict[str, Any]) -> Snapshot:
+        (state, message), snapshot = self._status, ear.snapshots.snapshot()
+        fields = {
+            "run": self._run,
+            "sequence": self._sequence,
+            "sent": time.time(),
+            "state": state,
+            "message": ear.profiler.progress or message if state == "profiling" else message,
+            "warnings": [*snapshot.warnings, *self.passing],
+            "profile": msgspec.to_builtins(ear.profiler.profile),
+        }
+        return msgspec.structs.replace(snapshot, **(fields | changes))
 
     def attend(self) -> None:
         """Keep the screens fresh and take in the keys. Raises Quit."""
@@ -109,7 +107,7 @@ class OperatorLink:
                     raise Quit(command.text or "The operator ended the session.")
                 if command.action == "abort":
                     raise Abort(command.text or "The session was aborted.")
-                if command.action == "note" and self._begun:
+                if command.action == "note" and self.begun:
                     self.record(events.Note(text=command.text))
                 else:
                     self._commands.append(command)
@@ -122,7 +120,11 @@ class OperatorLink:
         """One turn of the recorder's housekeeping."""
         self._rig_link.poll(wait_s)
         self.attend()
-        self.profiler.keep_up(self.snapshots.recordings)
+        self.keep_profiles_up()
+
+    def keep_profiles_up(self) -> None:
+        for ear in self.ears:
+            ear.profiler.keep_up(ear.snapshots.recordings)
 
     def command(self) -> Command | None:
         """The operator's next key, which is logged."""
@@ -152,6 +154,7 @@ class OperatorLink:
         return command.action == "yes"
 
     def close(self) -> None:
-        self._log.close()
+        for ear in self.ears:
+            ear.close()
         if self._publisher:
             self._publisher.close()

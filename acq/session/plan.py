@@ -39,15 +39,20 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     keys: Path | None = None
     truth: Truth | None = None
     """Shown once the profile is ready, and read by nothing."""
+    partner: "Plan | None" = None
+    """The other ear's session, if it is recorded at the same time. It uses this one's rig and screens."""
+
+    def ears(self) -> list["Plan"]:
+        return [self, self.partner] if self.partner else [self]
 
     def conditions(self) -> list[Condition]:
         return [each for step in self.steps for each in step.conditions()]
 
 
 class Finished(msgspec.Struct, frozen=True):
-    """The recorder's last message. There is no result if the session never began."""
+    """The recorder's last message. It has a result for each ear, or none if the session never began."""
 
-    result: Result | None
+    results: list[Result]
     error: InputError | Fault | None = None
 
 

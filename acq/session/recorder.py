@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from importlib.metadata import version
 
@@ -11,13 +11,15 @@ import msgspec
 
 from stillear.acq.ipc import processes
 from stillear.acq.session.check import check_rate
+from stillear.acq.session.ear_session import EarSession, on_rig
 from stillear.acq.session.operator_link import OperatorLink, Quit
 from stillear.acq.session.plan import Finished, Plan, ProfileWanted
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.runner import Runner
-from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
+from stillear.dsp.core.lanes import listening_s
+from stillear.dsp.core.train import SIDES
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.results import Result
 
@@ -25,28 +27,32 @@ RESERVE_BYTES = 8_000_000
 """Held on the disk during a session, so that a full one still has room for the result and the report."""
 
 
-def record(plan: Plan, front: processes.Pipe, profiler: processes.Pipe | None) -> None:
-    """Run a session. The front gets snapshots, and then one Finished."""
+def record(plan: Plan, front: processes.Pipe, *profilers: processes.Pipe | None) -> None:
+    """Run a session, with a profiler for each ear. The front gets snapshots, and then one Finished."""
     try:
-        folder = SessionFolder(plan.folder)
-        with folder.locked():
-            finished = Recorder(plan, folder, front, profiler).run()
+        with contextlib.ExitStack() as locks:
+            for each in plan.ears():
+                locks.enter_context(SessionFolder(each.folder).locked())
+            finished = Recorder(plan, front, profilers).run()
     except Exception as error:
-        finished = Finished(None, processes.explain(error))
+        finished = Finished([], processes.explain(error))
     front.send(finished)
 
 
 class Recorder:
-    def __init__(
-        self, plan: Plan, folder: SessionFolder, front: processes.Pipe, profiler: processes.Pipe | None
-    ) -> None:
-        self._plan, self._folder = plan, folder
-        self._rig_link = RigLink(plan.make_rig, plan.rig.lsl, plan.conditions(), folder.raw)
-        self._state = SessionState(folder, plan.steps)
-        folder.mend_markers()
-        self._state.follow_log()
-        self._operator = OperatorLink(plan, self._state, self._rig_link, front, profiler)
-        self._runner = Runner(plan, self._state, self._rig_link, self._operator)
+    def __init__(self, plan: Plan, front: processes.Pipe, profilers: Sequence[processes.Pipe | None]) -> None:
+        conditions = [
+            on_rig(each, side)
+            for steps in zip(*(each.steps for each in plan.ears()), strict=True)
+            for step, side in zip(steps, SIDES, strict=False)
+            for each in step.conditions()
+        ]
+        raws = (SessionFolder(each.folder).raw for each in plan.ears())
+        self._rig_link = RigLink(plan.make_rig, plan.rig.lsl, conditions, *raws)
+        sides = zip(plan.ears(), SIDES, profilers, strict=False)
+        self._ears = [EarSession(*each, self._rig_link.positions) for each in sides]
+        self._operator = OperatorLink(plan, self._ears, self._rig_link, front)
+        self._runner = Runner(plan, self._rig_link, self._operator)
 
     def run(self) -> Finished:
         try:
@@ -62,42 +68,57 @@ class Recorder:
                 self._operator.close()
 
     def _open(self) -> None:
-        operator, state, rig_link = self._operator, self._state, self._rig_link
+        operator, rig_link = self._operator, self._rig_link
         operator.publish()
-        operator.profiler.keep_up(operator.snapshots.recordings)
+        operator.keep_profiles_up()
         # The engine imports it at its first look, which would stall the recorder while sound plays.
         import_module("scipy.special")
         rig_link.open(operator.attend)
-        layouts = {name: writer.layout for name, writer in rig_link.writers.items()}
+        for ear in self._ears:
+            self._fit(ear)
+        self._check_space(self._ears[0].state.layouts)
+        for ear in self._ears:
+            ear.record(
+                events.RunBegan(
+                    format=events.FORMAT,
+                    version=version("stillear"),
+                    audio_rate_hz=rig_link.opened.audio_rate_hz,
+                    streams=ear.state.layouts,
+                )
+            )
+            # It would describe the session as it was before this run.
+            ear.folder.result_path.unlink(missing_ok=True)
+        operator.begun = True
+
+    def _fit(self, ear: EarSession) -> None:
+        """Give it the rig's streams. Raises InputError if they cannot carry its steps."""
+        writers, state = self._rig_link.writers, ear.state
+        layouts = {name: ear.layout(each.layout, self._rig_link.opened) for name, each in writers.items()}
         for name, before in state.layouts.items():
             if name in layouts and layouts[name].rate_hz != before.rate_hz:
                 raise InputError(
                     f"The {name} stream runs at {layouts[name].rate_hz:g} Hz, and this session began at "
                     f"{before.rate_hz:g} Hz. Set it back to resume."
                 )
-        analyses = [each for condition in self._plan.conditions() for each in condition.analyses]
-        for writer in rig_link.writers.values():
+        analyses = [each for condition in ear.plan.conditions() for each in condition.analyses]
+        for writer in writers.values():
             check_rate(writer, analyses)
         state.layouts = layouts
-        for step in self._plan.steps:
+        for step in ear.plan.steps:
             state.try_step(step)
-        self._check_space(layouts)
-        rate_hz = rig_link.opened.audio_rate_hz
-        operator.record(
-            events.RunBegan(
-                format=events.FORMAT, version=version("stillear"), audio_rate_hz=rate_hz, streams=layouts
-            )
-        )
-        # It would describe the session as it was before this run.
-        self._folder.result_path.unlink(missing_ok=True)
 
     def _check_space(self, layouts: dict[str, events.Layout]) -> None:
-        conditions = [each for step in self._state.remaining() for each in step.conditions()]
-        seconds = sum(min(each.most, 3 * each.likely) * each.period_s for each in conditions) + 30
+        seconds = 30 + max(
+            sum(
+                listening_s((c, min(c.most, 3 * c.likely) * c.period_s) for c in step.conditions())
+                for step in ear.state.remaining()
+            )
+            for ear in self._ears
+        )
         needed = (
             seconds * sum(4 * each.rate_hz * len(each.channels) for each in layouts.values()) + RESERVE_BYTES
         )
-        free = shutil.disk_usage(self._folder.path).free
+        free = shutil.disk_usage(self._ears[0].folder.path).free
         if free < needed:
             raise InputError(
                 f"This session may need {needed / 1e6:,.0f} MB, and the disk has {free / 1e6:,.0f} MB free. "
@@ -106,7 +127,7 @@ class Recorder:
 
     @contextlib.contextmanager
     def _reserve(self) -> Iterator[None]:
-        path = self._folder.path / ".reserve"
+        path = self._ears[0].folder.path / ".reserve"
         try:
             path.write_bytes(bytes(RESERVE_BYTES))
             yield
@@ -117,47 +138,60 @@ class Recorder:
     def _record(self) -> tuple[events.RunEnded, Fault | None]:
         try:
             with self._reserve():
-                for text in self._plan.warnings:
-                    self._operator.warn(text)
+                for ear in self._ears:
+                    for text in ear.plan.warnings:
+                        ear.warn(text)
                 return events.RunEnded(outcome="done", reason=self._runner.run()), None
         except Quit as reason:
             return events.RunEnded(
                 outcome="operator" if reason.by_operator else "fault", reason=str(reason)
             ), None
         except Exception as error:
-            loss = self._folder.loss() if isinstance(error, FileNotFoundError) else None
+            losses = (ear.folder.loss() for ear in self._ears if isinstance(error, FileNotFoundError))
+            loss = next(filter(None, losses), None)
             fault = Fault(loss or str(processes.explain(error)))
             return events.RunEnded(outcome="fault", reason=str(fault)), fault
 
     def _conclude(self, ending: events.RunEnded, fault: Fault | None) -> Finished:
-        operator = self._operator
+        results = [self._ended(ear, ending) for ear in self._ears]
+        results = [self._with_profile(*each) for each in zip(self._ears, results, strict=True)]
+        self._operator.say("fault" if fault else "done", ending.reason)
+        self._operator.show(
+            *(
+                {
+                    "recordings": [each.brief() for each in result.recordings],
+                    "profile": result.profile,
+                    "truth": result.truth,
+                    "seconds_left": None,
+                }
+                for result in results
+            )
+        )
+        for ear, result in zip(self._ears, results, strict=True):
+            try:
+                ear.folder.write_result(result)
+            except OSError as error:
+                fault = fault or Fault(f"The result could not be stored. {processes.explain(error)}")
+        return Finished(results, fault)
+
+    def _ended(self, ear: EarSession, ending: events.RunEnded) -> Result:
         try:
-            operator.record(ending)
+            ear.record(ending)
         except OSError:
-            self._state.apply(ending)
-        result = self._state.result()
+            ear.state.apply(ending)
+        result = ear.state.result()
         # Stored before the profile, which must never cost the recordings their result.
         with contextlib.suppress(OSError):
-            self._folder.write_result(result)
-        result = self._with_profile(result)
-        operator.say("fault" if fault else "done", ending.reason)
-        recordings = [each.brief() for each in result.recordings]
-        operator.show(recordings=recordings, profile=result.profile, truth=result.truth, seconds_left=None)
-        try:
-            self._folder.write_result(result)
-        except OSError as error:
-            fault = fault or Fault(f"The result could not be stored. {processes.explain(error)}")
-        return Finished(result, fault)
+            ear.folder.write_result(result)
+        return result
 
-    def _with_profile(self, result: Result) -> Result:
+    def _with_profile(self, ear: EarSession, result: Result) -> Result:
         operator, profile, problem = self._operator, None, None
         if any(each.trials for each in result.recordings):
             operator.say("profiling", "Working out the profile")
             try:
-                profile = operator.profiler.wait_for(
-                    ProfileWanted(result.recordings, final=True), operator.attend
-                )
-                problem = operator.profiler.problem
+                profile = ear.profiler.wait_for(ProfileWanted(result.recordings, final=True), operator.attend)
+                problem = ear.profiler.problem
             except Quit:
                 problem = "the operator did not wait for it"
         warnings = result.warnings
@@ -169,6 +203,6 @@ class Recorder:
         return msgspec.structs.replace(
             result,
             profile=msgspec.to_builtins(profile),
-            truth=msgspec.to_builtins(self._plan.truth),
+            truth=msgspec.to_builtins(ear.plan.truth),
             warnings=warnings,
         )

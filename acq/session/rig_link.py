@@ -22,14 +22,17 @@ RATE_TOLERANCE = 0.2
 
 class RigLink:
     def __init__(
-        self, make: Callable[[], Rig], settings: Lsl, conditions: Sequence[Condition], raw: Path
+        self, make: Callable[[], Rig], settings: Lsl, conditions: Sequence[Condition], *raws: Path
     ) -> None:
-        """Starts the rig's process. `open` then waits for it, so other work can go on between the two."""
+        """Starts the rig's process. `open` then waits for it, so other work can go on between the two.
+
+        Each folder in `raws` gets every stream.
+        """
         self._rig = RigProcess(make, settings, conditions)
         self._settings = settings
         self._arrived = threading.Event()
         self._renewed = 0.0
-        self.raw = raw
+        self.raws = raws
         self.writers: dict[str, StreamWriter] = {}
         self.started: Started | None = None
         self.stopped: Stopped | None = None
@@ -41,7 +44,7 @@ class RigLink:
         self.opened = self._rig.wait_until_open(waiting)
         idle_s = 0.02 if self.opened.live else 0.004
         for spec in self.opened.streams:
-            self.writers[spec.name] = StreamWriter(spec, self.raw, self._arrived, idle_s)
+            self.writers[spec.name] = StreamWriter(spec, self.raws, self._arrived, idle_s)
             waiting()
 
     def poll(self, wait_s: float = 0.0) -> None:

@@ -1,14 +1,15 @@
-"""Takes a session through its steps, and answers the operator and any trouble on the way."""
+"""Takes one ear or two through the steps, and answers the operator and any trouble on the way."""
 
 import time
+from collections.abc import Sequence
 
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.session.attempt import Attempt
 from stillear.acq.session.check import raise_problems, silent_check
+from stillear.acq.session.ear_session import EarSession
 from stillear.acq.session.operator_link import OperatorLink, Quit
 from stillear.acq.session.plan import Plan, ProfileWanted
 from stillear.acq.session.rig_link import RigLink
-from stillear.acq.session.state import SessionState
 from stillear.acq.session.take import TakeRunner
 from stillear.acq.session.tracker import Trouble
 from stillear.acq.store import events
@@ -17,17 +18,22 @@ from stillear.dsp.errors import Fault
 GLITCHES = 5
 """In a row with nothing recorded between them, after which trying again only wastes time."""
 OUTAGE_S = 15.0
+_BOTH_IN = "See that each ear has its own earphone, well seated."
 
 
 class Runner:
-    def __init__(self, plan: Plan, state: SessionState, rig_link: RigLink, operator: OperatorLink) -> None:
-        self._plan, self._state, self._rig_link, self._operator = plan, state, rig_link, operator
-        self._takes = TakeRunner(plan, state, rig_link, operator)
+    def __init__(self, plan: Plan, rig_link: RigLink, operator: OperatorLink) -> None:
+        self._plan, self._ears, self._rig_link, self._operator = plan, operator.ears, rig_link, operator
+        self._takes = TakeRunner(plan, rig_link, operator)
+        self._order = [step.name for step in plan.steps]
+        self._probed = {step.name for step in plan.steps if any(c.needs_probe for c in step.conditions())}
         self._paused: str | None = None
         self._checked = plan.timeline is not None
-        self._prompted: Attempt | None = None
+        self._prompted: set[Attempt] = set()
+        self._probe_in: EarSession | None = None
         self._glitches = self._blocks_at_glitch = 0
-        self._last_step: str | None = None
+        self._last_step: tuple[str, set[EarSession]] = "", set()
+        """The step that ended last, and the ears in which it did."""
 
     @property
     def last_epoch_at(self) -> float:
@@ -35,32 +41,45 @@ class Runner:
 
     def run(self) -> str:
         """Returns why the session is over. Raises Quit or Fault if it ends early."""
-        if self._plan.question and not self._operator.ask(self._plan.question):
-            raise Quit("The operator did not confirm the start, so nothing was played.")
-        for name in self._plan.redo:
-            self._redo(name)
-        while self._state.remaining():
+        for ear in self._ears:
+            if ear.plan.question and not self._operator.ask(ear.plan.question):
+                raise Quit("The operator did not confirm the start, so nothing was played.")
+        for ear in self._ears:
+            for name in ear.plan.redo:
+                self._redo(ear, name)
+        while ears := self._in_hand():
             try:
-                self._advance()
+                self._advance(ears)
             except Trouble as trouble:
                 self._mend(trouble)
-        unneeded = any(each[-1].outcome == "unneeded" for each in self._state.attempts.values())
+        last = (each[-1] for ear in self._ears for each in ear.state.attempts.values())
+        unneeded = any(each.outcome == "unneeded" for each in last)
         return "More recording could not have changed the profile." if unneeded else "Every step has ended."
 
-    def _advance(self) -> None:
+    def _in_hand(self) -> list[EarSession]:
+        """The ears whose step comes next. They keep step, and the probe serves one at a time."""
+        due = {ear: steps[0].name for ear in self._ears if (steps := ear.state.remaining())}
+        name = min(due.values(), key=self._order.index, default=None)
+        ears = [ear for ear in due if due[ear] == name]
+        return sorted(ears, key=lambda ear: ear is not self._probe_in)[:1] if name in self._probed else ears
+
+    def _advance(self, ears: Sequence[EarSession]) -> None:
         """Do the next thing, whatever it is."""
-        state, operator = self._state, self._operator
+        operator = self._operator
         if command := operator.command():
-            self._obey(command.action)
+            self._obey(command.action, ears)
         elif self._paused is not None:
             operator.say("paused", self._paused)
             operator.tick()
         elif not self._checked:
             self._check()
-        elif state.current is None:
-            operator.record(events.AttemptBegan(step=state.remaining()[0].name))
-        else:
-            self._work_on(state.current)
+        elif waiting := [ear for ear in ears if ear.state.current is None]:
+            for ear in waiting:
+                ear.record(events.AttemptBegan(step=ear.state.remaining()[0].name))
+        elif all(self._ready(ear, ears) for ear in ears):
+            operator.say("recording")
+            if action := self._takes.play(ears):
+                self._obey(action, ears)
 
     def _check(self) -> None:
         self._operator.say("starting", "Checking the triggers and the electrodes")
@@ -75,77 +94,88 @@ class Runner:
                 self._operator.warn(f"At the check, {electrode.advice}")
         self._checked = True
 
-    def _work_on(self, attempt: Attempt) -> None:
-        operator, conditions = self._operator, attempt.choose()
-        if problem := attempt.step.trouble(attempt.recordings):
-            self._end(attempt, "redone", problem)
+    def _ready(self, ear: EarSession, ears: Sequence[EarSession]) -> bool:
+        """Whether its step can play. If not, the next thing in its way has now been dealt with."""
+        attempt, operator = ear.attempt, self._operator
+        step, conditions = attempt.step, attempt.choose()
+        if problem := step.trouble(attempt.recordings):
+            self._end(ear, "redone", problem)
             raise Trouble("fault", problem)
         if not conditions or self._takes.exhausted(attempt):
-            self._end(attempt, "done", "the file has no more of it" if conditions else "")
-            self._end_if_settled()
-        elif self._plan.prompts and attempt.step.prompt and self._prompted is not attempt:
-            self._prompted = attempt
-            if not operator.ask(f"{attempt.step.prompt} Start {attempt.step.name}?"):
-                self._end(attempt, "skipped", "the operator declined it")
-        elif sound := self._takes.comfort.unasked(conditions):
+            self._end(ear, "done", "the file has no more of it" if conditions else "")
+            self._end_if_settled(ear)
+        elif len(self._ears) > 1 and self._probe_in is not (ear if step.name in self._probed else None):
+            self._move_probe(ear if step.name in self._probed else None)
+        elif self._plan.prompts and step.prompt and attempt not in self._prompted:
+            self._prompted |= {each.attempt for each in ears}
+            for each in () if operator.ask(f"{step.prompt} Start {step.name}?") else ears:
+                self._end(each, "skipped", "the operator declined it")
+        elif sound := ear.comfort.unasked(conditions):
+            where = f" in the {ear.folder.info.ear} ear" * (len(self._ears) > 1)
             if operator.ask(
-                f"Next is above {LOUD_DB:g} dB: {sound.label}. Is the listener comfortable to go on?"
+                f"Next is above {LOUD_DB:g} dB{where}: {sound.label}. Is the listener comfortable to go on?"
             ):
-                self._takes.comfort.agree(sound)
+                ear.comfort.agree(sound)
             else:
-                self._end(attempt, "skipped", "too loud for comfort")
+                self._end(ear, "skipped", "too loud for comfort")
         else:
-            operator.say("recording")
-            if action := self._takes.play(attempt):
-                self._obey(action)
+            return True
+        return False
 
-    def _end(self, attempt: Attempt, outcome: events.Outcome, reason: str) -> None:
-        self._operator.record(events.AttemptEnded(step=attempt.step.name, outcome=outcome, reason=reason))
+    def _move_probe(self, ear: EarSession | None) -> None:
+        """Into this ear. None: it is done with, and each ear needs its earphone."""
+        task = f"Put the probe in the {str(ear.folder.info.ear).upper()} ear." if ear else _BOTH_IN
+        if self._plan.prompts and not self._operator.ask(f"{task} Is that done?"):
+            raise Trouble("fault", task)
+        self._probe_in = ear
+
+    def _end(self, ear: EarSession, outcome: events.Outcome, reason: str) -> None:
+        name = ear.state.remaining()[0].name
+        ear.end_attempt(outcome, reason)
         if outcome != "redone":
-            self._last_step = attempt.step.name
+            shared = name == self._last_step[0] and name not in self._probed
+            self._last_step = name, {ear, *(self._last_step[1] if shared else ())}
 
-    def _end_if_settled(self) -> None:
-        state, operator = self._state, self._operator
-        if not (self._plan.stop_when_settled and state.remaining()):
+    def _end_if_settled(self, ear: EarSession) -> None:
+        if not (self._plan.stop_when_settled and ear.state.remaining()):
             return
-        operator.say("profiling", "Seeing whether more recording could change the profile")
-        profile = operator.profiler.wait_for(ProfileWanted(state.findings().recordings), self._idle)
-        if profile and profile.settled:
-            for step in state.remaining():
-                operator.record(events.AttemptBegan(step=step.name))
-                operator.record(
-                    events.AttemptEnded(step=step.name, outcome="unneeded", reason="profile settled")
-                )
+        self._operator.say("profiling", "Seeing whether more recording could change the profile")
+        profile = ear.profiler.wait_for(ProfileWanted(ear.state.findings().recordings), self._idle)
+        while profile and profile.settled and ear.state.remaining():
+            ear.end_attempt("unneeded", "profile settled")
 
     def _idle(self) -> None:
         self._rig_link.poll()
         self._operator.attend()
 
-    def _obey(self, action: str) -> None:
+    def _obey(self, action: str, ears: Sequence[EarSession]) -> None:
         """The sound is off by now."""
-        state, attempt = self._state, self._state.current
+        begun = [ear for ear in ears if ear.state.current]
         if action == "pause" and self._paused is not None:
             # The listener may have been unplugged meanwhile.
             self._paused, self._checked, self._glitches = None, self._plan.timeline is not None, 0
         elif action in ("pause", "mute"):
             self._paused = self._paused or "The sound is off. Space goes on."
         elif action == "skip":
-            if attempt is None:
-                self._operator.record(events.AttemptBegan(step=state.remaining()[0].name))
-            self._end(state.attempts[state.remaining()[0].name][-1], "skipped", "skipped by the operator")
+            for ear in ears:
+                self._end(ear, "skipped", "skipped by the operator")
         elif action == "redo":
             # Before a step has its first sweep, the operator means the one that has just ended.
-            name = attempt.step.name if attempt and attempt.heard else self._last_step
-            if name:
-                self._redo(name)
-        elif action == "extend" and attempt:
-            self._takes.extend(attempt)
+            name, again = self._last_step
+            if any(ear.attempt.heard for ear in begun):
+                now = begun[0].attempt.step.name
+                name, again = now, {*begun, *(again if name == now and now not in self._probed else ())}
+            for ear in (each for each in self._ears if each in again):
+                self._redo(ear, name)
+        elif action == "extend":
+            for ear in begun:
+                ear.extend()
 
-    def _redo(self, name: str) -> None:
-        attempt = self._state.current
+    def _redo(self, ear: EarSession, name: str) -> None:
+        attempt = ear.state.current
         if attempt and (attempt.step.name == name or not attempt.heard):
-            self._end(attempt, "redone", "redone by the operator")
-        self._operator.record(events.Reopened(step=name))
+            self._end(ear, "redone", "redone by the operator")
+        ear.record(events.Reopened(step=name))
 
     def _mend(self, trouble: Trouble) -> None:
         operator, message = self._operator, str(trouble)

@@ -76,7 +76,9 @@ class Jittered:
         # The next block must hold the rest of this one's last epoch, and a pulse.
         stop = self._at + round((BLOCK_S + 2 * max(each.timing.period_s for each in groups)) * self._rate_hz)
         for group in groups:
-            at = self._due.get(group, self._at)
+            # Trains that began together would stay in step for a while.
+            late_s = 0.0 if group is groups[0] else self._rng.uniform(0, group.timing.period_s)
+            at = self._due.get(group, self._at + round(late_s * self._rate_hz))
             while at < stop:
                 at = self._present(group, at, pulsed and group is groups[0])
             self._due[group] = at

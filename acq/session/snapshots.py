@@ -1,6 +1,7 @@
 """Turns the state of a session into a snapshot."""
 
 import time
+from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
@@ -11,6 +12,7 @@ from stillear.acq.session.plan import Plan
 from stillear.acq.session.state import SessionState
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.lanes import listening_s
 from stillear.dsp.results import RecordingResult
 from stillear.dsp.snapshot import Snapshot, StepStatus
 
@@ -36,9 +38,7 @@ class SnapshotMaker:
         state, info = self._state, self._state.folder.info
         if state.current and (running := state.current.choose()):
             self._shown = state.current, state.current.of(running[0])[0]
-        to_come = [
-            (each, self._seconds_left(each)) for s in state.remaining() for each in self._conditions[s.name]
-        ]
+        to_come = [each for step in self.to_come().values() for each in step]
         dose_to_come = sum(
             seconds / each.period_s * self._per_period[each.name].test for each, seconds in to_come
         )
@@ -51,7 +51,6 @@ class SnapshotMaker:
             warnings=list(state.warnings)[-4:],
             steps=[self._status(name) for name in state.steps],
             seconds=state.seconds,
-            seconds_left=sum(seconds for _, seconds in to_come),
             dose_percent=self.dose.test if sounding else None,
             dose_forecast_percent=self.dose.test + dose_to_come if sounding else None,
             recordings=[each.brief() for each in self.recordings()],
@@ -61,6 +60,13 @@ class SnapshotMaker:
         attempt, recording = self._shown
         plots = [*recording.plots(), *attempt.step.plots(attempt.recordings)]
         return msgspec.structs.replace(snapshot, current=recording.progress(), plots=plots)
+
+    def to_come(self) -> dict[str, list[tuple[Condition, float]]]:
+        """By remaining step, each condition with the seconds that it is still likely to play."""
+        return {
+            step.name: [(each, self._seconds_left(each)) for each in self._conditions[step.name]]
+            for step in self._state.remaining()
+        }
 
     def recordings(self) -> list[RecordingResult]:
         """As the result would give them. With many, they are a little stale, to spare the recorder."""
@@ -96,3 +102,13 @@ class SnapshotMaker:
         return StepStatus(
             name, outcome, ", ".join(f"{short.count(s)} {_SAID[s]}" for s in dict.fromkeys(short))
         )
+
+
+def seconds_left(ears: Sequence[SnapshotMaker]) -> float:
+    """Two ears hear a step at the same time, unless it needs the probe."""
+    to_come, total = [each.to_come() for each in ears], 0.0
+    for name in {name for steps in to_come for name in steps}:
+        playing = [steps[name] for steps in to_come if name in steps]
+        times = [listening_s(each) for each in playing]
+        total += sum(times) if any(condition.needs_probe for condition, _ in playing[0]) else max(times)
+    return total

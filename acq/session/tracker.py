@@ -97,7 +97,7 @@ class StreamTrack:
             self.origin = span.segment, self.first - span.first
             channels = len(self.writer.layout.channels)
             self._reader = SegmentReader(
-                self._rig_link.raw, self.writer.spec.name, span.segment, channels, self.origin[1]
+                self._rig_link.raws[0], self.writer.spec.name, span.segment, channels, self.origin[1]
             )
         samples = self._reader.read(start, stop)
         if samples is None:

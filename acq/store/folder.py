@@ -14,11 +14,10 @@ import msgspec
 
 from stillear.acq.store import events, raw
 from stillear.acq.store.locks import lock
-from stillear.configs.listener import KEYS_OF_FORMAT_2
 from stillear.configs.protocol import Protocol
 from stillear.dsp import results
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.core.kinds import installed_kinds, kind_called
+from stillear.dsp.core.kinds import kind_called
 from stillear.dsp.core.plugins import Package
 from stillear.dsp.errors import InputError
 
@@ -54,6 +53,8 @@ class SessionInfo(msgspec.Struct, frozen=True, kw_only=True):
     """The train and polarity of each marker code in the raw files."""
     packages: dict[str, Package] = {}
     """By test, the packages other than Stillear that the protocol needs."""
+    pair: str | None = None
+    """The code that two sessions share if their ears were recorded at the same time."""
 
     def hearing_levels(self) -> dict[int, float] | None:
         if self.audiogram is None:
@@ -155,6 +156,15 @@ class SessionFolder:
                 )
         return None
 
+    def partner(self) -> "SessionFolder | None":
+        """The session that was recorded together with this one, if it still lies beside it."""
+        for path in self.path.resolve().parent.glob("*/session.json") if self.info.pair else ():
+            with contextlib.suppress(InputError, OSError):
+                other = SessionFolder(path.parent)
+                if other.info.pair == self.info.pair and other.info.ear != self.info.ear:
+                    return other
+        return None
+
     def events(self) -> Iterator[events.Event]:
         return events.read_events(self.log)
 
@@ -179,18 +189,6 @@ class SessionFolder:
             if not taken:
                 raise InputError(f"{self.path} is being recorded. Wait until that run has ended.")
             yield
-
-
-def with_format(info: SessionInfo, protocol: Protocol) -> SessionInfo:
-    """Names the outside packages that the protocol needs, and the oldest format that holds the session."""
-    tests = {step.__struct_config__.tag for step in protocol.steps}
-    packages = {test: each for test, each in installed_kinds().outside.items() if test in tests}
-    newer = (
-        packages
-        or any(key in (info.listener or {}) for key in KEYS_OF_FORMAT_2)
-        or any(getattr(step, "envelope", None) == "peaked" for step in protocol.steps)
-    )
-    return msgspec.structs.replace(info, packages=packages, format=2 if newer else info.format)
 
 
 def marker_codes(conditions: Iterable[Condition]) -> dict[int, tuple[str, int]]:

@@ -43,23 +43,37 @@ def trim_torn_line(path: Path) -> None:
 
 
 class SegmentWriter:
-    """Opens the stream's next segment. Samples are float32, multiplexed."""
+    """Opens the stream's next segment. Samples are float32, multiplexed.
 
-    def __init__(self, raw: Path, stream: str, rate_hz: float, names: Sequence[str], units: Sequence[str]):
-        raw.mkdir(exist_ok=True)
-        self.number = max(_numbers(raw, stream, "eeg"), default=0) + 1
-        header = segment_path(raw, stream, self.number)
-        data, markers = header.with_suffix(".eeg"), header.with_suffix(".vmrk")
-        self._data = FileIO(data, "x")
+    The folders `also` get the same segment. It is a hard link where the disk allows, so the samples are
+    stored once, and each folder stays whole if another is moved or deleted.
+    """
+
+    def __init__(
+        self,
+        raw: Path,
+        stream: str,
+        rate_hz: float,
+        names: Sequence[str],
+        units: Sequence[str],
+        also: Sequence[Path] = (),
+    ):
+        self.number = max((n for each in (raw, *also) for n in _numbers(each, stream, "eeg")), default=0) + 1
+        self._headers = [segment_path(each, stream, self.number) for each in (raw, *also)]
+        data, markers = (self._headers[0].with_suffix(suffix) for suffix in (".eeg", ".vmrk"))
         common = f"[Common Infos]\nCodepage=UTF-8\nDataFile={data.name}\n"
-        markers.write_bytes(
-            f"Brain Vision Data Exchange Marker File, Version 1.0\n\n{common}\n[Marker Infos]\n".encode()
-        )
+        self._files: list[FileIO] = []
+        for header in self._headers:
+            header.parent.mkdir(exist_ok=True)
+            if not (self._files and _linked(data, header.with_suffix(".eeg"))):
+                self._files.append(FileIO(header.with_suffix(".eeg"), "x"))
+            header.with_suffix(".vmrk").write_bytes(
+                f"Brain Vision Data Exchange Marker File, Version 1.0\n\n{common}\n[Marker Infos]\n".encode()
+            )
         channels = "".join(
             f"Ch{number}={_field(name)},,1,{unit}\n"
             for number, (name, unit) in enumerate(zip(names, units, strict=True), 1)
         )
-        self._header = header
         self._text = (
             f"Brain Vision Data Exchange Header File Version 1.0\n; Written by Stillear\n\n{common}"
             f"MarkerFile={markers.name}\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
@@ -68,17 +82,27 @@ class SegmentWriter:
         )
 
     def append(self, samples: Floats) -> None:
-        write_all(self._data, np.ascontiguousarray(samples, "<f4").data)
+        for file in self._files:
+            write_all(file, np.ascontiguousarray(samples, "<f4").data)
         # The header comes whole and after the first samples, so every header that exists can be opened.
-        if self._text:
-            replace_file(self._header, self._text.encode())
-            self._text = ""
+        while self._headers:
+            replace_file(self._headers.pop(), self._text.encode())
 
     def sync(self) -> None:
-        os.fsync(self._data.fileno())
+        for file in self._files:
+            os.fsync(file.fileno())
 
     def close(self) -> None:
-        self._data.close()
+        for file in self._files:
+            file.close()
+
+
+def _linked(source: Path, link: Path) -> bool:
+    try:
+        os.link(source, link)
+    except OSError:
+        return False
+    return True
 
 
 def _field(name: str) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +38,12 @@ class Span(msgspec.Struct, frozen=True):
 
 
 class StreamWriter:
-    def __init__(self, spec: StreamSpec, raw: Path, arrived: threading.Event, idle_s: float) -> None:
+    def __init__(
+        self, spec: StreamSpec, raws: Sequence[Path], arrived: threading.Event, idle_s: float
+    ) -> None:
         """`arrived` is set after each write. `idle_s` is the wait after a pull that emptied the inlet."""
         self.spec = spec
-        self._raw, self._arrived, self._idle_s = raw, arrived, idle_s
+        self._raws, self._arrived, self._idle_s = raws, arrived, idle_s
         self._inlet: lsl.Inlet | None = None
         self._writer: SegmentWriter | None = None
         self._cause = "the stream began"
@@ -190,7 +193,7 @@ class StreamWriter:
         if self._writer is None:
             layout = self.layout
             self._writer = SegmentWriter(
-                self._raw, self.spec.name, layout.rate_hz, layout.channels, layout.units
+                self._raws[0], self.spec.name, layout.rate_hz, layout.channels, layout.units, self._raws[1:]
             )
             self.spans.append(Span(self._writer.number, self.stored, self._cause))
         self._writer.append(kept)

@@ -123,7 +123,8 @@ class Controls:
         """Tab turns the plots under the first, as a small terminal shows only one of them."""
         first, rest = snapshot.plots[:1], snapshot.plots[1:]
         turns = self._turns % max(len(rest), 1)
-        return replace(snapshot, plots=first + rest[turns:] + rest[:turns])
+        partner = self.arranged(snapshot.partner) if snapshot.partner else None
+        return replace(snapshot, plots=first + rest[turns:] + rest[:turns], partner=partner)
 
     def _type(self, note: Note, key: str) -> list[Command]:
         if key != "enter":

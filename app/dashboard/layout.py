@@ -21,7 +21,10 @@ def frame(snapshot: Snapshot, width: int, height: int, footer: Block) -> Block:
     bottom = (panels.notices(snapshot, width, most=max(2, height // 8)) or top[1:]) + footer
     rows = max(height - len(top) - len(bottom), 0)
     side = min(max(width // 5, 27), 40)
-    if shows_profile(snapshot) and width < side + 80:
+    if snapshot.partner:
+        halves = [_one_of_two(each, (width - 3) // 2, rows) for each in snapshot.ears()]
+        body = beside(halves, line((" │ ", RULE)))
+    elif shows_profile(snapshot) and width < side + 80:
         body = _main(snapshot, width, rows)
     elif width < side + 30:
         body = panels.sidebar(snapshot, width, rows)
@@ -33,6 +36,12 @@ def frame(snapshot: Snapshot, width: int, height: int, footer: Block) -> Block:
 
 def key_help(keys: Sequence[tuple[str, str]]) -> Block:
     return [line("   ").join(line((key, "bold"), (f" {action}", DIM)) for key, action in keys)]
+
+
+def _one_of_two(snapshot: Snapshot, width: int, height: int) -> Block:
+    top = [panels.badge(snapshot.ear)] if shows_profile(snapshot) else panels.strip(snapshot, width)
+    room = height - len(top)
+    return sized(top + (_main(snapshot, width, room) if room >= _LEAST_ROWS else []), width, height)
 
 
 def _main(snapshot: Snapshot, width: int, height: int) -> Block:

@@ -23,7 +23,7 @@ from stillear.dashboard.cells import (
 )
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.profile import ProfileView
-from stillear.views.status import STEP_SYMBOLS, readings, session_readings
+from stillear.views.status import STEP_SYMBOLS, by_ear, readings, session_readings
 from stillear.views.tables import loss_cells
 from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
 
@@ -32,16 +32,22 @@ _EARS = {"right": "red3", "left": "dodger_blue2"}
 _STEPS = {"waiting": DIM, "running": "bold", "done": GOOD, "skipped": DIM, "fault": BAD}
 
 
+def badge(ear: str) -> Text:
+    return line((f" {name} ", f"bold grey100 on {_EARS[ear]}"), " ") if (name := ear_name(ear)) else line()
+
+
 def header(snapshot: Snapshot, width: int) -> Text:
     """The ear and the flag come first, so that a long subject code cannot push them out."""
     left = line()
-    if ear := ear_name(snapshot.ear):
-        left += line((f" {ear} ", f"bold grey100 on {_EARS[snapshot.ear]}"), " ")
+    for each in snapshot.ears():
+        left += badge(each.ear)
     if snapshot.simulated:
         left += line((" SIMULATED ", "bold grey0 on gold3"), " ")
     left += line((snapshot.subject or "Stillear", "bold"), (f"  {snapshot.protocol}", DIM))
     state = (f" ● {snapshot.state.upper()}", f"bold {_STATES.get(snapshot.state, DIM)}")
-    return spread(left, line(state, f"  {clock(snapshot.seconds)}"), width)
+    # With two ears there is no sidebar to hold it.
+    to_go = f", {clock(snapshot.seconds_left)} left" if snapshot.partner and snapshot.seconds_left else ""
+    return spread(left, line(state, f"  {clock(snapshot.seconds)}{to_go}"), width)
 
 
 def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
@@ -54,6 +60,29 @@ def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
     return sized(top + sized(middle, width, room) + bottom, width, height)
 
 
+def strip(snapshot: Snapshot, width: int) -> Block:
+    """The sidebar's news in a few lines, for one of two ears."""
+    steps = line("  ").join(
+        line((f"{STEP_SYMBOLS[s.state]} {s.name}", _STEPS[s.state])) for s in snapshot.steps
+    )
+    while steps.cell_len > width and "  " in steps.plain and steps.plain[0] in "✓»":
+        steps = steps[steps.plain.index("  ") + 2 :]
+    current = None if snapshot.state == "done" else snapshot.current
+    block = [badge(snapshot.ear) + line((current.name if current else "", "bold")), steps]
+    if current:
+        block += wrapped(current.stimulus, width, DIM, most=1)
+    pairs = [
+        *(each for each in (readings(current) if current else ()) if each[0] != "Time left"),
+        *(each for each in session_readings(snapshot) if each[0] != "Time left"),
+    ]
+    span = (width - 3) // 2 if width >= 66 else width
+    rows = [_pair(name, value, span, VERDICTS.get(value, "")) for name, value in pairs]
+    if span < width:
+        half = (len(rows) + 1) // 2
+        rows = beside([rows[:half], sized(rows[half:], span, half)], line("   "))
+    return block + rows
+
+
 def notices(snapshot: Snapshot, width: int, most: int) -> Block:
     """The newest warnings, then the message. A question or a fault is never cut short."""
     if snapshot.state in ("asking", "fault"):
@@ -63,9 +92,10 @@ def notices(snapshot: Snapshot, width: int, most: int) -> Block:
         message = wrapped(snapshot.message, width, most=2)
     warnings: Block = []
     room = max(most - len(message), 1)
-    for shown, warning in enumerate(reversed(snapshot.warnings), 1):
+    texts = by_ear({each.ear: each.warnings for each in snapshot.ears()})
+    for shown, warning in enumerate(reversed(texts), 1):
         left = room - len(warnings)
-        hidden = len(snapshot.warnings) - shown
+        hidden = len(texts) - shown
         lines = wrapped(f"! {warning}", width, WARN, left)
         if hidden and len(lines) == left:
             lines = wrapped(f"! (+{hidden} more) {warning}", width, WARN, left)

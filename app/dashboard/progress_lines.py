@@ -8,7 +8,7 @@ from threading import Thread
 
 from stillear.dsp.snapshot import Snapshot
 from stillear.text import one_line
-from stillear.views.status import profile_readings, readings
+from stillear.views.status import by_ear, profile_readings, readings
 from stillear.views.words import clock, whose
 
 _EVERY_S = 5.0
@@ -20,8 +20,16 @@ class ProgressLines:
     def __init__(self) -> None:
         self._last = Snapshot()
         self._due = 0.0
+        self._partner: ProgressLines | None = None
 
     def update(self, snapshot: Snapshot) -> list[str]:
+        news = self._news(snapshot)
+        if snapshot.partner:
+            self._partner = self._partner or ProgressLines()
+            news = by_ear({snapshot.ear: news, snapshot.partner.ear: self._partner._news(snapshot.partner)})
+        return [one_line(f"[{clock(snapshot.seconds)}] {each}") for each in news]
+
+    def _news(self, snapshot: Snapshot) -> list[str]:
         last, self._last = self._last, snapshot
         news = []
         if whose(snapshot) != whose(last):
@@ -44,7 +52,7 @@ class ProgressLines:
                 for name, value in readings(snapshot.current) + profile_readings(snapshot)
             )
             news.append(f"{snapshot.current.name}: {', '.join(figures)}")
-        return [one_line(f"[{clock(snapshot.seconds)}] {each}") for each in news]
+        return news
 
 
 class Answers:

@@ -8,6 +8,7 @@ from stillear.acq.safety import dose, levels
 from stillear.acq.session.schedule import BLOCK_S
 from stillear.configs.loader import load_protocol, load_rig, locate, shipped
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.lanes import listening_s
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 
@@ -70,20 +71,22 @@ def _step(step: Step, rig: RigConfig) -> StepForecast:
     conditions = step.conditions()
     likely, most = dose.forecast(conditions, rig)
     # A silent block leads in, and two more play while each stop is decided.
-    overhead_s = BLOCK_S * (1 + 2 * (1 if step.interleave else len(conditions)))
+    overhead_s = BLOCK_S * (
+        1 + 2 * (1 if step.interleave or any(each.lane for each in conditions) else len(conditions))
+    )
     return StepForecast(
         name=step.name,
         test=str(step.__struct_config__.tag),
         sounds=list(dict.fromkeys(sound.label for each in conditions for sound in each.sounds)),
-        likely_s=overhead_s + sum(each.likely * each.period_s for each in conditions),
-        most_s=overhead_s + sum(each.most * each.period_s for each in conditions),
+        likely_s=overhead_s + listening_s((each, each.likely * each.period_s) for each in conditions),
+        most_s=overhead_s + listening_s((each, each.most * each.period_s) for each in conditions),
         likely_dose_percent=likely.test,
         most_dose_percent=most.test,
     )
 
 
 def _protocol(name: str, rig: RigConfig) -> ProtocolForecast:
-    protocol = load_protocol(name)
+    protocol = load_protocol(name).for_session("right", rig.crossing_db)
     conditions, steps = protocol.conditions(), [_step(step, rig) for step in protocol.steps]
     warnings = [
         text for each in conditions for analysis in each.analyses for text in analysis.cautions(rig.mains_hz)

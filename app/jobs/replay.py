@@ -103,4 +103,4 @@ def replay_with(
         publish=publish,
         keys=Path(keys) if keys else None,
     )
-    return conduct(plan, operator)
+    return conduct(plan, operator)[0]

@@ -4,7 +4,7 @@ import datetime
 import math
 import secrets
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.virtual.audiometer import measured_audiogram
 from stillear.acq.rigs.virtual.person import drawn
 from stillear.acq.rigs.virtual.scalp import true_profile
-from stillear.acq.safety.preflight import preflight
+from stillear.acq.safety.preflight import check_together, preflight
 from stillear.acq.session.plan import Plan
-from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes, with_format
+from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
+from stillear.acq.store.formats import with_format
 from stillear.acq.store.history import rig_distortion
 from stillear.acq.store.ledger import Account
 from stillear.configs.audiogram import load_audiogram
@@ -108,7 +109,7 @@ def run(
         >>> result = stillear.run("quick", listener="demo", speed="max", seed=1)
         >>> result.profile["probabilities"]
     """
-    return record(
+    (result,) = record(
         Request(
             protocol=protocol,
             rig=rig,
@@ -126,24 +127,40 @@ def run(
             operator=Operator(dashboard=dashboard, yes=yes, watch=watch),
         )
     )
+    return result
 
 
-def record(request: Request) -> Result:
-    info, plan = prepare(request)
-    info = msgspec.structs.replace(info, distortion_db=rig_distortion(request.out, info))
-    with _claimed(plan):
-        folder = SessionFolder.create(request.out, info)
-        try:
-            profiler_for(folder)
-        except InputError:
-            folder.discard_if_unused()
-            raise
-        return conduct(msgspec.structs.replace(plan, folder=folder.path), request.operator)
+def record(*requests: Request) -> list[Result]:
+    """One ear, or two at the same time."""
+    infos, plans = zip(*map(prepare, requests), strict=True)
+    _check_pair(plans)
+    out, pair = requests[0].out, secrets.token_hex(8) if len(plans) > 1 else None
+    with ExitStack() as claims:
+        with ExitStack() as unless_ready:
+            folders = []
+            for info, plan in zip(infos, plans, strict=True):
+                claims.enter_context(_claimed(plan))
+                stored = msgspec.structs.replace(info, distortion_db=rig_distortion(out, info), pair=pair)
+                folders.append(SessionFolder.create(out, stored))
+                unless_ready.callback(folders[-1].discard_if_unused)
+                profiler_for(folders[-1])
+            unless_ready.pop_all()
+        placed = [msgspec.structs.replace(p, folder=f.path) for p, f in zip(plans, folders, strict=True)]
+        return conduct(_joined(placed), requests[0].operator)
 
 
 def _claimed(plan: Plan) -> AbstractContextManager[None]:
     assert plan.account is not None
     return plan.account.claimed(plan.conditions(), plan.rig)
+
+
+def _check_pair(plans: Sequence[Plan]) -> None:
+    if len(plans) > 1:
+        check_together([each for plan in plans for each in plan.conditions()], plans[0].rig)
+
+
+def _joined(plans: Sequence[Plan]) -> Plan:
+    return msgspec.structs.replace(plans[0], partner=plans[1]) if len(plans) > 1 else plans[0]
 
 
 def prepare(request: Request) -> tuple[SessionInfo, Plan]:
@@ -157,6 +174,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         raise InputError("`run` records one ear. For both, call `run_visit`.")
     if ear not in (None, "left", "right"):
         raise InputError(f"The ear is {ear!r}. Give --ear left or --ear right.")
+    protocol = protocol.for_session(ear or "right", config.crossing_db)
     seed = secrets.randbelow(2**31) if request.seed is None else checked_seed(request.seed)
     who = request.person or (seed, request.visit or "")
     person = drawn(load_listener(request.listener or "normal"), *who) if virtual else None
@@ -191,7 +209,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         request.operator,
     )
     return (
-        msgspec.structs.replace(with_format(info, protocol), calibration=calibration),
+        msgspec.structs.replace(with_format(info, protocol, config, person), calibration=calibration),
         msgspec.structs.replace(plan, stop_when_settled=protocol.stop_when_settled),
     )
 
@@ -208,6 +226,8 @@ def resume(
     watch: Watch | None = None,
 ) -> Result:
     """Carry on with a session that ended early, keeping its sweeps and its settings.
+
+    If its ear was recorded at the same time as the other, that session goes on with it.
 
     Args:
         session: A session's folder.
@@ -229,7 +249,30 @@ def resume(
     Example:
         >>> stillear.resume("sessions/S01/2026-03-01T1030-right", redo=["ram-efr"], speed="max")
     """
-    folder = SessionFolder(session)
+    folder, operator = SessionFolder(session), Operator(dashboard=dashboard, yes=yes, watch=watch)
+    due, whole = _resumed(folder, redo, speed, publish, keys, operator)
+    pairs = [(due, whole)]
+    if (other := folder.partner()) and recorded_state(other, epochs=False).remaining():
+        pairs.append(_resumed(other, (), speed, publish, keys, operator))
+    elif folder.info.pair and not other and due.steps:
+        alone = "The other ear's session is no longer beside this one, so this ear went on by itself."
+        pairs = [(due, msgspec.structs.replace(whole, warnings=(*whole.warnings, alone)))]
+    _check_pair([each for each, _ in pairs])
+    with ExitStack() as claims:
+        for each, _ in pairs:
+            claims.enter_context(_claimed(each))
+        return conduct(_joined([each for _, each in pairs]), operator)[0]
+
+
+def _resumed(
+    folder: SessionFolder,
+    redo: Sequence[str],
+    speed: float | str | None,
+    publish: str | None,
+    keys: str | Path | None,
+    operator: Operator,
+) -> tuple[Plan, Plan]:
+    """The plan of the steps that are still due, and that of the whole session."""
     info, protocol = folder.info, folder.protocol()
     with folder.locked():
         pass
@@ -238,14 +281,13 @@ def resume(
         raise InputError(f"This session has no step {unknown[0]!r}. It has: {', '.join(state.steps)}.")
     due = {step.name for step in state.remaining()} | set(redo)
     steps = [step for step in protocol.steps if step.name in due]
-    operator = Operator(dashboard=dashboard, yes=yes, watch=watch)
     config, out = folder.setting(info.rig, RigConfig), folder.path.resolve().parents[1]
     plan, calibration = _plan(
         info, config, steps, out, (info.subject, info.ear), speed, publish, keys, operator
     )
     changed = msgspec.json.encode(calibration) != msgspec.json.encode(info.calibration)
     warnings = (*plan.warnings, "The rig's calibration changed before this session was resumed.")
-    whole = msgspec.structs.replace(
+    return plan, msgspec.structs.replace(
         plan,
         folder=folder.path,
         steps=protocol.steps,
@@ -253,8 +295,6 @@ def resume(
         stop_when_settled=protocol.stop_when_settled,
         warnings=warnings if changed and steps else plan.warnings,
     )
-    with _claimed(plan):
-        return conduct(whole, operator)
 
 
 def _audiogram(

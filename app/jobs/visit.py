@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from stillear.configs.loader import load_rig
+from stillear.configs.loader import load_protocol, load_rig
 from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.results import Result
@@ -14,6 +14,7 @@ from stillear.jobs.arguments import checked_seed
 from stillear.jobs.run import Request, prepare, record
 from stillear.live.front import Operator, Watch
 from stillear.live.outcomes import Unfinished, Visit
+from stillear.stored.timing import listener_seconds
 
 
 def run_visit(
@@ -35,9 +36,10 @@ def run_visit(
     dashboard: bool = False,
     watch: Watch | None = None,
 ) -> Visit:
-    """Record the right ear and then the left, as two sessions of one visit.
+    """Record both ears, as two sessions of one visit.
 
-    If the right ear ends early, the left is not recorded.
+    A protocol with `ears_together`, such as "rapid", records them at the same time. Any other records the
+    right ear and then the left, unless the right ends early.
 
     Args:
         protocol: A shipped protocol's name, or a TOML file.
@@ -70,7 +72,9 @@ def run_visit(
     """
     if ear is not None and ear.lower() != "both":
         raise InputError(f'A visit records both ears, not {ear!r}. Give ear="both", or call `run` for one.')
-    _check_earphones(load_rig(rig), yes)
+    steps = load_protocol(protocol)
+    together = steps.ears_together
+    _check_earphones(load_rig(rig), yes and (not together or any(c.needs_probe for c in steps.conditions())))
     right = Request(
         protocol=protocol,
         rig=rig,
@@ -90,25 +94,33 @@ def run_visit(
         person=(secrets.randbelow(2**31) if seed is None else checked_seed(seed), visit or ""),
     )
     left = msgspec.structs.replace(right, ear="left", seed=None if seed is None else seed + 1)
-    for request in (right, left):
-        prepare(request)
-    return _in_turn([right, left])
+    try:
+        return _timed(record(right, left) if together else _in_turn([right, left]))
+    except Unfinished as fault:
+        fault.visit = _timed(fault.visit.sessions if fault.visit else [fault.result])
+        raise
+
+
+def _timed(sessions: list[Result]) -> Visit:
+    return Visit(sessions=sessions, listener_s=listener_seconds([str(each.session) for each in sessions]))
 
 
 def _check_earphones(config: RigConfig, yes: bool) -> None:
     if config.audio and yes:
         raise InputError(
-            "Somebody must move the earphone between the ears. Leave out --yes, or run each ear."
+            "Somebody must move the earphone or the probe between the ears. Leave out --yes, or run each ear."
         )
     if config.audio and not config.audio.left:
         raise InputError("The rig has no earphone for the left ear. Give `left` in its [audio].")
 
 
-def _in_turn(requests: list[Request]) -> Visit:
+def _in_turn(requests: list[Request]) -> list[Result]:
+    for request in requests:
+        prepare(request)
     sessions: list[Result] = []
     try:
         for request in requests:
-            sessions.append(record(request))
+            sessions += record(request)
             if not sessions[-1].complete:
                 break
     except Unfinished as fault:
@@ -119,4 +131,4 @@ def _in_turn(requests: list[Request]) -> Visit:
             raise
         message = f"The {sessions[-1].ear} ear is stored, but the {request.ear} gave no result. {error}"
         raise Unfinished(message, sessions[-1], Visit(sessions=sessions)) from error
-    return Visit(sessions=sessions)
+    return sessions

@@ -19,7 +19,7 @@ from stillear.dsp.errors import Fault
 from stillear.dsp.results import Result
 from stillear.dsp.snapshot import Snapshot
 from stillear.live import profiler_process
-from stillear.live.outcomes import Unfinished
+from stillear.live.outcomes import Unfinished, Visit
 from stillear.stored.sessions import completed, store
 
 Watch = Callable[[Snapshot], Command | None]
@@ -35,41 +35,44 @@ class Operator(msgspec.Struct, frozen=True, kw_only=True):
     watch: Watch | None = None
 
 
-def conduct(plan: Plan, operator: Operator) -> Result:
-    """Run a session to its end. Raises InputError if it cannot begin, and Unfinished after a fault."""
-    folder = SessionFolder(plan.folder)
+def conduct(plan: Plan, operator: Operator) -> list[Result]:
+    """Run a session to its end, and return each ear's result.
+
+    Raises InputError if it cannot begin, and Unfinished after a fault.
+    """
+    folders = [SessionFolder(each.folder) for each in plan.ears()]
     with open_screen() if operator.dashboard else contextlib.nullcontext() as screen:
         attended = operator.watch is not None or (
             screen is not None and can_draw() and is_terminal(sys.stdin)
         )
         finished = _run_processes(msgspec.structs.replace(plan, attended=attended), operator, screen)
-    resume = "" if plan.timeline else f" Nothing is lost: `stillear run --resume {folder.path}` carries on."
-    if finished.result is not None and (loss := folder.loss()) and finished.result.recordings:
-        raise Unfinished(loss, msgspec.structs.replace(finished.result, session=None))
-    if not folder.path.exists():
-        raise Fault(folder.loss())
-    if finished.result is None:
-        folder.discard_if_unused()
-        if finished.error or not folder.path.exists():
+    resume = "" if plan.timeline else f" Nothing is lost: `stillear run --resume {plan.folder}` carries on."
+    for folder, result in zip(folders, finished.results, strict=False):
+        if (loss := folder.loss()) and result.recordings:
+            raise Unfinished(loss, msgspec.structs.replace(result, session=None))
+    for folder in folders:
+        if not folder.path.exists():
+            raise Fault(folder.loss())
+    if not finished.results:
+        for folder in folders:
+            folder.discard_if_unused()
+        if finished.error or not plan.folder.exists():
             raise finished.error or Fault("The recorder's process ended before the session began.")
         raise Fault(f"The recorder's process has ended, and the sound with it.{resume}")
-    result = _leave_report(folder, finished.result)
+    results = [_leave_report(*each) for each in zip(folders, finished.results, strict=True)]
     if finished.error:
-        raise Unfinished(f"{finished.error}{'' if result.complete else resume}", result)
-    return result
+        message = f"{finished.error}{'' if all(each.complete for each in results) else resume}"
+        raise Unfinished(message, results[0], Visit(sessions=results) if plan.partner else None)
+    return results
 
 
 def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Finished:
     ours, recorders = processes.pipe()
-    asking, answering = (None, None) if plan.timeline else processes.pipe()
     with contextlib.ExitStack() as stack:
         interrupted = stack.enter_context(_interruptions())
-        if answering:
-            stack.callback(
-                processes.end, processes.spawn("profiler", profiler_process.serve, answering, plan.folder), 0
-            )
+        profilers = [None if plan.timeline else _profiler(each, stack) for each in plan.ears()]
         stack.callback(
-            processes.end, processes.spawn("recorder", record, plan, recorders, asking, grace_s=20), 20
+            processes.end, processes.spawn("recorder", record, plan, recorders, *profilers, grace_s=20), 20
         )
         # Closed first, so that after a failure here the recorder stops the sound and stores its result.
         stack.callback(ours.close)
@@ -82,7 +85,7 @@ def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Fin
             try:
                 message = ours.recv() if not commands and ours.poll(0.02) else None
             except (EOFError, OSError):
-                return Finished(None)
+                return Finished([])
             if isinstance(message, Finished):
                 return message
             if message is not None:
@@ -98,6 +101,14 @@ def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Fin
             with contextlib.suppress(OSError):
                 for command in commands:
                     ours.send(command)
+
+
+def _profiler(plan: Plan, stack: contextlib.ExitStack) -> processes.Pipe:
+    asking, answering = processes.pipe()
+    stack.callback(
+        processes.end, processes.spawn("profiler", profiler_process.serve, answering, plan.folder), 0
+    )
+    return asking
 
 
 @contextlib.contextmanager

@@ -13,7 +13,8 @@ class Visit(msgspec.Struct, frozen=True, kw_only=True):
 
     Attributes:
         format: The version of this layout in JSON.
-        sessions: Each ear's result, in the order of recording.
+        sessions: Each ear's result, the right first.
+        listener_s: The time from the first sound to the last, in s. A virtual rig counts its playing time.
 
     Example:
         >>> for result in stillear.run_visit("quick", speed="max").sessions:
@@ -22,6 +23,7 @@ class Visit(msgspec.Struct, frozen=True, kw_only=True):
 
     format: int = 1
     sessions: list[Result]
+    listener_s: float | None = None
 
     def __repr__(self) -> str:
         return "\n".join(["Visit", *(textwrap.indent(repr(each), "  ") for each in self.sessions)])

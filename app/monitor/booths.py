@@ -68,8 +68,9 @@ class Booth:
                 )
                 return
             snapshot = msgspec.json.decode(message, type=Snapshot)
-            read_profile(snapshot.profile)
-            read_truth(snapshot.truth)
+            for each in snapshot.ears():
+                read_profile(each.profile)
+                read_truth(each.truth)
         except InputError as error:
             self.problem = f"{self.address} sent a snapshot that cannot be shown. {error} Check its version."
         except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -1,5 +1,7 @@
 """A snapshot's readings, worded once for the terminal, the progress lines and the live page."""
 
+from collections.abc import Mapping, Sequence
+
 from stillear.dsp.profile import read_profile
 from stillear.dsp.snapshot import Progress, Snapshot
 from stillear.views.words import MISSING, clock, dose, is_number, number, percent, quantity
@@ -13,6 +15,16 @@ STEP_SYMBOLS = {"waiting": "·", "running": "▶", "done": "✓", "skipped": "»
 def shows_profile(snapshot: Snapshot) -> bool:
     """Whether the profile has taken the place of the recording's plots."""
     return bool(snapshot.profile) and snapshot.state in ("profiling", "done")
+
+
+def by_ear(texts: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each ear's lines in one list. A line that the ears do not share names its ear."""
+    named = (
+        text if all(text in other for other in texts.values()) else f"{ear.capitalize()} ear: {text}"
+        for ear, own in texts.items()
+        for text in own
+    )
+    return list(dict.fromkeys(named))
 
 
 def readings(current: Progress) -> list[tuple[str, str]]:

@@ -7,7 +7,7 @@ import msgspec
 
 from stillear.dsp.core.analysis import Analysis, Recording
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.core.train import Group, LockedTo, Periodic, Polarity, Train
+from stillear.dsp.core.train import Group, LockedTo, Periodic, Poisson, Polarity, Train
 
 
 class Condition(msgspec.Struct, frozen=True, kw_only=True):
@@ -21,6 +21,8 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
     """Presentations of the lead at the cap, for the dose."""
     control: bool = False
     """The sound is kept from the ear (a clamped tube, a coupler), so this says nothing of the listener."""
+    lane: str = ""
+    """Chosen conditions of different lanes sound at the same time. One without a lane has its turn alone."""
 
     def __post_init__(self) -> None:
         paced = {each.name for each in self.trains if not isinstance(each.timing, LockedTo)}
@@ -33,6 +35,8 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
                     raise ValueError(f"the train {train.name} needs a period above 0")
             elif timing.train not in paced or not 0 <= timing.delay_s < math.inf:
                 raise ValueError(f"the train {train.name} must follow one that has a pace of its own")
+        if self.lane and not all(isinstance(t.timing, Poisson) and len(t.signs) > 1 for t in self.trains):
+            raise ValueError(f"{self.name} has a lane, so it needs random trains of alternating polarity")
         for analysis in self.analyses:
             if analysis.train not in (None, *(each.name for each in self.trains)):
                 raise ValueError(
@@ -80,6 +84,10 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def sounds(self) -> list[Sound]:
         return [each.sound for each in self.trains if each.sound]
+
+    @property
+    def needs_probe(self) -> bool:
+        return any(each.stream == "microphone" for each in self.analyses)
 
     def groups(self) -> tuple[Group, ...]:
         """Its trains, by the pace that they keep. The lead's comes first."""

@@ -22,6 +22,10 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_u
         """All that it may play, in order. Recording names are unique in a protocol."""
         raise NotImplementedError
 
+    def for_session(self, ear: str, crossing_db: float) -> "Step":
+        """As it plays in this ear, on a rig whose sound reaches the other ear `crossing_db` weaker."""
+        return self
+
     def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
         """The conditions to play now, from the state of its recordings alone. None ends the step."""
         running = tuple(each for each in self.conditions() if each.running(recordings))

@@ -31,7 +31,7 @@ class MlrAnalysis(ext.WaveformAnalysis, frozen=True, kw_only=True):
 class MlrStep(ext.EvokedStep, frozen=True, kw_only=True, tag="middle-latency"):
     """The keys of a protocol's step, and what it plays. The other keys are those of an ABR or an EFR."""
 
-    level_db: float
+    level_db: ext.PeSpl
     period_ms: float = 110.0
     least_trials: int = 200
     cap_trials: int = 2000

@@ -35,7 +35,7 @@ def step_of(frequency_hz, **keys):
 
 def responses(listener, step):
     return {
-        name: Evoked(listener, "right", cue, RATE_HZ, DELAY_MS, 0.0)
+        name: Evoked(listener, "right", cue, (), RigConfig(), RATE_HZ)
         for name, cue in cues(step.conditions()).items()
     }
 

@@ -24,7 +24,8 @@ import json, sys, msgspec, stillear
 if __name__ == "__main__":
     seen = []
     stillear.run(**json.loads(sys.argv[1]), watch=seen.append)
-    print(msgspec.json.encode([each for each in seen if each.state == "recording" and each.current][-1]).decode())
+    live = [each for each in seen if each.state == "recording" and each.current]
+    print(msgspec.json.encode(live[-1]).decode())
 """
 
 

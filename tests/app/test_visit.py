@@ -50,7 +50,7 @@ def ears(monkeypatch, tmp_path):
         def record(request):
             if isinstance(outcomes[request.ear], Exception):
                 raise outcomes[request.ear]
-            return outcomes[request.ear]
+            return [outcomes[request.ear]]
 
         monkeypatch.setattr(job, "record", record)
         return stillear.run_visit(**setup(tmp_path, efr()))
@@ -78,5 +78,5 @@ def test_the_finished_ear_outlives_a_fault_in_the_other(ears, error, kept, exits
     with pytest.raises(exits_as):
         record_and_print(lambda: ears(right=RIGHT, left=error), as_json=True)
     printed = json.loads(capsys.readouterr().out)
-    assert list(printed) == ["format", "sessions"]
+    assert list(printed) == ["format", "sessions", "listener_s"]
     assert [each["ear"] for each in printed["sessions"]] == [each.ear for each in kept]

@@ -19,6 +19,7 @@ from stillear.acq.streams.description import StreamSpec
 from stillear.configs.calibration import load_calibration
 from stillear.configs.rig import Eeg, RigConfig
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.train import ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.onsets import STAMPS_REFUSED
 
@@ -53,13 +54,16 @@ class RealRig:
         eeg = config.eeg if "eeg" in wanted else None
         if eeg and eeg.onsets.source == "timestamps":
             raise InputError(STAMPS_REFUSED)
-        calibration = delay_ms = None
+        calibration = delay_ms = late_ms = None
         if conditions:
             calibration = load_calibration(config)
             for condition in conditions:
                 check_caps(condition, config)
             self._player = Player(audio, *outputs(conditions, config, self._ear, calibration))
             delay_ms = calibration.earphone(audio.earphones(self._ear)[0]).delay_ms
+            if any(train.side == "other" for each in conditions for train in each.trains):
+                other_ms = calibration.earphone(audio.earphones(ear_of("other", self._ear))[0]).delay_ms
+                late_ms = None if delay_ms is None or other_ms is None else other_ms - delay_ms
         if eeg and eeg.source == "brainflow":
             self._bridge = Bridge(eeg, f"{self._run_id}-eeg")
         # A long collection, or a busy thread that keeps the interpreter, would starve the callback.
@@ -80,7 +84,7 @@ class RealRig:
             streams.append(self._inputs.add("microphone", channels, full_scale, roles, delay_ms))
         card.chunks.clear()
         card.source = self._player.fill
-        return Opened(audio_rate_hz=audio.rate_hz, streams=tuple(streams), live=True)
+        return Opened(audio_rate_hz=audio.rate_hz, streams=tuple(streams), live=True, other_late_ms=late_ms)
 
     def _eeg_stream(self, eeg: Eeg, delay_ms: float | None) -> StreamSpec:
         delay_ms = None if delay_ms is None else delay_ms + eeg.delay_ms

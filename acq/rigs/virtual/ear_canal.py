@@ -36,7 +36,7 @@ class EarCanal:
 
     def answer(self, cue: Cue) -> Answer:
         """Runs the model if the microphone is analysed, so it can take seconds."""
-        if cue.side != "test":
+        if not cue.probed:
             return Answer(np.zeros(1), None)
         probe, sound = self._probe, cue.sound.waveform(self._rate_hz).sum(axis=1)
         emitted: Floats = np.zeros(0)

@@ -1,9 +1,8 @@
 """The virtual rig: a sound card, an amplifier and a probe, all made up, sending over real LSL."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from stillear.acq.rigs.interface import Block, Cue, Opened, Started, Stopped, Ta
 from stillear.acq.rigs.paced import PacedRig
 from stillear.acq.rigs.virtual.amplifier import ELECTRODES, Amplifier
 from stillear.acq.rigs.virtual.background import AMPLIFIER_UV
-from stillear.acq.rigs.virtual.ear_canal import EarCanal
+from stillear.acq.rigs.virtual.ear_canal import Answer, EarCanal
 from stillear.acq.rigs.virtual.mixer import Mixer
 from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
 from stillear.acq.streams import lsl
@@ -21,7 +20,7 @@ from stillear.configs.rig import VIRTUAL_RATE_HZ, Onsets, RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
-from stillear.dsp.core.train import ear_of
+from stillear.dsp.core.train import SIDES, ear_of
 
 AUDIO_RATE_HZ = VIRTUAL_RATE_HZ
 EEG_RATE_HZ = 16384
@@ -39,28 +38,49 @@ class VirtualRig(PacedRig):
         self._eeg_rate_hz = config.eeg.rate_hz if config.eeg and config.eeg.rate_hz else EEG_RATE_HZ
         self._canal_delay = round(config.virtual.delay_ms / 1e3 * AUDIO_RATE_HZ)
         self._ear, tested = ear, listener.of_ear(ear)
-        self._canal = EarCanal(tested, true_ear(tested), AUDIO_RATE_HZ)
+        own = {side: listener.of_ear(ear_of(side, ear)) for side in SIDES}
+        self._canals = {side: EarCanal(each, true_ear(each), AUDIO_RATE_HZ) for side, each in own.items()}
         # A person's seed is the same at every visit, but their noise must not be.
         self._day = [str(db) for db in tested.sizes_db.values()]
-        self._answers: dict[str, Future[tuple[Evoked, Any]]] = {}
+        self._cues: dict[str, Cue] = {}
+        self._simulator = ThreadPoolExecutor(1)
+        self._evoked: dict[tuple[str, ...], Future[Evoked]] = {}
+        """By a train's name, and then those of all that play in its ear, if it is not alone."""
+        self._echoes: dict[str, Future[Answer]] = {}
         self._markers = lsl.MarkerOutlet(f"stillear-{run_id}-markers")
         self._before_s = self._queued_s = 0.0
         self._happened = False
         self._revive_at: float | None = None
 
     def open(self, conditions: Sequence[Condition]) -> Opened:
+        self._cues = cues(conditions)
         # The ear is simulated in the protocol's order, while the first sounds already play.
-        simulator = ThreadPoolExecutor(1)
-        self._answers = {name: simulator.submit(self._answer, cue) for name, cue in cues(conditions).items()}
+        for each in conditions:
+            if each.likely and not each.lane:
+                self._simulate(cues([each]))
         streams = [self._open_eeg()]
         if self._config.virtual.microphone:
             streams.append(self._open_microphone())
         return Opened(audio_rate_hz=AUDIO_RATE_HZ, streams=tuple(streams), live=False)
 
-    def _answer(self, cue: Cue) -> tuple[Evoked, Any]:
-        delay_ms, pickup = self._config.virtual.delay_ms, self._faults.pickup_uv_per_pa
-        evoked = Evoked(self._listener, ear_of(cue.side, self._ear), cue, self._eeg_rate_hz, delay_ms, pickup)
-        return evoked, self._canal.answer(cue)
+    def _simulate(self, playing: Collection[str]) -> dict[str, Future[Evoked]]:
+        """The responses to trains that share a block. Those that are new are begun."""
+        futures, names = {}, [name for name in self._cues if name in playing]
+        for name in names:
+            cue = self._cues[name]
+            beside = [
+                n for n in names if (self._cues[n].side, self._cues[n].company) == (cue.side, cue.company)
+            ]
+            key = (name, *beside * (len(beside) > 1))
+            if key not in self._evoked:
+                side, company = ear_of(cue.side, self._ear), [self._cues[each] for each in key[1:]]
+                self._evoked[key] = self._simulator.submit(
+                    Evoked, self._listener, side, cue, company, self._config, self._eeg_rate_hz
+                )
+            if name not in self._echoes:
+                self._echoes[name] = self._simulator.submit(self._canals[cue.side].answer, cue)
+            futures[name] = self._evoked[key]
+        return futures
 
     def _open_eeg(self) -> StreamSpec:
         names = [*ELECTRODES.values(), *(f"E{n + 1}" for n in range(3, self._config.virtual.channels))]
@@ -98,7 +118,9 @@ class VirtualRig(PacedRig):
         super().start(take, blocks)
         rng = generator(self._seed, *take.key, "eeg", *self._day)
         self._amplifier = Amplifier(self._config, self._listener, self._eeg_rate_hz, AUDIO_RATE_HZ, rng)
-        self._canal_noise = self._canal.noise(generator(self._seed, *take.key, "microphone", *self._day))
+        playing = (self._cues[each.train] for block in blocks for each in block.presentations if each.train)
+        canal = self._canals[next((cue.side for cue in playing if cue.probed), "test")]
+        self._canal_noise = canal.noise(generator(self._seed, *take.key, "microphone", *self._day))
         self._pressure = Mixer()
         self._first_sample = self.sent["eeg"]
 
@@ -113,14 +135,14 @@ class VirtualRig(PacedRig):
         return super().work()
 
     def render(self, take: Take, block: Block) -> dict[str, Floats] | None:
-        names = {each.train for each in block.presentations if each.train}
-        if not all(self._answers[name].done() for name in names):
+        futures = self._simulate({each.train for each in block.presentations if each.train})
+        if not all(each.done() and self._echoes[name].done() for name, each in futures.items()):
             return None
         now_s = self._before_s + block.start / AUDIO_RATE_HZ
         failure = self._failure(now_s)
         if failure in EVENTS and not self._survives(failure):
             return None
-        evoked = {name: self._answers[name].result()[0] for name in names}
+        evoked = {name: each.result() for name, each in futures.items()}
         streams = {"eeg": self._amplifier.record(block, evoked, failure)}
         if "microphone" in self.outlets:
             streams["microphone"] = self._listen(block, now_s)
@@ -136,7 +158,8 @@ class VirtualRig(PacedRig):
             if each.pulse:
                 samples[each.at - block.start, 1] = 1
             if each.train:
-                pressure = self._canal.pressure(self._answers[each.train].result()[1], each.polarity, now_s)
+                canal, answer = self._canals[self._cues[each.train].side], self._echoes[each.train].result()
+                pressure = canal.pressure(answer, each.polarity, now_s)
                 self._pressure.add(each.at + self._canal_delay, pressure)
         samples[:, 0] = self._pressure.take(len(samples)) + self._canal_noise.next(len(samples))
         return samples

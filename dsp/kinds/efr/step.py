@@ -21,6 +21,8 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
     """Noise carriers in place of the tone, as recordings called NAME-LOWEDGE. The widest has `level_db`, and
     the others its spectrum level."""
     modulation_hz: float = 120.0
+    left_modulation_hz: float | None = None
+    """The left ear's own rate, which keeps two ears apart when they are recorded together."""
     envelope: Envelope = "rectangular"
     depth: float = 0.95
     duty: float = 0.25
@@ -50,10 +52,19 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
             rising("noise_bands_hz", band, 20, 40_000)
             within("the width of a noise band", band[1] - band[0], 2000 / self.duration_ms, 40_000)
         super().__post_init__()
+        if self.left_modulation_hz is not None:
+            within("left_modulation_hz", self.left_modulation_hz, 10, 2000)
+            self.for_session("left", 0).__post_init__()
         if not self.band_hz[0] <= self.modulation_hz <= self.band_hz[1]:
             raise ValueError("`modulation_hz` lies outside `band_hz`; widen the band")
         if self.window_ms and (self.window_ms[1] - self.window_ms[0]) * self.modulation_hz < 2000:
             raise ValueError("`window_ms` holds under two cycles of the modulation; lengthen it")
+
+    def for_session(self, ear: str, crossing_db: float) -> "EfrStep":
+        rate_hz = self.left_modulation_hz if ear == "left" else None
+        return msgspec.structs.replace(
+            self, modulation_hz=rate_hz or self.modulation_hz, left_modulation_hz=None
+        )
 
     def conditions(self) -> tuple[Condition, ...]:
         shape = Modulated(

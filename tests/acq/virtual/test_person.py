@@ -6,7 +6,7 @@ import pytest
 
 import stillear
 from stillear.acq.rigs.virtual.person import drawn
-from stillear.configs.listener import KEYS_OF_FORMAT_2, Listener
+from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener
 from stillear.dsp.signal.stimuli import ModulatedTone
 from tests import sessions
@@ -43,10 +43,6 @@ def test_a_file_describes_each_ear_and_may_fix_the_person(tmp_path):
         path.write_text(text)
         with pytest.raises(stillear.InputError, match=named):
             load_listener(path)
-
-
-def test_a_plain_listener_is_stored_as_format_1_has_it():
-    assert not set(KEYS_OF_FORMAT_2) & set(drawn(load_listener("demo"), 1).stored())
 
 
 def test_both_ears_are_one_person_whose_wave_i_is_larger_on_the_same_side(tmp_path):
