@@ -103,6 +103,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         version: The version of Stillear that made it.
         session: The session's folder, if there is one.
         files: The files that were analysed.
+        skipped: The files that could not be analysed, each with the reason.
         subject: The listener's code.
         visit: The code that a sitting's sessions share.
         ear: "left" or "right", if known.
@@ -137,6 +138,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     version: str = ""
     session: str | None = None
     files: list[str] = []
+    skipped: dict[str, str] = {}
     subject: str | None = None
     visit: str | None = None
     ear: str | None = None

@@ -1,70 +1,40 @@
 """BrainVision files. MNE reads the samples; the markers are read here, as MNE refuses a torn last line."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
-import numpy as np
-
+from stillear.acq.files.mne_objects import RawSource, through_mne
 from stillear.acq.files.readers import Reader
-from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
+from stillear.acq.files.source import marker_code
 from stillear.configs.typed import decode, read_text
-from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 
 _MARKER = re.compile(r"Mk\d+=([^,]*),([^,]*), *(\d{1,18}) *(,|$)", re.I)
 _NOT_STIMULI = {"new segment", "syncstatus", "bad interval", "dc correction", "time 0"}
 
 
-class BrainVision(Source):
+class BrainVision(RawSource):
     def __init__(self, path: Path) -> None:
-        import mne
-
-        self.path, self.warnings = path, []
+        self.path = path
         header = read_text(path)
         data = self._beside(header, "DataFile", ".eeg")
         if data is None:
             raise InputError(f"The data file of {path} is missing. Keep its .eeg and .vmrk files beside it.")
         if not data.stat().st_size:
             raise InputError(f"{data} holds no samples. Check that the recording was saved or copied whole.")
-        try:
-            self.raw = mne.io.read_raw_brainvision(
-                path,
-                eog=(),
-                overrides={"data_fname": data.absolute(), "marker_fname": False},
-                verbose="error",
-            )
-        except Exception as error:  # MNE meets a damaged header with many kinds of exception.
-            raise InputError(
-                f"{path} is not a whole BrainVision header ({' '.join(str(error).split())[:200]}). "
-                "Copy or export it again."
-            ) from error
-        self.rate_hz, self.length = float(self.raw.info["sfreq"]), int(self.raw.n_times)
-        self.channels = tuple(self.raw.ch_names)
-        volts = np.array(self.raw.get_channel_types()) == "eeg"
-        self._scales = np.where(volts, 1e6, 1.0)
-        self.others = frozenset(
-            name
-            for name, eeg in zip(self.channels, volts, strict=True)
-            if not eeg or TRIGGER_NAME.fullmatch(name)
+        overrides = {"data_fname": data.absolute(), "marker_fname": False}
+        raw = through_mne(
+            path, "BrainVision", lambda mne: mne.io.read_raw_brainvision(path, eog=(), overrides=overrides)
         )
+        super().__init__(path, raw)
         self._check_size(header, data)
         marks = self._beside(header, "MarkerFile", ".vmrk")
-        self._keep_markers(self._markers(marks) if marks else ())
-        if not self.markers and (column := self._trigger_column()) is not None:
-            self._keep_markers(self._trigger_events(column))
+        self.keep_markers(self._markers(marks) if marks else ())
+        if not self.markers:
+            self.keep_markers(self._first_triggers(self._trigger_columns()))
         if not marks and not self.markers:
             self.warnings.append(f"The marker file {path.with_suffix('.vmrk').name} is missing.")
-
-    def _read(self, start: int, stop: int, columns: Sequence[int]) -> Floats:
-        wanted, places = np.unique(columns, return_inverse=True)
-        try:
-            volts: Floats = self.raw.get_data(wanted, start, stop, verbose="error")
-        except (ValueError, RuntimeError) as error:
-            raise InputError(
-                f"The data of {self.path} is damaged near sample {start:,} ({error})."
-            ) from error
-        return (volts * self._scales[wanted, None])[places].T
 
     def _beside(self, header: str, key: str, suffix: str) -> Path | None:
         """The file that the header names; failing that, one that was renamed together with the header."""

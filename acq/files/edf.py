@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.acq.files.readers import Reader
-from stillear.acq.files.source import TRIGGER_NAME, Source, marker_code
+from stillear.acq.files.source import Source, marker_code
+from stillear.acq.files.triggers import TRIGGER_NAME, holds_no_voltage
 from stillear.acq.streams.units import microvolts_per_unit
 from stillear.configs.typed import decode
 from stillear.dsp.core.arrays import Floats
@@ -63,7 +64,7 @@ class Edf(Source):
         self.channels = tuple(each.label for each in self._signals)
         self.others = frozenset(each.label for each in self._signals if not each.volts)
         self._has_status = False
-        self._keep_markers(self._events())
+        self.keep_markers(self._events())
         # The ABR mode's two channels are bipolar.
         self.unreferenced = self._has_status and self.channels[:2] != ("Left", "Right")
 
@@ -92,7 +93,7 @@ class Edf(Source):
                     0.0,
                 )  # BioSemi's word is its bits, whatever range it states.
             factor = 1.0 if trigger or scale is None else scale
-            volts = scale is not None and not trigger
+            volts = scale is not None and not holds_no_voltage(label)
             if int(count) < 1:
                 raise ValueError
             signals.append(
@@ -122,9 +123,10 @@ class Edf(Source):
 
     def _events(self) -> Iterator[tuple[int, str]]:
         triggers = []
-        if (column := self._trigger_column()) is not None:
+        if columns := self._trigger_columns():
             self._out_of_range, self._epoch_bit = 0, True
-            triggers = self._trigger_events(column, self._watch_status if self._width == 3 else None)
+            triggers = self._trigger_events(columns[0], self._watch_status if self._width == 3 else None)
+            triggers = triggers or self._first_triggers(columns[1:])
             if self._has_status and self._out_of_range:
                 self.warnings.append(
                     f"BioSemi's CMS was out of range for {self._out_of_range / self.length:.1%} of "

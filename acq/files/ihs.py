@@ -8,6 +8,7 @@ import numpy as np
 
 from stillear.acq.files.export import Export, found, label, numbers, read_export, sample, setting
 from stillear.acq.files.readers import Reader
+from stillear.acq.files.records import ear_in
 from stillear.configs import typed
 from stillear.configs.tables import split_lines
 from stillear.dsp.core.arrays import Floats
@@ -36,8 +37,13 @@ def _smart_ep(path: Path, text: str) -> Export:
         cells = header.get(key, [])
         return cells[column] if column < len(cells) else ""
 
-    groups: dict[tuple[str, float, float, float, float], list[tuple[Floats, int]]] = defaultdict(list)
-    for column in (index - 1 for index, heading in enumerate(headings) if heading == "average_uv"):
+    columns = [index - 1 for index, heading in enumerate(headings) if heading == "average_uv"]
+    # Runs at another rate or with another sound are no replicates.
+    varied = [key for key in ("stim_rate", "stimulus") if len({text_of(key, at) for at in columns}) > 1]
+    groups: dict[tuple[tuple[str, ...], float, float, float, float], list[tuple[Floats, int]]] = defaultdict(
+        list
+    )
+    for column in columns:
         halves = [
             at
             for at in (column + 3, column + 5)
@@ -47,7 +53,7 @@ def _smart_ep(path: Path, text: str) -> Export:
         if len(halves) < 2 or not rows.any(axis=1).all() or np.array_equal(*rows):
             rows = values[:, [column + 1]].T
         key = (
-            f"{text_of('ear', column)}{text_of('channel', column)}",
+            tuple(text_of(key, column) for key in ("identifier", "ear", "channel", *varied)),
             setting(path, "Intensity", text_of("intensity", column), -40, 150),
             np.nan_to_num(sample(text_of("stim_freq", column))),
             setting(path, "Smp. Period", text_of("smp_period", column), 1, 10_000),
@@ -56,7 +62,7 @@ def _smart_ep(path: Path, text: str) -> Export:
         sweeps = int(setting(path, "Sweeps", text_of("sweeps", column), 0, 1e7))
         if sweeps and rows.any():
             groups[key] += [(row, max((sweeps + half) // len(rows), 1)) for half, row in enumerate(rows)]
-    for (series, level, frequency, period_us, zero), runs in groups.items():
+    for ((subject, ear, channel, *settings), level, frequency, period_us, zero), runs in groups.items():
         replicates = np.array([row for row, _ in runs])
         # The device pads the time that it did not record with zeros.
         recorded = replicates != 0
@@ -64,9 +70,12 @@ def _smart_ep(path: Path, text: str) -> Export:
             int(recorded.argmax(axis=1).max()),
             len(values) - int(recorded[:, ::-1].argmax(axis=1).min()),
         )
-        export.series[series].append(
+        export.series[" ".join(f"{key} {value}" for key, value in zip(varied, settings, strict=True))].append(
             ExportedAverage(
                 name=label(level, frequency),
+                subject=subject or None,
+                ear=ear_in(ear),
+                channel=channel or None,
                 level_db=level,
                 frequency_hz=float(frequency) or None,
                 rate_hz=1e6 / period_us,

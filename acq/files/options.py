@@ -2,6 +2,7 @@
 
 import math
 
+from stillear.acq.streams.units import microvolts_per_unit
 from stillear.dsp.core.kinds import installed_kinds
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
@@ -23,7 +24,14 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
     full_scale_pa: float | None = None
     """The pressure of a WAV sample of 1.0."""
     unit: str | None = None
-    """Of a table of averages that names none."""
+    """Of values in a file that names none, or the wrong one."""
+    rate_hz: float | None = None
+    start_ms: float | None = None
+    """These two are for epochs or averages without times."""
+    trigger: str | None = None
+    mask: int | None = None
+    subject: str | None = None
+    ear: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,8 +45,25 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
             raise InputError("A level is out of range. Give --levels in dB, from -40 to 150.")
         if self.full_scale_pa is not None and not 0 < self.full_scale_pa < math.inf:
             raise InputError("--full-scale-pa must be above 0. Give the pressure of a sample of 1.0, in Pa.")
+        if self.unit is not None and microvolts_per_unit(self.unit) is None:
+            raise InputError(f"--unit {self.unit} is no voltage. Give V, mV, uV or nV.")
+        if self.rate_hz is not None and not 100 <= self.rate_hz <= 1e6:
+            raise InputError("--rate is out of range. Give it in Hz, from 100 to 1,000,000.")
+        if self.start_ms is not None and not -10_000 <= self.start_ms <= 1000:
+            raise InputError("--start is out of range. Give the time of the first sample, in ms.")
+        if self.mask is not None and not 0 < self.mask < 2**24:
+            raise InputError("--mask is out of range. Give the trigger's bits, such as 255 or 0xFF.")
+        if self.ear not in (None, "left", "right"):
+            raise InputError(f"The ear is {self.ear!r}. Give left or right.")
+        if self.subject is not None and not self.subject.strip():
+            raise InputError("--subject is empty. Give the subject's code.")
         if self.seed is not None and not 0 <= self.seed < 2**63:
             raise InputError("--seed is out of range. Give a whole number from 0.")
+
+    @property
+    def counts_files(self) -> bool:
+        """Whether levels or conditions go to the recordings in order, so that none may be left out."""
+        return bool(self.levels or self.protocol)
 
     def levels_of(self, names: list[str]) -> list[float | None]:
         """The level of each of these recordings; all None if none was given."""

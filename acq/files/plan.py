@@ -1,12 +1,16 @@
 """Decides which channels and markers of a file make which recordings, for an analysis and a replay alike."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
+from stillear.acq.files.headings import Heading, read_headings
+from stillear.acq.files.identity import short_names
 from stillear.acq.files.montage import choose_montage
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.source import Source, marker_code
@@ -17,6 +21,7 @@ from stillear.dsp.core.arrays import Ints
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.kinds import file_analysis, kind_called
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.signal.epochs import Montage
 
 HANDFUL = 10
@@ -63,8 +68,12 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
             f"Say which test {sources[0].path.name} holds: --test abr, --test efr or --protocol NAME."
         )
     warnings = [list(source.warnings) for source in sources]
-    groups = _named_groups(sources, options.markers) if options.markers else _every_code(sources, warnings)
-    if len(groups) > MOST_RECORDINGS:
+    groups = (
+        _named_groups(sources, options.markers, warnings)
+        if options.markers
+        else _every_code(sources, warnings)
+    )
+    if max(Counter(group.file for group in groups).values()) > MOST_RECORDINGS:
         raise InputError(f"The markers make over {MOST_RECORDINGS} recordings. Choose some with --markers.")
     if options.protocol:
         conditions = _from_protocol(groups, options, warnings[0])
@@ -74,13 +83,36 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
     for index, source in enumerate(sources):
         own = [place for place, group in enumerate(groups) if group.file == index]
         given = StreamInfo(rate_hz=source.rate_hz, delay_ms=options.delay_ms)
-        montage = choose_montage(source, options, warnings[index])
+        montage = choose_montage(source.path, source.channels, source.others, options)
+        if source.unreferenced and not montage.reference and len(source.channels) - len(source.others) > 1:
+            warnings[index].append(
+                "BioSemi's channels have no reference of their own, and are noisy without. Give --reference."
+            )
         chosen = tuple(conditions[place] for place in own)
         onsets = _onsets([groups[place] for place in own])
         onsets = _away_from_breaks(source, onsets, chosen, given, warnings[index])
-        warnings[index] += _locked_to_mains(onsets, chosen, source.rate_hz)
+        if source.epoch_ms is None:
+            warnings[index] += _locked_to_mains(onsets, chosen, source.rate_hz)
+        else:
+            chosen = tuple(_within_epochs(source, each, options, warnings[index]) for each in chosen)
         plans.append(FilePlan(montage, given, chosen, onsets, tuple(warnings[index])))
     return plans
+
+
+def check_usable(source: Source, options: AnalyzeOptions) -> None:
+    """Raises InputError for a file that would spoil the plan of a whole batch."""
+    if not source.markers and not source.aliases:
+        raise InputError(f"{_present(source)} Check that the triggers were recorded and exported.")
+    choose_montage(source.path, source.channels, source.others, options)
+    codes = [code for text in options.markers for code in (text, *text.rpartition("=")[2].split(","))]
+    if codes and all(source.find_markers(code) is None for code in codes):
+        raise InputError(f"There is no marker {options.markers[0]!r}. {_present(source)}")
+
+
+def stimulus_in(name: str) -> Heading | None:
+    """What a recording's name says of its sound, if it gives a level, as "8kHz-80dB" does."""
+    code = name.rpartition(":")[2]
+    return read_headings([code])[0] if re.search(r"(?i)\d[ _]?db", code) else None
 
 
 def _present(source: Source) -> str:
@@ -90,7 +122,9 @@ def _present(source: Source) -> str:
     return f"{source.path.name} has: {', '.join(counts[:30])}{', and more' * (len(counts) > 30)}."
 
 
-def _named_groups(sources: Sequence[Source], markers: Sequence[str]) -> list[_Group]:
+def _named_groups(
+    sources: Sequence[Source], markers: Sequence[str], warnings: list[list[str]]
+) -> list[_Group]:
     groups = []
     for text in markers:
         label, codes = "", [text]
@@ -118,6 +152,13 @@ def _named_groups(sources: Sequence[Source], markers: Sequence[str]) -> list[_Gr
             raise InputError(f"None of the --markers is in {source.path}. {_present(source)}")
         if len(set(names)) < len(names):
             raise InputError("--markers names the same recording twice. Give each once.")
+        asked = {marker_code(code) for text in markers for code in text.rpartition("=")[2].split(",")}
+        for code in sorted(source.markers.keys() - asked):
+            if code.isdecimal() and str(int(code) & 0xFF) in asked & source.markers.keys():
+                warnings[index].append(
+                    f"{len(source.markers[code]):,} markers of code {code} share their low byte with a code "
+                    "that was asked for, and are left out. --mask 255 counts them in."
+                )
     return groups
 
 
@@ -134,17 +175,24 @@ def _every_code(sources: Sequence[Source], warnings: list[list[str]]) -> list[_G
                 f"Codes with under {HANDFUL} markers are left out: {', '.join(rare[:20])}. "
                 "--markers adds one."
             )
-        groups += [_Group(index, code, (source.markers[code],)) for code in codes]
+        for code in codes:
+            name, _, polarity = code.rpartition("/")
+            pair = [source.markers.get(f"{name}/{each}") for each in ("positive", "negative")]
+            if polarity not in ("positive", "negative") or pair[0] is None or pair[1] is None:
+                groups.append(_Group(index, code, (source.markers[code],)))
+            elif polarity == "positive":
+                groups.append(_Group(index, name, (pair[0], pair[1])))
     return groups
 
 
 def _from_options(
     sources: Sequence[Source], groups: list[_Group], options: AnalyzeOptions, warnings: list[str]
 ) -> list[Condition]:
-    names = distinct_names(
-        [group.name for group in groups], [sources[group.file].path.stem for group in groups]
-    )
+    files = short_names([source.path for source in sources])
+    names = distinct_names([group.name for group in groups], [files[group.file] for group in groups])
     levels = options.levels_of(names)
+    if not options.levels:
+        levels = [stimulus and stimulus.level_db for stimulus in (stimulus_in(each.name) for each in groups)]
     played = [(group.file, int(group.polarities[0][0])) for group in groups]
     if options.levels and not options.markers and played != sorted(played):
         pairs = ", ".join(
@@ -228,6 +276,32 @@ def _from_protocol(groups: list[_Group], options: AnalyzeOptions, warnings: list
     return [_condition(label, known[label], group) for label, group in zip(labels, groups, strict=True)]
 
 
+def _within_epochs(
+    source: Source, condition: Condition, options: AnalyzeOptions, warnings: list[str]
+) -> Condition:
+    """The condition, with no window that reaches from one epoch into the next."""
+    assert source.epoch_ms
+    (first, last), analyses = source.epoch_ms, []
+    for each in condition.analyses:
+        if isinstance(each, EvokedAnalysis):
+            delay = options.delay_ms or 0.0
+            start, stop = (
+                edge + delay for edge in each.window(StreamInfo(rate_hz=source.rate_hz, delay_ms=delay))
+            )
+            window = max(start, first), min(stop, last)
+            if window[1] - window[0] < min(1, stop - start):
+                raise InputError(
+                    f"The epochs of {source.path} run from {first:.4g} to {last:.4g} "
+                    "ms, which misses the window. Check --rate and --start, or give --window."
+                )
+            if window != (start, stop):
+                each = each.revised(msgspec.structs.replace(options, window_ms=window))
+                warning = f"The window is cut to the epochs: {window[0]:.4g} to {window[1]:.4g} ms."
+                warnings += [warning] * (warning not in warnings)
+        analyses.append(each)
+    return msgspec.structs.replace(condition, analyses=tuple(analyses))
+
+
 def _onsets(groups: list[_Group]) -> Ints:
     rows = np.concatenate(
         [
@@ -246,14 +320,9 @@ def _away_from_breaks(
         return onsets
     recordings = [each.analyses[0].start(given, np.random.default_rng(0)) for each in conditions]
     breaks = np.sort(source.breaks)
-    spans = [each.span for each in recordings]
-    for reach in (spans, [each.core or each.span for each in recordings]):
-        first, last = (onsets[:, :1] + np.array(reach)[onsets[:, 1]]).T
-        whole = breaks.searchsorted(first, "right") == breaks.searchsorted(last, "left")
-        if whole.mean() > 0.5:
-            break
-        if reach is spans:
-            warnings.append("The file is cut into short segments, and the filter reaches across their joins.")
+    cores = np.array([each.core or each.span for each in recordings])
+    first, last = (onsets[:, :1] + cores[onsets[:, 1]]).T
+    whole = breaks.searchsorted(first, "right") == breaks.searchsorted(last, "left")
     if not whole.all():
         warnings.append(
             f"{np.count_nonzero(~whole):,} epoch(s) span a pause in the recording, and are left out."

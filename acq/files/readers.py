@@ -8,14 +8,18 @@ from typing import Literal, NamedTuple, get_args
 import msgspec
 
 from stillear.acq.files.export import Export
+from stillear.acq.files.montage import channel_column
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.source import Pressure, Source
+from stillear.acq.files.unread import unread
 from stillear.configs.typed import decode
 from stillear.dsp.core.plugins import Plugins
 from stillear.dsp.errors import InputError
+from stillear.dsp.results import RecordingResult
 
-Holds = Literal["eeg", "microphone", "averages"]
+Holds = Literal["eeg", "microphone", "averages", "emissions"]
 _HEAD_BYTES = 80_000
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _LAST_RESORT = "table"
 
 
@@ -24,6 +28,7 @@ class Head(NamedTuple):
 
     raw: bytes
     text: str
+    path: Path = Path()
 
 
 class Reader(msgspec.Struct, frozen=True, kw_only=True):
@@ -33,10 +38,12 @@ class Reader(msgspec.Struct, frozen=True, kw_only=True):
     holds: Holds
     sniff: Callable[[Head], bool]
     """Whether a file that starts so is in this format."""
-    open: Callable[[Path, AnalyzeOptions], Source | Pressure | Export]
+    open: Callable[[Path, AnalyzeOptions], Source | Pressure | Export | list[RecordingResult]]
     """Gives what `holds` says, in that order of types. Raises InputError if nothing can be read."""
     suffixes: tuple[str, ...] = ()
     """In lower case. They pick files out of a folder, and decide where no reader knows the content."""
+    wraps: bool = False
+    """Whether it adds to a file that another reader opens, as BIDS does. It then comes first."""
 
 
 @cache
@@ -50,37 +57,45 @@ def formats(holds: Holds | None = None) -> str:
     return ", ".join(each.title for each in readers if holds in (None, each.holds))
 
 
-def reader_for(path: Path) -> Reader:
-    """By the file's content, or else by its name. Any other file is tried as a table."""
-    path, readers = _header_of(path), installed_readers().found
+def recognised(path: Path, plain: bool = False) -> Reader | None:
+    """The reader that knows the file's content. `plain` leaves out those that wrap others."""
     head = _head(path)
-    known = (each for each in readers.values() if each.sniff(head))
+    readers = sorted(installed_readers().found.values(), key=lambda each: not each.wraps)
+    return next((each for each in readers if not (plain and each.wraps) and each.sniff(head)), None)
+
+
+def reader_for(path: Path, plain: bool = False) -> Reader:
+    """By the file's content, or else by its name. Any other file is tried as a table."""
+    path, readers = main_file(path), installed_readers().found
+    if known := recognised(path, plain):
+        return known
+    if what := unread(_head(path).raw, path.suffix):
+        raise InputError(f"{path} {what}")
     named = (each for each in readers.values() if path.suffix.lower() in each.suffixes)
-    return next(known, None) or next(named, readers[_LAST_RESORT])
+    return next(named, readers[_LAST_RESORT])
 
 
-def recordings_in(folder: Path) -> list[Path]:
-    """Its continuous EEG; or if it has none, its microphone recordings; or else its averages."""
-    files = sorted(each for each in folder.iterdir() if each.is_file() and not each.name.startswith("."))
-    for holds in get_args(Holds):
-        readers = (each for each in installed_readers().found.values() if each.holds == holds)
-        suffixes = {suffix for each in readers for suffix in each.suffixes}
-        if found := [each for each in files if each.suffix.lower() in suffixes]:
-            return found
-    return []
-
-
-def open_recording(path: str | Path) -> Source:
+def open_recording(path: str | Path, options: AnalyzeOptions | None = None) -> Source:
     """Raises InputError if nothing of it can be read; lesser damage is in the source's `warnings`."""
-    path = _header_of(Path(path))
+    path, options = main_file(Path(path)), options or AnalyzeOptions()
     reader = reader_for(path)
-    source = reader.open(path, AnalyzeOptions()) if reader.holds == "eeg" else None
+    source = reader.open(path, options) if reader.holds == "eeg" else None
     if not isinstance(source, Source):
         raise InputError(
             f"{path} is not a continuous recording that Stillear reads. It reads {formats('eeg')}."
         )
+    return prepared(source, options)
+
+
+def prepared(source: Source, options: AnalyzeOptions) -> Source:
+    """The source, checked, and with the trigger that the options choose."""
     if not (source.length and 0 < source.rate_hz <= 1e6):
-        raise InputError(f"{path} has no samples, or an impossible sampling rate. Copy or export it again.")
+        raise InputError(
+            f"{source.path} has no samples, or an impossible sampling rate. Copy or export it again."
+        )
+    if options.trigger or options.mask:
+        column = channel_column(source.path, source.channels, options.trigger) if options.trigger else None
+        source.use_trigger(column, options.mask)
     return source
 
 
@@ -95,7 +110,14 @@ def open_export(path: Path, options: AnalyzeOptions) -> Export:
     assert isinstance(export, Export)
     if not any(export.series.values()):
         raise InputError(f"{path} holds no whole average. Export it again.")
+    export.warnings = list(dict.fromkeys(export.warnings))
     return export
+
+
+def open_emissions(path: Path, options: AnalyzeOptions) -> list[RecordingResult]:
+    points = reader_for(path).open(path, options)
+    assert isinstance(points, list)
+    return points
 
 
 def _head(path: Path) -> Head:
@@ -107,13 +129,16 @@ def _head(path: Path) -> Head:
         raise InputError(f"Cannot read {path}: {cause}. Check the path.") from error
     if not raw:
         raise InputError(f"{path} is empty. Check that it was saved or copied whole.")
-    return Head(raw, decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+    return Head(raw, decode(raw).replace("\r\n", "\n").replace("\r", "\n"), path)
 
 
-def _header_of(path: Path) -> Path:
-    """Any of a BrainVision recording's three files stands for it."""
-    if path.suffix.lower() not in (".eeg", ".vmrk"):
+def main_file(path: Path) -> Path:
+    """Any of the files of a BrainVision recording or an EEGLAB data set stands for it."""
+    header = _HEADERS.get(path.suffix.lower())
+    if header is None:
         return path
-    if not path.with_suffix(".vhdr").is_file():
-        raise InputError(f"{path} needs its header, {path.with_suffix('.vhdr').name}, beside it.")
-    return path.with_suffix(".vhdr")
+    if path.with_suffix(header).is_file():
+        return path.with_suffix(header)
+    if _head(path).raw.startswith(b"Version 3.0"):
+        return path
+    raise InputError(f"{path} needs its header, {path.with_suffix(header).name}, beside it.")

@@ -2,15 +2,27 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import islice, zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from stillear.acq.files.export import LEAST_SAMPLES, MOST_BYTES, Export, label, numbers, sample
+from stillear.acq.files.export import (
+    LEAST_SAMPLES,
+    MOST_BYTES,
+    Export,
+    label,
+    microvolts_of,
+    numbers,
+    sample,
+    scale_in,
+    time_axis,
+)
+from stillear.acq.files.headings import DERIVED, MEAN, POLARITY, REPLICATE, Heading, read_headings
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import Reader, formats
-from stillear.acq.streams.units import microvolts_per_unit
 from stillear.configs import typed
 from stillear.configs.tables import Line, split_lines
 from stillear.dsp.core.arrays import Floats
@@ -19,73 +31,180 @@ from stillear.dsp.kinds.abr.exported import ExportedAverage
 
 MOST_COLUMNS = 2_000
 _TIME = re.compile(r"(time|t|latency|zeit|ms|msec|s|sec|seconds)(_\w+)?")
-_LEVEL = re.compile(r"(level|intensity|db)(_\w+)?")
 _COUNTER = re.compile(r"|index|sample|samples|point|n|no|row")
-_MEAN = re.compile(r"avg|average|mean|sum|grand_average")
-_POLARITY = re.compile(r"c|con|cond|condensation|pos|positive|(r|rar|rare|rarefaction|neg|negative)")
-_REPLICATE = re.compile(
-    r"(rep|replicate|replication|run|buffer|trace|sweep|trial|half|avg|average)_?(\d+|[ab])|[ab]"
-)
-_DERIVED = re.compile(r"diff|difference|noise|cm|sd|se|sem")
-_HEADING_LEVEL = re.compile(r"(-?\d+(?:[.,]\d+)?)[ _]*(?:db[ _]*(?:n?hl|(?:pe)?spl|sl)?(?![a-z])|$)", re.I)
+_LABELS = {
+    "level": re.compile(r"(level|intensity|db)(_[a-z_]+)?"),
+    "frequency": re.compile(r"(freq|frequency)(_k?hz)?"),
+    "subject": re.compile(r"(subject|animal|mouse|participant)(_id)?|id"),
+    "ear": re.compile(r"ear|side"),
+    "channel": re.compile(r"chan|channel"),
+    "role": re.compile(r"rep|replicate|run|buffer|polarity"),
+}
+"""The columns of a long table, which say whose each row is."""
+
+
+class _Column(NamedTuple):
+    """One waveform."""
+
+    place: int
+    heading: Heading
+    labels: dict[str, str]
+    timing: tuple[float, float]
+    """The first time in ms, and the rate in Hz."""
+    microvolts: Floats
 
 
 def read_waveforms(path: Path, text: str, options: AnalyzeOptions) -> Export | None:
     """None if the text holds no such table."""
-    found = _find_table(path, text)
+    export = Export(defaultdict(list))
+    found = _find_table(path, text, export.warnings)
     if found is None:
         return None
-    export = Export({"": []})
     headings, lines = found
     if len(headings) > MOST_COLUMNS:
         raise InputError(f"{path} has over {MOST_COLUMNS:,} waveforms, which is the limit. Split it.")
-    used = [at for at in range(len(headings)) if any(_is_number(line, at) for line in lines[:LEAST_SAMPLES])]
     for number, cells in lines:
         if any(cells[len(headings) :]):
             raise InputError(
                 f"{path}, line {number} has more cells than the first. If its numbers have decimal commas, "
                 "separate the cells with semicolons."
             )
-    lines = [Line(number, [cells[at] if at < len(cells) else "" for at in used]) for number, cells in lines]
-    headings = [headings[at] for at in used]
-    values = numbers(path, lines, len(used), export.warnings).T
+        cells += [""] * (len(headings) - len(cells))
+    columns = list(_columns(path, headings, lines, options, export.warnings))
+    groups = defaultdict(list)
+    for column in columns:
+        ear, frequency, level, scale, rest, role, _ = column.heading
+        if level is not None:
+            name = "-".join(filter(None, (rest, label(level, frequency))))
+        elif len(columns) == 1 or (role and len(options.levels) != len(columns)):
+            name = path.stem
+        else:
+            name = rest or role or (label(None, frequency) if frequency else ear or "")
+            name = name or (path.stem if column.labels else f"{path.stem}-{column.place}")
+        series = " ".join(filter(None, (rest if level is not None else "", column.labels.get("other"))))
+        whose = column.labels.get("subject"), ear, column.labels.get("channel")
+        groups[series, name, whose, frequency, level, scale, column.timing, len(column.microvolts)].append(
+            column
+        )
+    for (series, name, whose, frequency, level, scale, timing, _), group in groups.items():
+        replicates, polarities = _roles([(each.heading.role, each.microvolts) for each in group])
+        export.series[series].append(
+            ExportedAverage(
+                name=name,
+                subject=whose[0],
+                ear=whose[1],
+                channel=whose[2],
+                level_db=level,
+                level_scale=scale,
+                frequency_hz=frequency,
+                start_ms=timing[0],
+                rate_hz=timing[1],
+                replicates=replicates,
+                polarities=polarities,
+            )
+        )
+    return export
+
+
+def _columns(
+    path: Path, headings: list[str], lines: list[Line], options: AnalyzeOptions, warnings: list[str]
+) -> Iterator[_Column]:
+    """A long table repeats its times for each waveform. A wide one may have times beside each."""
     words = [typed.name(each) for each in headings]
-    time = next((at for at, word in enumerate(words) if _TIME.fullmatch(word)), 0)
-    level = next(
-        (at for at, word in enumerate(words) if _LEVEL.fullmatch(word) and not re.search(r"\d", word)), None
-    )
-    waves = [
+    labels = {at: key for at, word in enumerate(words) for key in _LABELS if _LABELS[key].fullmatch(word)}
+    numeric = [
         at
-        for at, word in enumerate(words)
-        if at not in (time, level) and not (_COUNTER.fullmatch(word) and (np.diff(values[at]) == 1).all())
+        for at in range(len(words))
+        if at not in labels and any(_is_number(line, at) for line in lines[:LEAST_SAMPLES])
     ]
+    unused = []
+    for at in sorted(set(range(len(words))) - {*labels, *numeric}):
+        texts = {line.cells[at] for line in lines}
+        if 1 < len(texts) <= len(lines) / LEAST_SAMPLES and "" not in texts:
+            labels[at] = "other"
+        elif headings[at] or any(texts):
+            unused.append(at)
+    table = numbers(
+        path, [Line(n, [cells[at] for at in numeric]) for n, cells in lines], len(numeric), warnings
+    )
+    values = dict(zip(numeric, table.T, strict=True))
+    times, waves, others = _sorted_out(words, values, options)
     if not waves:
         raise InputError(
             f"{path} needs a column of times and a column for each waveform. Add the missing one."
         )
-    values[waves] *= _microvolts(path, [headings[at] for at in waves], values[waves], options, export)[
-        :, None
-    ]
-    # A long table repeats its times for each level.
-    for level_db in [None] if level is None else dict.fromkeys(values[level].tolist()):
-        rows = np.flatnonzero(values[level] == level_db) if level is not None else np.arange(values.shape[1])
-        start_ms, rate_hz = _time_axis(
-            path, headings[time], values[time, rows], [lines[at].number for at in rows]
-        )
-        columns = [(headings[at], values[at, rows]) for at in waves]
-        for (name, own_level), group in _group(path, columns, level_db, options).items():
-            replicates, polarities = _roles(group)
-            export.series[""].append(
-                ExportedAverage(
-                    name=name,
-                    level_db=own_level,
-                    rate_hz=rate_hz,
-                    start_ms=start_ms,
-                    replicates=replicates,
-                    polarities=polarities,
-                )
+    parsed = dict(zip(waves, read_headings([headings[at] for at in waves]), strict=True))
+    if scale := scale_in(" ".join(headings[at] for at in labels if labels[at] == "level")):
+        parsed = {at: each._replace(scale=scale) for at, each in parsed.items()}
+    derived = [at for at in waves if DERIVED.fullmatch(parsed[at].role)]
+    if len(derived) < len(waves):
+        waves, unused = [at for at in waves if at not in derived], unused + derived
+    if unused := sorted(unused + others):
+        listed = ", ".join(repr(headings[at][:40]) if headings[at] else str(at + 1) for at in unused[:20])
+        warnings.append(f"{path.name}: these columns are not taken for waveforms, and not used: {listed}.")
+    peak = max(np.abs(values[at]).max() for at in waves)
+    units = {parsed[at].unit for at in waves}
+    scales = {unit: microvolts_of(path, options.unit or unit, peak, warnings) for unit in units}
+    blocks = defaultdict(list)
+    for row, line in enumerate(lines[: len(table)]):
+        blocks[tuple(line.cells[at] for at in labels)].append(row)
+    for cells, rows in blocks.items():
+        own: dict[str, str] = {}
+        for key, cell in zip(labels.values(), cells, strict=True):
+            own[key] = f"{own.get(key, '')} {cell}".strip()
+        numbered = [lines[row].number for row in rows]
+        timings = {at: time_axis(path, headings[at], values[at][rows], numbered) for at in times}
+        for place, at in enumerate(waves, 1):
+            time = max((each for each in times if each < at), default=min(times, default=-1))
+            yield _Column(
+                place,
+                _labelled(parsed[at], own, f"{path}, line {numbered[0]}"),
+                own,
+                timings.get(time) or (options.start_ms or 0.0, options.rate_hz or 0.0),
+                values[at][rows] * scales[parsed[at].unit],
             )
-    return export
+
+
+def _sorted_out(
+    words: list[str], values: dict[int, Floats], options: AnalyzeOptions
+) -> tuple[list[int], list[int], list[int]]:
+    """The columns of times, those of waveforms, and those that are neither."""
+    times, waves, others, ramps = (list[int]() for _ in range(4))
+    for at, column in values.items():
+        steps = np.diff(column)
+        rising = np.mean(steps > 0) > 0.93
+        if rising and _TIME.fullmatch(words[at]):
+            times.append(at)
+        elif rising and np.median(steps) == 1 and _COUNTER.fullmatch(words[at]):
+            ramps.append(at)
+        elif rising and np.mean(np.abs(steps / np.median(steps) - 1) < 0.6) > 0.93:
+            (others if times else times).append(at)
+        elif re.match(r"time|latency|zeit", words[at]):
+            times.append(at)
+        else:
+            (others if np.mean(steps == 0) > 0.93 else waves).append(at)
+    if named := [at for at in times if _TIME.fullmatch(words[at])]:
+        times, others = named, others + [at for at in times if at not in named]
+    if not times and not options.rate_hz and (ramps or waves):
+        times = [(ramps or waves).pop(0)]
+    return times, waves, others
+
+
+def _labelled(heading: Heading, labels: dict[str, str], where: str) -> Heading:
+    """The heading with what a long table's rows add to it."""
+    for key, text in labels.items():
+        try:
+            if key == "level":
+                heading = heading._replace(level_db=typed.number(text.lower().partition("db")[0], low=-150))
+            elif key == "frequency" and text.lower() not in ("", "0", "click"):
+                heading = heading._replace(frequency_hz=typed.frequency(text))
+            elif key == "ear" and text:
+                heading = heading._replace(ear=typed.ear(text))
+            elif key == "role":
+                heading = heading._replace(role=text.lower() if POLARITY.fullmatch(text.lower()) else "run1")
+        except ValueError as error:
+            raise InputError(f"{where}: the {key} {text[:40]!r} {error}.") from None
+    return heading
 
 
 def _is_number(line: Line, at: int) -> bool:
@@ -96,7 +215,7 @@ def _count_numbers(line: Line) -> int:
     return sum(_is_number(line, at) for at in range(len(line.cells)))
 
 
-def _find_table(path: Path, text: str) -> tuple[list[str], list[Line]] | None:
+def _find_table(path: Path, text: str, warnings: list[str]) -> tuple[list[str], list[Line]] | None:
     """The headings (empty if there are none) and the lines of numbers below them."""
     for separator in ";\t, ":
         if max(map(_count_numbers, islice(split_lines(path, text, separator), 100)), default=0) < 2:
@@ -123,6 +242,11 @@ def _find_table(path: Path, text: str) -> tuple[list[str], list[Line]] | None:
         above = [line.cells for line in lines[top if top >= 0 else max(first - 1, 0) : first]]
         width = max(len(cells) for cells in (*above[:1], lines[first].cells)) if top < 0 else len(above[0])
         above = [cells for cells in above if sum(map(bool, cells)) > 1 or top >= 0]
+        warnings += [
+            f"{path.name}: line {line.number}, above the headings, is not understood and not used."
+            for line in lines[: first - len(above)]
+            if sum(map(bool, line.cells)) >= max(width - 1, 2)
+        ]
         return [
             " ".join(cells[at] for cells in above if at < len(cells)).strip() for at in range(width)
         ], lines[first:]
@@ -135,101 +259,15 @@ def _is_time_row(line: Line) -> bool:
     return len(times) > 3 * LEAST_SAMPLES and bool((np.diff(times) > 0).all())
 
 
-def _microvolts(
-    path: Path, headings: list[str], values: Floats, options: AnalyzeOptions, export: Export
-) -> Floats:
-    """The size of each column's unit."""
-    if options.unit and microvolts_per_unit(options.unit) is None:
-        raise InputError(f"--unit {options.unit} is no voltage. Give V, mV, uV or nV.")
-    scales = [microvolts_per_unit(options.unit or _unit(heading)) for heading in headings]
-    if None in scales:
-        peak = float(np.abs(values).max())
-        if 1e-3 <= peak < 0.01 or peak > 500:
-            raise InputError(
-                f"{path} names no unit, and its values (up to {peak:g}) do not show it. Give --unit."
-            )
-        unit = "V" if peak < 1e-3 else "µV"
-        export.warnings.append(
-            f"{path.name} names no unit, so its values are taken as {unit}. --unit changes that."
-        )
-        scales = [scale or microvolts_per_unit(unit) for scale in scales]
-    return np.array(scales)
-
-
-def _unit(heading: str) -> str:
-    return next(
-        (
-            word
-            for word in typed.name(heading).split("_")
-            if not word[:1].isdigit() and microvolts_per_unit(word)
-        ),
-        "",
-    )
-
-
-def _time_axis(path: Path, heading: str, times: Floats, lines: list[int]) -> tuple[float, float]:
-    """The first time in ms, and the rate in Hz."""
-    span = float(times[-1] - times[0])
-    step = span / max(len(times) - 1, 1)
-    # Times are often rounded to a few digits, so each may be some way off.
-    if len(times) < LEAST_SAMPLES or step <= 0 or np.abs(np.diff(times) / step - 1).max() > 0.6:
-        worst = int(np.argmax(np.abs(np.diff(times, prepend=times[0] - step) - step)))
-        raise InputError(
-            f"{path}, line {lines[worst]}: the times do not rise in even steps. "
-            "It needs a column headed `time`, with a row for each sample."
-        )
-    unit = typed.unit_of(typed.name(heading).replace("seconds", "s").replace("millis", "ms"))
-    if not unit and step == 1 and times[0] in (0, 1):
-        raise InputError(f"{path} seems to count samples, not time. Add a column headed `time_ms`.")
-    try:
-        to_ms = typed.factor(unit or ("s" if span < 1 else "ms" if span < 1000 else "us"), "ms")
-    except ValueError:
-        raise InputError(
-            f"{path}: the first column, {heading!r}, is not a time. Head one `time_ms`."
-        ) from None
-    return float(times[0]) * to_ms, float(f"{1000 / (step * to_ms):.9g}")
-
-
-def _group(
-    path: Path, columns: list[tuple[str, Floats]], level_db: float | None, options: AnalyzeOptions
-) -> dict[tuple[str, float | None], list[tuple[str, Floats]]]:
-    """By recording's name and level, its columns, each under what is left of its heading."""
-    groups: dict[tuple[str, float | None], list[tuple[str, Floats]]] = defaultdict(list)
-    for place, (heading, wave) in enumerate(columns, 1):
-        level = level_db
-        match = _HEADING_LEVEL.search(heading)
-        if match and (
-            "db" in match[0].lower() or re.fullmatch(r"(l|level)?[ _]*", heading[: match.start()], re.I)
-        ):
-            level = sample(match[1])
-            heading = (
-                re.sub(r"(?i)^(l|level)?[ _]*$", "", heading[: match.start()]) + " " + heading[match.end() :]
-            )
-        role = "_".join(word for word in typed.name(heading).split("_") if word and word != _unit(heading))
-        known = any(pattern.fullmatch(role) for pattern in (_MEAN, _POLARITY, _REPLICATE, _DERIVED))
-        if level is not None and (known or len(role) < 2 or len(columns) == 1):
-            name = label(level)
-        elif len(columns) == 1 or (known and len(options.levels) != len(columns)):
-            name = path.stem
-        else:
-            name = (
-                "-".join(filter(None, (role, None if level is None else label(level))))
-                or f"{path.stem}-{place}"
-            )
-        groups[name, level].append((role, wave))
-    return groups
-
-
 def _roles(columns: list[tuple[str, Floats]]) -> tuple[Floats, Floats | None]:
     """The independent averages among a recording's columns, and its two polarities."""
-    columns = [each for each in columns if not _DERIVED.fullmatch(each[0])] or columns
-    signs = {bool(match[1]): wave for role, wave in columns if (match := _POLARITY.fullmatch(role))}
+    signs = {bool(match[1]): wave for role, wave in columns if (match := POLARITY.fullmatch(role))}
     polarities = np.array([signs[False], signs[True]]) if len(signs) == 2 else None
-    halves = [wave for role, wave in columns if _REPLICATE.fullmatch(role)]
+    halves = [wave for role, wave in columns if REPLICATE.fullmatch(role)]
     if len(halves) > 1:
         return np.array(halves), polarities
-    parts = [wave for role, wave in columns if not _MEAN.fullmatch(role)]
-    means = [wave for role, wave in columns if _MEAN.fullmatch(role)]
+    parts = [wave for role, wave in columns if not MEAN.fullmatch(role)]
+    means = [wave for role, wave in columns if MEAN.fullmatch(role)]
     return np.array(parts if len(parts) > 1 or not means else means), polarities
 
 

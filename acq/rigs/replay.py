@@ -7,6 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import FilePlan
 from stillear.acq.files.readers import open_recording
 from stillear.acq.rigs.interface import Block, Opened, Take, Timeline
@@ -29,11 +30,11 @@ _SOUNDS = {each.__name__: each for each in (Click, ToneBurst, ModulatedTone, Mod
 
 class ReplayRig(PacedRig):
     def __init__(
-        self, path: Path, montage: Montage, delay_ms: float | None, speed: float, run_id: str
+        self, path: Path, montage: Montage, options: AnalyzeOptions, speed: float, run_id: str
     ) -> None:
-        self._source = open_recording(path)
+        self._source = open_recording(path, options)
         super().__init__(self._source.rate_hz, speed)
-        self._columns, self._delay_ms, self._run_id = montage.columns, delay_ms, run_id
+        self._columns, self._delay_ms, self._run_id = montage.columns, options.delay_ms, run_id
 
     def open(self, conditions: Sequence[Condition]) -> Opened:
         roles = ["active", *(f"reference {n}" for n in range(1, len(self._columns)))]

@@ -8,13 +8,12 @@ import typer
 
 from stillear.cli.option_groups import option_group
 from stillear.configs import typed
+from stillear.configs.corrections import WAVES
 from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
     from stillear.acq.files.options import AnalyzeOptions
     from stillear.dsp.results import Correction
-
-_WAVES = {"1": 1, "i": 1, "p1": 1, "3": 3, "iii": 3, "5": 5, "v": 5}
 
 
 def _option(panel: str, metavar: str, text: str) -> Any:
@@ -38,7 +37,13 @@ def parse_options(
     modulation: Annotated[str | None, _file("HZ", "An EFR's modulation frequency.")] = None,
     primaries: Annotated[str | None, _file("F1,F2", "A DPOAE's two tones, in Hz.")] = None,
     full_scale_pa: Annotated[str | None, _file("P", "The pressure of a WAV sample of 1.0.")] = None,
-    unit: Annotated[str | None, _file("V|uV|nV", "The unit of a CSV of averages that names none.")] = None,
+    unit: Annotated[str | None, _file("V|uV|nV", "The unit of values that name none.")] = None,
+    rate: Annotated[str | None, _file("HZ", "The sampling rate of values without times.")] = None,
+    start: Annotated[str | None, _file("MS", "The time of their first sample (default 0).")] = None,
+    trigger: Annotated[str | None, _file("C", "The channel that holds the triggers.")] = None,
+    mask: Annotated[str | None, _file("BITS", "The trigger's bits that count, such as 0xFF.")] = None,
+    subject: Annotated[str | None, _file("CODE", "Whose it is; or, of several, the one to take.")] = None,
+    ear: Annotated[str | None, _file("left|right", "Which ear it is; or, of both, the one to take.")] = None,
     delay_ms: Annotated[
         str | None, _file("D", "From a marker to the sound's arrival at the eardrum.")
     ] = None,
@@ -75,6 +80,12 @@ def parse_options(
         primaries_hz=_pair("--primaries", primaries, "hz", "3333,4000"),
         full_scale_pa=_number("--full-scale-pa", full_scale_pa, "pa"),
         unit=unit,
+        rate_hz=_number("--rate", rate, "hz"),
+        start_ms=_number("--start", start, "ms"),
+        trigger=trigger,
+        mask=_bits(mask),
+        subject=subject,
+        ear=_ear(ear),
         delay_ms=_number("--delay-ms", delay_ms, "ms"),
         band_hz=_pair("--band", band, "hz", "100,1500"),
         window_ms=_pair("--window", window, "ms", "1,12"),
@@ -97,6 +108,20 @@ def _number(option: str, text: str | None, unit: str) -> float | None:
         raise InputError(f"{option}: {text!r} {error}.") from None
 
 
+def _bits(text: str | None) -> int | None:
+    try:
+        return None if text is None else int(text, 10 if text.strip().isdecimal() else 0)
+    except ValueError:
+        raise InputError(f"--mask {text} is unclear. Give a whole number, such as 255 or 0xFF.") from None
+
+
+def _ear(text: str | None) -> str | None:
+    try:
+        return None if text is None else typed.ear(text)
+    except ValueError as error:
+        raise InputError(f"--ear: {text!r} {error}.") from None
+
+
 def _numbers(option: str, text: str | None, unit: str) -> tuple[float, ...]:
     parts = [] if text is None else text.split(";" if ";" in text else ",")
     return tuple(value for part in parts if (value := _number(option, part, unit)) is not None)
@@ -116,9 +141,9 @@ def parse_pick(text: str) -> "Correction":
 
     match = re.fullmatch(r"(.+):(?:wave ?)?(\w+)=(.+)", text.strip(), re.I)
     times = _numbers("--pick", match[3], "ms") if match else ()
-    if not match or match[2].lower() not in _WAVES or len(times) > 2:
+    if not match or match[2].lower() not in WAVES or len(times) > 2:
         raise InputError(
             f"--pick {text} is unclear. Give the recording, wave I, III or V, and its peak in ms, such as "
             "180:V=5.6, or its peak and trough, such as 180:V=5.6,6.7."
         )
-    return Correction(match[1], _WAVES[match[2].lower()], *times)
+    return Correction(match[1], WAVES[match[2].lower()], *times)

@@ -9,6 +9,8 @@ from typing import Any
 
 import msgspec
 
+from stillear.dsp.core.details import Details
+from stillear.dsp.core.origin import Origin
 from stillear.dsp.core.scales import NHL, PESPL
 from stillear.dsp.kinds.oae.findings import Emissions
 from stillear.dsp.profile import Profile, read_profile
@@ -19,12 +21,14 @@ from stillear.text import printable
 Row = dict[str, Any]
 
 _SESSION = ("subject", "visit", "ear")
+_ORIGIN = ("series", "channel", "file")
 METRIC_COLUMNS = (
     *_SESSION, "recording", "metric", "value", "unit", "sd", "low", "high", "detected", "corrected", "label",
     "residual_noise_nv", "stop", "response", "trials", "rejected", "test", "level_db", "frequency_hz",
-    "simulated", "started", "session", "level_scale",
+    "simulated", "started", "session", "level_scale", *_ORIGIN, "band_low_hz", "band_high_hz",
+    "window_from_ms", "window_to_ms", "check",
 )  # fmt: skip
-WAVEFORM_COLUMNS = (*_SESSION, "recording", "time_ms", *TRACES, "unit", "simulated", "session")
+WAVEFORM_COLUMNS = (*_SESSION, "recording", "time_ms", *TRACES, "unit", "simulated", "session", *_ORIGIN)
 NOTE_COLUMNS = (*_SESSION, "time", "text", "session")
 _UNITS = {
     "uv": "uV", "nv": "nV", "ms": "ms", "hz": "Hz", "db_spl": "dB SPL", "db_hl": "dB HL", "db": "dB",
@@ -56,12 +60,16 @@ def cell(value: object) -> str:
 def metric_rows(result: Result) -> Iterator[Row]:
     """A row for each number. Those that belong to no one recording have a part's name as `recording`."""
     parts = {
-        "derived": _estimates(msgspec.to_builtins(result.derived)),
-        "threshold": _thresholds(result.thresholds),
+        "derived": _derived(result),
+        "threshold": _thresholds(result),
         "audiogram": _audiogram(result.audiogram or {}),
         "profile": _profile(profile) if (profile := read_profile(result.profile)) else (),
         "emissions": _emissions(result.emissions or {}),
         "loudness": _loudness(result.loudness or {}),
+        "skipped": (
+            {"subject": None, "ear": None, "session": file, "file": file, "label": reason}
+            for file, reason in result.skipped.items()
+        ),
     }
     for recording in result.recordings:
         yield from (_about(result) | row for row in _recording(recording))
@@ -70,8 +78,9 @@ def metric_rows(result: Result) -> Iterator[Row]:
 
 
 def waveform_rows(result: Result) -> Iterator[Row]:
+    origins = {each.name: _origin(each.details) for each in result.recordings}
     for name, wave in waveforms_of(result).items():
-        about = _about(result) | {"recording": name, "unit": wave.unit.replace("µ", "u")}
+        about = _about(result) | origins[name] | {"recording": name, "unit": wave.unit.replace("µ", "u")}
         traces = {key: trace.tolist() for key in TRACES if (trace := getattr(wave, key)) is not None}
         for index, time_ms in enumerate(wave.time_ms.round(6).tolist()):
             yield about | {"time_ms": time_ms} | {key: trace[index] for key, trace in traces.items()}
@@ -86,10 +95,37 @@ def _about(result: Result) -> Row:
     return about | {"session": result.session or next(iter(result.files), None)}
 
 
+def _origin(described: Mapping[str, Any]) -> Row:
+    """Whose a recording or a threshold is, where it comes from a file."""
+    origin = Origin.of(described)
+    return msgspec.structs.asdict(origin) | {"session": origin.file} if origin.file else {}
+
+
+def _settings(recording: RecordingResult) -> Row:
+    details = Details.of(recording)
+    edges = [*(details.band_hz or (None, None)), *(details.window_ms or (None, None))]
+    return dict(zip(("band_low_hz", "band_high_hz", "window_from_ms", "window_to_ms"), edges, strict=False))
+
+
+def _firsts(result: Result) -> dict[tuple[str | None, float | None], RecordingResult]:
+    """An ABR of each series and frequency."""
+    abrs = (each for each in reversed(result.recordings) if each.test == "abr")
+    return {(each.details.get("series"), each.frequency_hz): each for each in abrs}
+
+
+def _derived(result: Result) -> Iterator[Row]:
+    """In a batch, a slope's name starts with its series."""
+    origins = {each.details.get("series"): _origin(each.details) for each in result.recordings}
+    for row in _estimates(msgspec.to_builtins(result.derived)):
+        series, _, metric = row["metric"].rpartition(":")
+        yield row | origins[series] | {"metric": metric} if series in origins else row | origins.get(None, {})
+
+
 def _recording(recording: RecordingResult) -> Iterator[Row]:
     about = {
         key: getattr(recording, key) for key in METRIC_COLUMNS if key in RecordingResult.__struct_fields__
     }
+    about |= _origin(recording.details) | _settings(recording)
     rows = [
         row | {"corrected": corrected}
         for corrected, metrics in ((False, recording.metrics), (True, recording.corrected))
@@ -116,18 +152,40 @@ def _unit(metric: str) -> str:
     return "/".join(_UNITS[each] for each in match.groups() if each) if match else ""
 
 
-def _thresholds(thresholds: list[dict[str, Any]]) -> Iterator[Row]:
-    for each in thresholds:
-        about = {"label": each.get("name"), "frequency_hz": each.get("frequency_hz")}
-        unit = each.get("scale") or "dB"
-        yield about | {"metric": "threshold_db", "value": each.get("threshold_db"), "unit": unit}
+def _thresholds(result: Result) -> Iterator[Row]:
+    firsts = _firsts(result)
+    for each in result.thresholds:
+        first = firsts.get((each.get("series"), each.get("frequency_hz")))
+        about = _origin(each) | (_settings(first) if first else {})
+        about |= {
+            "metric": "threshold_db",
+            "unit": each.get("scale") or "dB",
+            "label": each.get("name"),
+            "frequency_hz": each.get("frequency_hz"),
+        }
+        yield about | {
+            "value": each.get("threshold_db"),
+            "low": each.get("threshold_low_db"),
+            "high": each.get("threshold_high_db"),
+            "detected": each.get("threshold_db") is not None,
+            "corrected": False,
+            "check": each.get("check"),
+        }
         if each.get("threshold_db_nhl") is not None:
             yield about | {"metric": "threshold_db_nhl", "value": each["threshold_db_nhl"], "unit": NHL}
+        if each.get("corrected"):
+            level = each["corrected_db"]
+            yield about | {"value": level, "detected": level is not None, "corrected": True}
 
 
 def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
-    for each in msgspec.convert(emissions, Emissions).thresholds:
-        about = {"frequency_hz": each.f2_hz, "label": each.tones}
+    found = msgspec.convert(emissions, Emissions).thresholds
+    for each, stored in zip(found, emissions.get("thresholds", ()), strict=True):
+        origin = Origin.of(stored)
+        about: Row = (
+            {"subject": origin.subject, "ear": origin.ear, "series": origin.series} if origin.series else {}
+        )
+        about |= {"frequency_hz": each.f2_hz, "label": each.tones}
         yield from (row | about for row in _estimates(msgspec.to_builtins(each), "threshold."))
 
 

@@ -1,34 +1,60 @@
 """`analyze`: the result of a stored session, or of files that another system recorded."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, NamedTuple, TypedDict, Unpack
 
 import msgspec
 
+from stillear.acq.files import objects
+from stillear.acq.files.folders import files_in
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.files.readers import reader_for, recordings_in
+from stillear.acq.files.readers import main_file, open_export, open_recording, reader_for
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs import typed
+from stillear.configs.corrections import load_corrections
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
+from stillear.jobs.batch import Batch
 
-MOST_FILES = 1_000
+MOST_FILES = 100_000
+_NOT_OF_SOUND = (
+    "protocol",
+    "markers",
+    "reference",
+    "levels",
+    "trigger",
+    "mask",
+    "unit",
+    "rate_hz",
+    "start_ms",
+)
 _UNUSED = {
-    "session": ("protocol", "markers", "channel", "reference", "levels", "full_scale_pa", "unit"),
-    "eeg": ("full_scale_pa", "primaries_hz", "unit"),
-    "averages": ("protocol", "markers", "channel", "reference", "full_scale_pa", "primaries_hz", "target"),
-    "microphone": ("protocol", "markers", "reference", "levels", "picks", "unit", "method", "estimator"),
+    "session": (*_NOT_OF_SOUND, "channel", "subject", "ear", "full_scale_pa"),
+    "eeg": ("full_scale_pa", "primaries_hz"),
+    "averages": ("protocol", "markers", "trigger", "mask", "full_scale_pa", "primaries_hz", "target"),
+    "microphone": (*_NOT_OF_SOUND, "picks", "method", "estimator"),
+    "emissions": [key for key in AnalyzeOptions.__struct_fields__ if key not in ("test", "subject", "ear")],
 }
 _KINDS = {
     "session": "a session",
     "eeg": "a continuous recording",
     "averages": "a file of averages",
     "microphone": "a microphone's recording",
+    "emissions": "a DP-gram",
 }
+
+
+class Files(NamedTuple):
+    """The table of corrections to read, and the report and the table to write."""
+
+    corrections: Path | None = None
+    report: Path | None = None
+    table: Path | None = None
 
 
 class Options(TypedDict, total=False):
@@ -49,6 +75,12 @@ class Options(TypedDict, total=False):
     level_scale: str
     full_scale_pa: float
     unit: str
+    rate_hz: float
+    start_ms: float
+    trigger: str | int
+    mask: int
+    subject: str
+    ear: Literal["left", "right"]
     delay_ms: float
     species: Literal["human", "mouse"]
     target: float
@@ -59,13 +91,25 @@ class Options(TypedDict, total=False):
     seed: int
 
 
-def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]) -> Result:
+def analyze(
+    paths: Any,
+    *,
+    corrections: str | Path | None = None,
+    report: str | Path | None = None,
+    table: str | Path | None = None,
+    **options: Unpack[Options],
+) -> Result:
     """Analyse a stored session again, or files that another system recorded.
 
     All but `paths` are optional keywords. One that does not apply to the kind of file raises InputError.
 
     Args:
-        paths: A session's folder, or files of one kind: continuous EEG, exported averages, or WAV.
+        paths: A session's folder, or files of one kind: continuous EEG, epochs, exported averages, WAV, or
+            DP-grams. A folder stands for the files in and below it. In place of a file: an array of epochs ×
+            samples, a dict of arrays as an .npz file holds them, or MNE's Raw, Epochs or Evoked.
+        corrections: A table of picks and thresholds that were corrected by eye.
+        report: An .html file to write, with each series stacked and its threshold marked.
+        table: A .csv file to write, with a row for each number.
         test: What the file holds: "abr", "efr", "dpoae" or "teoae". Exported averages need none.
         protocol: In place of `test`: a protocol's name or file, for its bands, windows and levels.
         markers: For each recording, its marker code, or the pair of codes of its two polarities.
@@ -80,7 +124,13 @@ def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]
         harmonics: How many harmonics add up to an EFR's amplitude.
         primaries_hz: A DPOAE's two tones, in Hz.
         full_scale_pa: The pressure of a WAV sample of 1.0, in Pa.
-        unit: Of a table of averages that names none: "V", "mV", "uV" or "nV".
+        unit: Of values in a table, an array or XDF that name none, or the wrong one: "V", "mV", "uV" or "nV".
+        rate_hz: The sampling rate of epochs or averages that have no times, in Hz.
+        start_ms: The time of their first sample, in ms from the marker. By default 0.
+        trigger: The channel that holds the triggers, by name or by number from 1.
+        mask: The bits of the trigger word that count, such as 0xFF.
+        subject: Whose the files are. Where they name several subjects, the one to analyse.
+        ear: "left" or "right". Where the files name both, the one to analyse.
         delay_ms: From a marker to the sound's arrival at the eardrum, in ms.
         species: Whose latencies to expect: "human" or "mouse".
         target: Stop at this residual noise, in nV, or in dB SPL for emissions. By default all epochs count.
@@ -92,13 +142,17 @@ def analyze(paths: str | Path | Sequence[str | Path], **options: Unpack[Options]
         seed: Seeds the bootstrap. By default a session's own, or 0 for files.
 
     Returns:
-        The result. Nothing is written.
+        The result. Its `skipped` lists the files of a batch that could not be analysed.
 
     Example:
         >>> result = stillear.analyze("clicks.vhdr", test="abr", markers=[(1, 2)], band_hz=(100, 1500))
         >>> result.recordings[0].metrics["wave5_uv"]
     """
-    return analyze_with([Path(each) for each in _several(paths)], options_from(options))
+    given = [paths] if objects.is_object(paths) else _several(paths)
+    files = Files(*(None if each is None else Path(each) for each in (corrections, report, table)))
+    return analyze_with(
+        [Path(each) if isinstance(each, str) else each for each in given], options_from(options), files
+    )
 
 
 def options_from(options: Options) -> AnalyzeOptions:
@@ -107,7 +161,7 @@ def options_from(options: Options) -> AnalyzeOptions:
             f"There is no option {min(unknown)!r}. There are: {', '.join(Options.__annotations__)}"
         )
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-    given |= {key: str(given[key]) for key in ("protocol", "channel") if key in given}
+    given |= {key: str(given[key]) for key in ("protocol", "channel", "trigger", "subject") if key in given}
     given |= {
         key: tuple(given[key])
         for key in given
@@ -127,38 +181,58 @@ def options_from(options: Options) -> AnalyzeOptions:
 
 
 @single_threaded
-def analyze_with(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
-    paths = list(dict.fromkeys(each for path in paths for each in _expand(path)))
-    if not 0 < len(paths) <= MOST_FILES:
-        raise InputError(f"There are {len(paths):,} files to analyse. Give from 1 to {MOST_FILES:,}.")
-    kinds = {"session" if path.is_dir() else reader_for(path).holds for path in paths}
-    if len(kinds) > 1 or ("session" in kinds and len(paths) > 1):
+def analyze_with(given: Sequence[Any], options: AnalyzeOptions, files: Files) -> Result:
+    """`given` are paths, or objects that stand for files."""
+    for path, suffixes, flag in (
+        (files.report, (".html", ".htm"), "--report"),
+        (files.table, (".csv",), "--table"),
+    ):
+        if path and (path.suffix.lower() not in suffixes or path.is_dir()):
+            raise InputError(f"{flag} {path} is not named as it should be. End its name with {suffixes[0]}.")
+    batch = Batch(load_corrections(files.corrections) if files.corrections else ())
+    inputs = _inputs(given, files, batch)
+    kinds = batch.each(inputs, lambda path: _kind(path, inputs[path]), str, options.counts_files)
+    kind, paths = kinds[0][1], [path for path, _ in kinds]
+    if any(each != kind for _, each in kinds) or (kind == "session" and len(paths) > 1):
         raise InputError("Give one session, or files of one kind: continuous recordings, averages or WAV.")
-    kind = next(iter(kinds))
     for key in _UNUSED[kind]:
         if getattr(options, key) not in (None, ()):
-            flag = "--" + key.removesuffix("_hz").replace("picks", "pick").replace("_", "-")
+            flag = re.sub(r"_hz$|(?<!delay)_ms$|(?<=pick)s", "", key).replace("_", "-")
             raise InputError(
-                f"{flag} does not apply to {paths[0].name}, which is {_KINDS[kind]}. Leave it out."
+                f"--{flag} does not apply to {paths[0].name}, which is {_KINDS[kind]}. Leave it out."
             )
-    if kind == "session":
-        return _session(paths[0], options)
-    if kind == "eeg":
-        from stillear.jobs.analyze_eeg import analyze_eeg as job
-    elif kind == "averages":
-        from stillear.jobs.analyze_averages import analyze_exports as job
+    if kind != "session":
+        result = _files(kind, {path: inputs[path] for path in paths}, options, batch)
+    elif files.corrections:
+        raise InputError("A session keeps its corrected picks. Store one with `stillear correct`.")
     else:
-        from stillear.jobs.analyze_microphone import analyze_microphone as job
-    return msgspec.structs.replace(
-        job(paths, options), version=version("stillear"), files=list(map(str, paths)), seed=options.seed or 0
-    )
+        result = _session(paths[0], options)
+    _write(result, files)
+    return result
 
 
 def _several(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | Path | int | float) else list(value)
 
 
-def _expand(path: Path) -> list[Path]:
+def _inputs(given: Sequence[Any], files: Files, batch: Batch) -> dict[Path, Any]:
+    """By its path, None for each file or session; and each object under a name."""
+    own = {each.resolve() for each in files if each}
+    inputs: dict[Path, Any] = {}
+    for number, each in enumerate(given, 1):
+        if not isinstance(each, Path):
+            inputs[Path("data" if len(given) == 1 else f"data-{number}")] = each
+        elif each.resolve() in own:
+            raise InputError(f"{each} is to be analysed, and is also named by an option. Give another name.")
+        else:
+            found = [path for path in _expand(each, batch) if path.resolve() not in own]
+            inputs |= dict.fromkeys(map(main_file, found))
+    if not 0 < len(inputs) <= MOST_FILES:
+        raise InputError(f"There are {len(inputs):,} files to analyse. Give from 1 to {MOST_FILES:,}.")
+    return inputs
+
+
+def _expand(path: Path, batch: Batch) -> list[Path]:
     """A folder that is no session stands for the recordings in it."""
     if path.name in ("session.json", "result.json", "events.jsonl") and SessionFolder.holds_session(
         path.parent
@@ -166,11 +240,63 @@ def _expand(path: Path) -> list[Path]:
         return [path.parent]
     if not path.is_dir() or SessionFolder.holds_session(path):
         return [path]
-    if found := recordings_in(path):
-        return found
-    raise InputError(
-        f"{path} is not a session, and holds no recordings. Give a session's own folder, or files."
+    found, others = files_in(path)
+    if not found:
+        raise InputError(
+            f"{path} is not a session, and holds no recordings. Give a session's own folder, or files."
+        )
+    batch.skipped |= {str(each): "It is of another kind than the rest. Analyse it apart." for each in others}
+    return found
+
+
+def _kind(path: Path, held: object) -> str:
+    if held is not None:
+        return "averages" if objects.holds_averages(held) else "eeg"
+    return "session" if path.is_dir() else reader_for(path).holds
+
+
+def _files(kind: str, inputs: dict[Path, Any], options: AnalyzeOptions, batch: Batch) -> Result:
+    def opened(file: Callable[..., Any], held: Callable[..., Any]) -> list[tuple[Path, Any]]:
+        def open_one(path: Path) -> Any:
+            return file(path, options) if inputs[path] is None else held(path, inputs[path], options)
+
+        return batch.each(inputs, open_one, str, options.counts_files)
+
+    if kind == "eeg":
+        from stillear.jobs.analyze_eeg import analyze_eeg
+
+        result = analyze_eeg(
+            [each for _, each in opened(open_recording, objects.open_source)], options, batch
+        )
+    elif kind == "averages":
+        from stillear.jobs.analyze_averages import analyze_exports
+
+        result = analyze_exports(opened(open_export, objects.open_evoked), options, batch)
+    else:
+        from stillear.jobs.analyze_microphone import analyze_emissions, analyze_microphone
+
+        result = (analyze_microphone if kind == "microphone" else analyze_emissions)(
+            list(inputs), options, batch
+        )
+    return msgspec.structs.replace(
+        batch.finished(result),
+        version=version("stillear"),
+        files=list(map(str, inputs)),
+        seed=options.seed or 0,
     )
+
+
+def _write(result: Result, files: Files) -> None:
+    if files.table:
+        from stillear.jobs.export import export
+
+        export(result, files.table)
+    if files.report:
+        from stillear.reports.batch import write_batch_report
+        from stillear.reports.session import write_report
+
+        files.report.parent.mkdir(parents=True, exist_ok=True)
+        (write_report if result.session else write_batch_report)(result, files.report)
 
 
 def _session(path: Path, options: AnalyzeOptions) -> Result:

@@ -1,88 +1,114 @@
 """Peaks and thresholds from the averages that other systems export."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from stillear.acq.files.export import Export
+from stillear.acq.files.identity import Entry, sort_out, with_file
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.plan import distinct_names
-from stillear.acq.files.readers import open_export
+from stillear.dsp.core.origin import Origin, joined
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
-from stillear.dsp.results import Result
+from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages, check_options
+from stillear.dsp.results import Correction, Result
+from stillear.jobs.batch import Batch, described
 
-MOST_AVERAGES = 2_000
+MOST_AVERAGES = 100_000
 
 
-def analyze_exports(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
-    exports = [open_export(path, options) for path in paths]
-    warnings = [each for export in exports for each in export.warnings]
-    if options.test not in (None, "abr"):
-        raise InputError(f"{paths[0].name} holds averages, which give ABR waves only. Leave out --test.")
-    if options.species is None and all(export.animal for export in exports):
+class _Series(NamedTuple):
+    """The averages of one ear, channel and sitting, at any frequencies."""
+
+    origin: Origin
+    averages: list[ExportedAverage]
+    paths: list[Path]
+    animal: bool
+
+
+def analyze_exports(exports: Sequence[tuple[Path, Export]], options: AnalyzeOptions, batch: Batch) -> Result:
+    check_options(options)
+    if (options.channel or options.reference) and not all(export.montage for _, export in exports):
+        flag = "--channel" if options.channel else "--reference"
+        raise InputError(f"{flag} does not apply to {exports[0][0].name}, a file of averages. Leave it out.")
+    warnings = [each for _, export in exports for each in export.warnings]
+    series = _series(exports, options)
+    if options.species is None and any(each.animal for each in series):
+        warnings.append("Formats from animal work are expected to have a mouse's latencies. See --species.")
+    recordings = [
+        described(with_file(each.origin, [path]), average.name, average.frequency_hz, average.level_db)
+        for each in series
+        for average, path in zip(each.averages, each.paths, strict=True)
+    ]
+    picks = defaultdict(list)
+    for pick in batch.picks(options.picks, recordings):
+        picks[pick.recording].append(pick)
+
+    def analyze(each: _Series) -> Result:
+        return _analyze(each, options, [pick for one in each.averages for pick in picks.get(one.name, ())])
+
+    done = batch.each(series, analyze, lambda each: with_file(each.origin, each.paths).file)
+    result = joined([(each.origin, part) for each, part in done])
+    return msgspec.structs.replace(result, warnings=list(dict.fromkeys(warnings + result.warnings)))
+
+
+def _analyze(series: _Series, options: AnalyzeOptions, picks: Sequence[Correction]) -> Result:
+    if options.species is None and series.animal:
         options = msgspec.structs.replace(options, species="mouse")
-        warnings.append(
-            "This format comes from animal work, so a mouse's latencies are expected. See --species."
-        )
-    series = _series(paths, exports, options)
-    results = {}
-    for key, averages in series.items():
-        names = {each.name for each in averages}
-        picks = [each for each in options.picks if each.recording in names or len(series) == 1]
-        results[key] = analyze_averages(averages, options, options.seed or 0, picks)
-    known = [each.name for result in results.values() for each in result.recordings]
-    for pick in options.picks:
-        if pick.recording not in known:
-            raise InputError(
-                f"There is no recording {pick.recording!r} to pick in. There are: {', '.join(known)}."
-            )
-    return _joined(results, warnings)
+    result = analyze_averages(series.averages, options, options.seed or 0, picks)
+    paths = list(zip(result.recordings, series.paths, strict=True))
+    thresholds = [
+        each | {"file": with_file(series.origin, held).file}
+        for each in result.thresholds
+        for held in [[path for one, path in paths if one.frequency_hz == each["frequency_hz"]]]
+    ]
+    recordings = [with_file(series.origin, [path]).onto(each) for each, path in paths]
+    return msgspec.structs.replace(result, recordings=recordings, thresholds=thresholds)
 
 
-def _joined(results: dict[str, Result], warnings: list[str]) -> Result:
-    """One result from several, each under its label."""
-    first = next(iter(results.values()))
-    warnings = list(
-        dict.fromkeys([*warnings, *(each for result in results.values() for each in result.warnings)])
-    )
-    if len(results) == 1:
-        return msgspec.structs.replace(first, warnings=warnings)
-    return Result(
-        recordings=[each for result in results.values() for each in result.recordings],
-        derived={
-            f"{key}:{name}": each for key, result in results.items() for name, each in result.derived.items()
-        },
-        thresholds=[{**each, "series": key} for key, result in results.items() for each in result.thresholds],
-        plots=[each for result in results.values() for each in result.plots],
-        warnings=warnings,
-    )
-
-
-def _series(
-    paths: Sequence[Path], exports: list[Export], options: AnalyzeOptions
-) -> dict[str, list[ExportedAverage]]:
-    """The averages, named apart and with their levels, by ear and channel; by folder too if levels repeat."""
+def _series(exports: Sequence[tuple[Path, Export]], options: AnalyzeOptions) -> list[_Series]:
+    """The averages, with their levels, sorted by whose they are, and named apart."""
     found = [
-        (path, key, average)
-        for path, export in zip(paths, exports, strict=True)
-        for key, averages in export.series.items()
+        (path, export.animal, sitting, average)
+        for path, export in exports
+        for sitting, averages in export.series.items()
         for average in averages
     ]
     if len(found) > MOST_AVERAGES:
-        raise InputError(f"The files hold over {MOST_AVERAGES:,} averages. Analyse one subject at a time.")
-    repeats = max(Counter((key, each.name) for _, key, each in found).values()) > 1
-    by_folder = repeats and len({path.absolute().parent for path in paths}) > 1
-    by_key = len({key for _, key, _ in found}) > 1
-    keys = [":".join([path.absolute().parent.name] * by_folder + [key] * by_key) for path, key, _ in found]
-    names = [
-        f"{key}:{each.name}" if key else each.name for key, (_, _, each) in zip(keys, found, strict=True)
+        raise InputError(f"The files hold over {MOST_AVERAGES:,} averages. Analyse fewer at a time.")
+    entries = [
+        Entry(path, each.subject, each.ear, each.channel, sitting, each.frequency_hz, each.level_db)
+        for path, _, sitting, each in found
     ]
-    names = distinct_names(names, [path.stem for path, _, _ in found])
-    series = defaultdict(list)
-    for key, name, level, (_, _, each) in zip(keys, names, options.levels_of(names), found, strict=True):
-        level = each.level_db if level is None else level
-        series[key].append(msgspec.structs.replace(each, name=name, level_db=level))
-    return series
+    if len({each.level_scale for *_, each in found} - {None}) > 1:
+        entries = [
+            entry._replace(sitting=f"{entry.sitting} {each.level_scale or ''}".strip())
+            for entry, (*_, each) in zip(entries, found, strict=True)
+        ]
+    if options.levels:
+        levels = options.levels_of([each.name for *_, each in found])
+        entries = [each._replace(level_db=level) for each, level in zip(entries, levels, strict=True)]
+    groups = sort_out(entries, options)
+    labelled = {at: _labelled(origin, found[at][3].name) for origin, places in groups for at in places}
+    stems = [entries[at].path.stem for at in labelled]
+    names = dict(zip(labelled, distinct_names(list(labelled.values()), stems), strict=True))
+    return [
+        _Series(
+            origin,
+            [
+                msgspec.structs.replace(found[at][3], name=names[at], level_db=entries[at].level_db)
+                for at in places
+            ],
+            [entries[at].path for at in places],
+            all(found[at][1] for at in places),
+        )
+        for origin, places in groups
+    ]
+
+
+def _labelled(origin: Origin, name: str) -> str:
+    said = not origin.series or origin.series in (name, name.rpartition("-")[0])
+    return name if said else f"{origin.series}:{name}"

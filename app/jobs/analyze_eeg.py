@@ -1,33 +1,91 @@
 """Runs continuous recordings through the engine, a few seconds at a time."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
+from stillear.acq.files.identity import Entry, sort_out, with_file
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.files.plan import FilePlan, plan_files
-from stillear.acq.files.readers import open_recording
+from stillear.acq.files.plan import FilePlan, check_usable, plan_files, stimulus_in
 from stillear.acq.files.source import Source
 from stillear.dsp.core import seeds
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.findings import conclude
+from stillear.dsp.core.origin import Origin, joined
 from stillear.dsp.errors import InputError
-from stillear.dsp.results import Result
+from stillear.dsp.results import Correction, Result
 from stillear.dsp.signal.epochs import add_epoch
+from stillear.jobs.batch import Batch, described
 
 _BLOCK_SAMPLES = 2**16
 
 
-def analyze_eeg(paths: Sequence[Path], options: AnalyzeOptions) -> Result:
-    sources = [open_recording(path) for path in paths]
-    recordings, warnings = [], []
-    for source, plan in zip(sources, plan_files(sources, options), strict=True):
-        recordings += _average(source, plan, options.seed or 0)
-        warnings += [f"{source.path.name}: {each}" if len(paths) > 1 else each for each in plan.warnings]
-    result = conclude(recordings, options.picks)
+class _Averaged(NamedTuple):
+    recording: Recording
+    entry: Entry
+    channel: str
+
+
+def analyze_eeg(sources: Sequence[Source], options: AnalyzeOptions, batch: Batch) -> Result:
+    usable = batch.each(
+        sources, lambda each: check_usable(each, options), lambda each: each.path, options.counts_files
+    )
+    sources = [source for source, _ in usable]
+    planned = zip(sources, plan_files(sources, options), strict=True)
+    done = batch.each(planned, lambda pair: _average(*pair, options.seed or 0), lambda pair: pair[0].path)
+    averaged, warnings = [], []
+    for (source, plan), recordings in done:
+        channel = source.channels[plan.montage.active[0]]
+        averaged += [_Averaged(each, _entry(source, each), channel) for each in recordings]
+        warnings += [f"{source.path.name}: {each}" if len(sources) > 1 else each for each in plan.warnings]
+    groups = [
+        (
+            msgspec.structs.replace(origin, channel=averaged[places[0]].channel),
+            [averaged[at] for at in places],
+        )
+        for origin, places in sort_out([each.entry for each in averaged], options)
+    ]
+    picks = batch.picks(
+        options.picks,
+        [
+            described(with_file(origin, [entry.path]), each.analysis.name, entry.frequency_hz, entry.level_db)
+            for origin, group in groups
+            for each, entry, _ in group
+        ],
+    )
+    result = joined([(origin, _conclude(origin, group, picks)) for origin, group in groups])
     return msgspec.structs.replace(result, protocol=options.protocol, warnings=warnings + result.warnings)
+
+
+def _entry(source: Source, recording: Recording) -> Entry:
+    """Codes that give levels, as "tone 8kHz 80dB" does, make a series only if they agree in the rest."""
+    stimulus, level = stimulus_in(recording.analysis.name), getattr(recording.analysis, "level_db", None)
+    if stimulus is None:
+        return Entry(source.path, level_db=level)
+    sitting = " ".join(
+        filter(None, (stimulus.rest, f"{stimulus.frequency_hz:g}Hz" if stimulus.frequency_hz else ""))
+    )
+    return Entry(source.path, None, stimulus.ear, None, sitting, stimulus.frequency_hz, level)
+
+
+def _conclude(origin: Origin, group: list[_Averaged], picks: Sequence[Correction]) -> Result:
+    named = {each.recording.analysis.name: each for each in group}
+    result = conclude([each.recording for each in group], [each for each in picks if each.recording in named])
+    frequency = group[0].entry.frequency_hz
+    recordings = [
+        msgspec.structs.replace(
+            with_file(origin, [named[each.name].entry.path]), channel=named[each.name].channel
+        ).onto(msgspec.structs.replace(each, frequency_hz=each.frequency_hz or frequency))
+        for each in result.recordings
+    ]
+    file = with_file(origin, [each.entry.path for each in group]).file
+    thresholds = [
+        each | {"file": file, "frequency_hz": each["frequency_hz"] or frequency} for each in result.thresholds
+    ]
+    return msgspec.structs.replace(result, recordings=recordings, thresholds=thresholds)
 
 
 def _average(source: Source, plan: FilePlan, seed: int) -> list[Recording]:
@@ -54,10 +112,12 @@ class _Window:
 
     def __init__(self, source: Source, columns: list[int]) -> None:
         self.source, self.columns = source, columns
+        self.edges = [0, *sorted(source.breaks), source.length]
         self.start, self.samples = 0, source.read(0, 0, columns)
 
     def read(self, start: int, stop: int) -> Floats | None:
-        if start < 0 or stop > self.source.length:
+        """None beyond an end of the file, or across a pause."""
+        if not 0 < bisect_right(self.edges, start) == bisect_left(self.edges, stop) < len(self.edges):
             return None
         if start < self.start or stop > self.start + len(self.samples):
             self.start, self.samples = start, self.source.read(start, stop + _BLOCK_SAMPLES, self.columns)

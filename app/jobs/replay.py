@@ -46,7 +46,7 @@ def replay(
         keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
         dashboard: Show the dashboard in the terminal, and take the operator's keys.
         watch: Gets each `Snapshot`, about five a second, and may return a `Command`.
-        **options: The keywords of `analyze`, except `picks`.
+        **options: The keywords of `analyze`, except `picks`, `corrections`, `report` and `table`.
 
     Returns:
         The result, which the session's new folder under `out` also holds.
@@ -72,16 +72,16 @@ def replay_with(
         raise InputError("A pick is corrected afterwards. Leave out --pick, and then use `stillear correct`.")
     if publish:
         check_address(publish, Path(keys) if keys else None)
-    source = open_recording(path)
+    source = open_recording(path, options)
     file_plan = plan_file(source, options)
     if not len(file_plan.onsets):
         raise InputError(f"{path} has no whole epoch to replay. {' '.join(file_plan.warnings)}")
     now = datetime.datetime.now().astimezone()
     info = SessionInfo(
         version=version("stillear"),
-        subject=checked_code(path.stem[:64], "file"),
+        subject=checked_code(options.subject or path.stem[:64], "file"),
         visit=now.date().isoformat(),
-        ear=None,
+        ear=options.ear,
         started=now.isoformat(timespec="milliseconds"),
         seed=options.seed or 0,
         simulated=False,
@@ -97,7 +97,7 @@ def replay_with(
         folder=folder.path,
         steps=steps_of(folder),
         rig=RigConfig(),
-        make_rig=partial(replayed.ReplayRig, path, file_plan.montage, options.delay_ms, pace, new_run_id()),
+        make_rig=partial(replayed.ReplayRig, path, file_plan.montage, options, pace, new_run_id()),
         timeline=replayed.timeline(file_plan),
         warnings=file_plan.warnings,
         publish=publish,

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from stillear.dsp.results import RecordingResult, Result
 from stillear.text import one_line
+from stillear.views.batch import thresholds_table, waves_table
 from stillear.views.profile import ProfileView, profile_view
 from stillear.views.tables import (
     Table,
@@ -19,11 +20,14 @@ from stillear.views.tables import (
 from stillear.views.words import RESEARCH_ONLY, number, percent, whose
 
 _WIDTH = 80
+_MOST_LISTED = 100
 
 
 def result_text(result: Result) -> str:
     who = one_line(whose(result))
     parts = [[who] * bool(who) + _wrap(result.ended or "")]
+    if result.files and result.thresholds:
+        return "\n\n".join("\n".join(part) for part in parts + _of_series(result) if part)
     for metric, group in groupby(result.recordings, _only_metric):
         alike = list(group)
         parts += [_series(metric, alike)] if metric and len(alike) > 2 else map(_recording, alike)
@@ -35,6 +39,24 @@ def result_text(result: Result) -> str:
     if result.session:
         parts.append([one_line(f"Session: {result.session}")])
     return "\n\n".join("\n".join(part) for part in parts if part)
+
+
+def _of_series(result: Result) -> list[list[str]]:
+    """Files with level series: each level in a row, unless that would bury the thresholds."""
+    if len(result.recordings) > _MOST_LISTED:
+        count = f"{len(result.recordings):,} recordings in {len(result.files):,} file(s)"
+        parts = [_wrap(f"{count}. --table and --report give each of them.")]
+    else:
+        waves = waves_table(result.recordings, by_level=False)
+        parts = [table_lines(waves._replace(title="Waves (* is corrected)"))]
+        parts += [table_lines(each) for each in findings(result)[:1] if len(result.thresholds) == 1]
+    own = dict.fromkeys(text for each in result.recordings for text in each.warnings)
+    warnings = [*result.warnings, *list(own)[:_MOST_LISTED]]
+    return [
+        *parts,
+        table_lines(thresholds_table(result)),
+        [text for each in warnings for text in _wrap(f"Warning: {each}")],
+    ]
 
 
 def profile_lines(view: ProfileView) -> list[str]:

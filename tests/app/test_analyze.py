@@ -140,7 +140,7 @@ def test_a_dpoae_in_a_wav_file(tmp_path):
         ("abr-mouse-replay/wt-01_80dB.vhdr", "--test ecg", "no test called"),
         ("abr-mouse-replay/wt-01_80dB.vhdr", "--test abr --pick 180", "180:V=5.6"),
         ("abr-averaged/CAP-139-5", "--markers 1", "--markers does not apply"),
-        ("abr-mouse-sweeps/wt-01/00dB.npz", "", "Stillear reads BrainVision"),
+        ("abr-mouse-sweeps/wt-01/00dB.npz", "", "Say which test"),
         ("README.md", "", "no recording or waveform"),
     ],
 )

@@ -20,7 +20,7 @@ def parameters(name):
     if name in ("Fault", "InputError"):
         return []
     if name == "analyze":
-        return ["paths", *Options.__annotations__]
+        return ["paths", "corrections", "report", "table", *Options.__annotations__]
     return list(inspect.signature(getattr(stillear, name)).parameters)
 
 

@@ -1,5 +1,7 @@
 """The largest wave that an average without a response could still hide."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from stillear.dsp.averaging.bounds import ONE_SIDED
@@ -34,9 +36,10 @@ def wave_bound(average: AbrAverage, band_hz: Band) -> UpperBound | None:
     return UpperBound(f"wave{wave}_uv", max(limits), SMALLEST_UV[average.species]) if limits else None
 
 
+@lru_cache(maxsize=64)
 def _shape(width_ms: float, band_hz: Band) -> tuple[Floats, Floats]:
     """A peak at time 0 and its trough, 1 µV apart after the filter."""
     widths = np.linspace(-32, 32, 513)
     shape = np.exp(-0.5 * widths**2) - 0.8 * np.exp(-0.5 * ((widths - 3.2) / 1.4) ** 2)
-    shape = band_pass(shape, 8000 / width_ms, band_hz)
-    return widths * width_ms, shape / np.ptp(shape)
+    filtered = band_pass(shape, 8000 / width_ms, band_hz)
+    return widths * width_ms, filtered / np.ptp(filtered)

@@ -1,9 +1,15 @@
 """The threshold of a level series, and the search that finds it with few levels."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.results import Verdict
+
+_SPOILT = 0.03
+"""The share of levels above a threshold that are taken to show no response, through noise or a slip."""
 
 
 def threshold(verdicts: Mapping[float, Verdict]) -> dict[str, Any]:
@@ -27,6 +33,29 @@ def threshold(verdicts: Mapping[float, Verdict]) -> dict[str, Any]:
         "levels_db": sorted(verdicts),
         "responses": [verdicts[level] for level in sorted(verdicts)],
     }
+
+
+class Reach(NamedTuple):
+    """How many levels respond, from the loudest down: the likeliest number, and its 95% interval."""
+
+    likeliest: int
+    fewest: int
+    most: int
+
+
+def reach(log_ratios: Floats, alpha: float) -> Reach | None:
+    """From each level's log likelihood ratio of a response to none, loudest first. None: no sure response.
+
+    The ratios are cautious, so odds of a fifth of 1 / alpha let noise through at about the rate alpha.
+    """
+    totals = np.cumsum(np.logaddexp(np.log(_SPOILT), np.log1p(-_SPOILT) + log_ratios))
+    # A long run of responses has evidence to spare, so the short ones get more of the prior.
+    prior = 1 / np.arange(2, len(totals) + 2)
+    if np.logaddexp.reduce(totals + np.log(prior / prior.sum())) < np.log(0.2 / alpha):
+        return None
+    chances = np.cumsum(np.exp(totals - np.logaddexp.reduce(totals)))
+    likeliest, (fewest, most) = int(totals.argmax()), chances.searchsorted([0.025, 0.975]).tolist()
+    return Reach(likeliest + 1, min(fewest, likeliest) + 1, max(most, likeliest) + 1)
 
 
 def next_level(levels: Sequence[float], start: float, heard: Mapping[float, bool]) -> float | None:

@@ -77,7 +77,7 @@ def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) 
     if average.species == "mouse":
         if anchor_ms is None:
             return start, stop
-        return (anchor_ms + 1.15, anchor_ms + 2.1) if wave == 3 else (anchor_ms + 3.0, anchor_ms + 4.3)
+        return (anchor_ms + 1.15, anchor_ms + 2.1) if wave == 3 else (anchor_ms + 3.0, anchor_ms + 4.6)
     if wave == 5:
         # A window that was set later than any wave V says that the markers come early.
         return average.window_ms if average.window_ms[0] > stop - 2 else (start, stop + average.late_ms)

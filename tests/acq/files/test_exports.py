@@ -96,8 +96,8 @@ def test_the_newer_epl_layout(tmp_path):
     head = "[FAST ABR]\nFrequency (kHz)=8\nLevels=20;30;\nAvgs=50;60;\n[DATA]\n"
     head += "Time (ms)\tNeural_20\tNeural_30\tCM_20\tCM_30  "
     soft, loud = read(tmp_path, head + table([], [TIME_MS + 1, *WAVES], "\t"))
-    assert (soft.name, loud.sweeps, loud.rate_hz) == ("8kHz-20dB", (30, 30), pytest.approx(20000))
-    np.testing.assert_allclose(loud.replicates, [WAVES[1] + WAVES[3], WAVES[1] - WAVES[3]])
+    assert (soft.name, loud.sweeps, loud.rate_hz) == ("8kHz-20dB", (60,), pytest.approx(20000))
+    np.testing.assert_allclose([*loud.replicates, loud.difference], WAVES[[1, 3]])
 
 
 @pytest.mark.parametrize(
