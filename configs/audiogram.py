@@ -1,21 +1,30 @@
-"""Reads an audiogram from a table, long or wide, or from TOML."""
+"""Reads an audiogram from a table, long or wide, from TOML, or from another system's export."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Container, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
 from stillear.configs import typed
-from stillear.configs.audiogram_notes import Ears, air_rows, as_noted, refuse_other_routes
+from stillear.configs.audiogram_notes import (
+    HIGHEST_DB,
+    LOWEST_DB,
+    Ears,
+    air_rows,
+    as_noted,
+    refuse_other_routes,
+)
+from stillear.configs.audiogram_rows import no_response_marks, refuse_other_flags, rows_of
+from stillear.configs.audiogram_systems import from_system
 from stillear.configs.settings import read_settings
 from stillear.configs.tables import Line, Row, Sheet, read_table
 from stillear.dsp.core.scales import HL, Hl
 from stillear.dsp.errors import InputError
 
-LOWEST_DB, HIGHEST_DB = -20, 130
 _SIDES = ("left", "right")
 _EAR = "|".join(spelling for side in _SIDES for spelling in typed.ear_spellings(side))
 _WIDE = rf"(?:(?:hl|ac|pta|f)_?)?(?:({_EAR})_?)?(?:(?:hl|ac)_?)?(\d+(?:\.\d+)?)(?:_({_EAR}))?"
@@ -23,7 +32,7 @@ _THRESHOLD = ("threshold", "thresholds", "hl", "db", "db_hl", "dbhl", "level", "
 _LABELS = {
     "frequency_hz": ("frequency", "freq", "f", "hz", "khz", "frequenz", "frequentie", "fréquence"),
     "ear": ("side", "ohr", "oor", "oreille"),
-    "subject": ("id", "subject_id", "participant"),
+    "subject": ("id", "subject_id", "subj", "sid", "participant", "participant_id", "patient", "patient_id"),
 }
 _LONG = {
     **_LABELS,
@@ -51,14 +60,19 @@ class _Settings(msgspec.Struct):
     right: dict[int, Hl] = {}
 
 
-def load_audiogram(path: str | Path, ear: str | None = None) -> dict[int, float]:
+def load_audiogram(path: str | Path, ear: str | None = None, subject: str | None = None) -> dict[int, float]:
     """One ear's thresholds in dB HL by frequency in Hz, ascending. No response ("NR") is infinity.
 
     A file that names no ear, even in a title or in its own name, serves for either. `ear` may be None unless
-    the file holds both. Rows of bone conduction are left out.
+    the file holds both. Rows of bone conduction are left out. `subject` chooses from a table of many people.
     """
     path = Path(path)
-    ears, notes = _from_toml(path) if path.suffix.lower() == ".toml" else _from_table(path)
+    if path.suffix.lower() == ".toml":
+        ears, notes = _from_toml(path)
+    elif (exported := from_system(path, subject)) is not None:
+        ears, notes = exported, []
+    else:
+        ears, notes = _from_table(path, subject)
     ears, reason = as_noted(path, {side: levels for side, levels in ears.items() if levels}, notes)
     if not ears:
         raise InputError(f"{path} holds no thresholds. Give frequencies with their levels in dB HL.")
@@ -102,7 +116,7 @@ def _from_toml(path: Path) -> tuple[Ears, list[Line]]:
     return ears, notes
 
 
-def _from_table(path: Path) -> tuple[Ears, list[Line]]:
+def _from_table(path: Path, subject: str | None) -> tuple[Ears, list[Line]]:
     try:
         sheet = read_table(path, _LONG, required=["frequency_hz"], corner="frequency_hz")
     except InputError as long_error:
@@ -114,20 +128,29 @@ def _from_table(path: Path) -> tuple[Ears, list[Line]]:
     for heading in sheet.ignored:
         if re.search(r"\d{3}", typed.name(heading)) and not re.search("bc|bone|ucl|pta", heading.lower()):
             raise InputError(f"{path}: the heading {heading!r} is unclear. Write a frequency as 4000 or 4k.")
-    subjects = [row for row in sheet.rows if row.text("subject")]
-    for row in subjects:
-        if row.text("subject") != subjects[0].text("subject"):
-            raise row.error("subject", "is a second person. Give a file with this subject's rows only")
+    sheet.rows = rows_of(sheet, subject)
     sheet.rows = air_rows(sheet)
+    marks = no_response_marks(sheet)
+    points = list(_points(sheet, marks))
+    counts = Counter(point.row for point in points)
+    for side in {point.ear for point in points}:
+        rows = [point.row for point in points if point.ear == side]
+        refuse_other_flags(sheet, rows, list(marks.values()))
     ears: Ears = {}
-    for ear, hertz, row, column in _points(sheet):
+    for ear, hertz, row, column in points:
         level = row.optional(column, LOWEST_DB, HIGHEST_DB, nr=math.inf, scales=[HL])
+        if row in marks and counts[row] > 1:
+            raise InputError(
+                f"{path}, line {row.line}: {marks[row]!r} marks no response, but not at which threshold. "
+                "Write NR in that threshold's cell, and remove the column."
+            )
+        level = math.inf if row in marks else level
         if level is not None and ears.setdefault(ear, {}).setdefault(round(hertz), level) != level:
             raise row.error(
                 column, f"is a second threshold at {hertz:g} Hz. Keep one, or name each one's ear"
             )
     if None in ears and len(ears) > 1:
-        row = next(point.row for point in _points(sheet) if point.ear is None)
+        row = next(point.row for point in points if point.ear is None)
         raise row.error("ear", "is empty, though other rows name an ear. Write left or right")
     return ears, sheet.notes()
 
@@ -148,15 +171,17 @@ def _read_wide(path: Path, otherwise: InputError) -> Sheet:
     raise otherwise
 
 
-def _points(sheet: Sheet) -> Iterator[_Point]:
+def _points(sheet: Sheet, missed: Container[Row]) -> Iterator[_Point]:
     wide = [match for column in sheet.columns if (match := re.fullmatch(_WIDE, column))]
     for row in sheet.rows:
         ear = row.ear()
-        if wide and row.text("frequency_hz") and typed.name(row.text("frequency_hz")) not in _THRESHOLD:
-            ear = row.ear("frequency_hz")  # The corner cell heads both the frequencies and the ears.
+        # The corner cell heads the frequencies, and below it stand the ears, or else the rows' numbers.
+        first = typed.name(row.text("frequency_hz"))
+        if wide and first and not first.isdecimal() and first not in _THRESHOLD:
+            ear = row.ear("frequency_hz")
         for match in wide:
             side = match[1] or match[3]
             yield _Point(typed.ear(side) if side else ear, typed.frequency(match[2]), row, match[0])
         for column in ("threshold_db", *_SIDES):
-            if row.text(column):
+            if row.text(column) or (column == "threshold_db" and column in row.cells and row in missed):
                 yield _Point(column if column in _SIDES else ear, row.frequency("frequency_hz"), row, column)

@@ -9,6 +9,7 @@ from stillear.configs.tables import Line, Row, Sheet, check_scale
 from stillear.dsp.core.scales import HL
 from stillear.dsp.errors import InputError
 
+LOWEST_DB, HIGHEST_DB = -20, 130
 _AIR = r"ac|air|ll|luft\w*|lucht\w*|a[eé]rienne|inserts?|(?:head|ear)?phones?|(?:tdh|hda|dd|er|ip) ?\d+a?"
 _NOT_AIR = r"bc|bone|kl|knochen\w*|been\w+|beng\w+|osseuse|b ?[78][12]|mastoid|ucl|ull|ldl|mcl|aided"
 """Bone conduction, and the levels that audiometers list beside thresholds."""

@@ -27,7 +27,7 @@ def command(
         str | None, typer.Option(metavar="ID", help="The visit.", show_default="the date")
     ] = None,
     audiogram: Annotated[
-        str | None, typer.Option(metavar="FILE|none", help="Hearing levels, as CSV or TOML.")
+        str | None, typer.Option(metavar="FILE|none", help="Hearing levels, as CSV, TOML or XML.")
     ] = None,
     out: Out = None,
     speed: Speed = None,

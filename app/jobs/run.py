@@ -87,7 +87,7 @@ def run(
         subject: The listener's code. Monitors see it, so use no names. A real rig needs one.
         ear: "left" or "right". A real rig needs one; a virtual one takes the right.
         visit: The code that a sitting's sessions share. By default today's date.
-        audiogram: A CSV or TOML file of thresholds in dB HL, or "none" to withhold a virtual listener's.
+        audiogram: A CSV, TOML or XML file of levels in dB HL, or "none" to withhold a virtual listener's.
         out: The folder that holds all sessions.
         speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
         seed: Sets the jitter, the bootstrap and a virtual listener's noise. By default a new one.
@@ -178,7 +178,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
     seed = secrets.randbelow(2**31) if request.seed is None else checked_seed(request.seed)
     who = request.person or (seed, request.visit or "")
     person = drawn(load_listener(request.listener or "normal"), *who) if virtual else None
-    levels = _audiogram(request.audiogram, ear or "right", person, seed)
+    levels = _audiogram(request.audiogram, request.subject, ear or "right", person, seed)
     now = datetime.datetime.now().astimezone()
     info = SessionInfo(
         version=version("stillear"),
@@ -298,11 +298,11 @@ def _resumed(
 
 
 def _audiogram(
-    file: str | Path | None, ear: str, listener: Listener | None, seed: int
+    file: str | Path | None, subject: str | None, ear: str, listener: Listener | None, seed: int
 ) -> Mapping[int, float] | None:
     if file is None:
         return measured_audiogram(listener.of_ear(ear), generator(seed, "audiometer")) if listener else None
-    return None if file == "none" else load_audiogram(file, ear)
+    return None if file == "none" else load_audiogram(file, ear, subject)
 
 
 def _plan(

@@ -48,7 +48,7 @@ def run_visit(
         subject: The listener's code. Monitors see it, so use no names. A real rig needs one.
         ear: "both", or left out. For one ear, call `run`.
         visit: The code that a sitting's sessions share. By default today's date.
-        audiogram: A CSV or TOML file of thresholds in dB HL, or "none" to withhold a virtual listener's.
+        audiogram: A CSV, TOML or XML file of levels in dB HL, or "none" to withhold a virtual listener's.
         out: The folder that holds all sessions.
         speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
         seed: The right ear's seed; the left gets the next number. By default each gets a new one.

@@ -31,6 +31,16 @@ def load(tmp_path, text, ear="right", name="audiogram.csv"):
         ",left,right\n500,0,5\n1000,0,12.5\n4000,0,NR\n",
         "0.5,1,4\n5,12.5,NR\n",
         "subject,ear,hl_500,hl_1000,hl_4000\nS1,right,5,12.5,NR\n",
+        ",500,1000,4000\n0,5,12.5,NR\n",
+        ",ear,500,1000,4000\n0,left,0,0,0\n1,right,5,12.5,NR\n",
+        '"","frequency","right"\n"1",500,5\n"2",1000,12.5\n"3",4000,NR\n',
+        "Unnamed: 0,frequency,threshold\n0,500,5\n1,1000,12.5\n2,4000,NR\n",
+        "Nr,frequency,threshold\n1,500,5\n2,1000,12.5\n3,4000,NR\n",
+        "frequency,threshold,No response\n500,5,FALSE\n1000,12.5,FALSE\n4000,100,TRUE\n",
+        "frequency,threshold,NR\n500,5,\n1000,12.5,\n4000,,x\n",
+        "frequency,threshold,heard\n500,5,1\n1000,12.5,1\n4000,100,0\n",
+        "frequency,threshold,status\n500,5,heard\n1000,12.5,heard\n4000,100,not heard\n",
+        "frequency,threshold,masked\n500,5,yes\n1000,12.5,no\n4000,NR,no\n",
         "L500,L1k,R500,R1k,R4k\n0,0,5,12.5,NR\n",
     ],
 )
@@ -61,6 +71,12 @@ def test_toml(tmp_path, text):
         ("frequency,hl\n500,0\n1000,500\n", "right", "line 3.*-20 to 130"),
         ("frequency,hl\n500,0\nmean,5\n", "right", "line 3.*not an audible frequency"),
         ("subject,500,1000\nS1,0,0\nS2,5,5\n", "right", "line 3.*second person"),
+        ("frequency,left,right,no_response\n500,5,100,yes\n", "right", "line 2.*'no_response'.*which"),
+        ("frequency,hl,no_response\n500,100,perhaps\n", "right", "line 2.*no_response.*unclear"),
+        ("frequency,hl,valid\n500,5,yes\n1000,90,no\n", "right", "'valid'.*not understood"),
+        ("<?xml version='1.0'?><HIMSA/>", "right", "not Interacoustics"),
+        ("<SaData><Session>", "right", "cut short"),
+        ("SEQN,AUXU500R\n1,777\n", "right", "line 2.*AUXU500R.*codes"),
         ("ear,500,1000,4000x\nright,0,0,5\n", "right", "'4000x' is unclear"),
         ("ear,500,1000\nright,0,0\n,5,5\n", "right", "line 3.*`ear` is empty"),
     ],
@@ -161,3 +177,59 @@ def test_the_shared_cases():
     for name, message in (("left-title", "Line 1 says left"), ("spl", "is in dB SPL")):
         with pytest.raises(InputError, match=message):
             load_audiogram(cases / f"audiogram-{name}.csv", "right")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",ID,ear,500,1000\n0,S1,right,50,50\n1,s2,right,5,0\n2,S3,right,dirty,70\n",
+        "participant_id,frequency,right\nS1,500,50\n,1000,50\nS2,500,5\n,1000,0\n",
+        "SEQN,AUXU500R,AUXU1K1R,AUXU1K2R,AUXU2KR\nS1,50,50,50,50\nS2,5.0,5.397605346934028e-79,10,888\n",
+    ],
+)
+def test_one_person_is_chosen_from_many(tmp_path, text):
+    (path := tmp_path / "all.csv").write_text(text)
+    assert load_audiogram(path, "right", "S2") == {500: 5, 1000: 0}
+    with pytest.raises(InputError, match=r"no 'S9'.*such as 'S1'"):
+        load_audiogram(path, "right", "S9")
+    with pytest.raises(InputError, match="second person. Choose one with --subject"):
+        load_audiogram(path, "right")
+
+
+def curve(points, route="AC", kind="HL"):
+    tags = ("Frequency", "IntensityUT", "StatusUT", "IntensityMT", "StatusMT")
+    text = f"<Earside>Right</Earside><THCondidtion>Unaided</THCondidtion><ConductionTypes>{route}"
+    text += f"</ConductionTypes><Measurementtype>{kind}</Measurementtype>"
+    for point in points:
+        text += f"<TonePoint>{''.join(map('<{0}>{1}</{0}>'.format, tags, point))}</TonePoint>"
+    return f"<RecordedData><Measured><Tone>{text}</Tone></Measured></RecordedData>"
+
+
+def test_interacoustics_gives_masked_air_thresholds_only(tmp_path):
+    air = [
+        (500, 5, "Heard"),
+        (1000, 0, "Heard", 12.5, "Heard"),
+        (2000, -(2**31), ""),
+        (4000, 110, "NotHeard"),
+    ]
+    others = curve([(2000, 0, "Heard")], route="BC") + curve([(2000, 95, "Heard")], kind="UCL")
+    assert load(tmp_path, f"<SaData>{others}{curve(air)}</SaData>") == RIGHT
+    with pytest.raises(InputError, match="two thresholds"):
+        load(tmp_path, f"<SaData>{curve(air)}{curve([(500, 40, 'Heard')])}</SaData>")
+    with pytest.raises(InputError, match="'felt'"):
+        load(tmp_path, f"<SaData>{curve([(500, 40, 'Felt')])}</SaData>")
+
+
+@pytest.mark.parametrize(
+    ("name", "ear", "levels"),
+    [
+        ("air-and-bone.csv", "right", [45, 50, 45]),
+        ("no-response-column.csv", "right", [45, 70, math.inf]),
+        ("equinox.xml", "right", [5, 10, 10, 15, 35, 45]),
+        ("equinox.xml", "left", [0, 5, -5, 10, 20, 30]),
+        ("nhanes-one-person.csv", "right", [40, 60, 120, 115, *[math.inf] * 3]),
+        ("nhanes-one-person.csv", "left", [5, 45, 120, 115, 110, 105, 95]),
+    ],
+)
+def test_other_systems(name, ear, levels):
+    assert list(load_audiogram(shared("cases/files/13-audiograms") / name, ear).values()) == levels
