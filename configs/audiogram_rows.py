@@ -40,7 +40,7 @@ def _code(text: str) -> str:
 
 def no_response_marks(sheet: Sheet) -> dict[Row, str]:
     """The rows that a spare column marks as no response, each with that column's heading."""
-    marks = {}
+    marks: dict[Row, str] = {}
     for heading in {heading for row in sheet.rows for heading in row.others}:
         cells = {row: typed.name(row.others.get(heading, "")) for row in sheet.rows}
         words, name = set(cells.values()) - {""}, f"_{typed.name(heading)}_"

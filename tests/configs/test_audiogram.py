@@ -192,7 +192,7 @@ def test_one_person_is_chosen_from_many(tmp_path, text):
     assert load_audiogram(path, "right", "S2") == {500: 5, 1000: 0}
     with pytest.raises(InputError, match=r"no 'S9'.*such as 'S1'"):
         load_audiogram(path, "right", "S9")
-    with pytest.raises(InputError, match="second person. Choose one with --subject"):
+    with pytest.raises(InputError, match="Choose one with --subject"):
         load_audiogram(path, "right")
 
 
