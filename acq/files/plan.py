@@ -76,13 +76,13 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
     if max(Counter(group.file for group in groups).values()) > MOST_RECORDINGS:
         raise InputError(f"The markers make over {MOST_RECORDINGS} recordings. Choose some with --markers.")
     if options.protocol:
-        conditions = _from_protocol(groups, options, warnings[0])
+        conditions = _from_protocol(sources, groups, options, warnings[0])
     else:
         conditions = _from_options(sources, groups, options, warnings[0])
     plans = []
     for index, source in enumerate(sources):
         own = [place for place, group in enumerate(groups) if group.file == index]
-        given = StreamInfo(rate_hz=source.rate_hz, delay_ms=options.delay_ms)
+        given = StreamInfo(rate_hz=source.rate_hz, delay_ms=options.delay_ms, joined=bool(source.epoch_ms))
         montage = choose_montage(source.path, source.channels, source.others, options)
         if source.unreferenced and not montage.reference and len(source.channels) - len(source.others) > 1:
             warnings[index].append(
@@ -91,9 +91,7 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
         chosen = tuple(conditions[place] for place in own)
         onsets = _onsets([groups[place] for place in own])
         onsets = _away_from_breaks(source, onsets, chosen, given, warnings[index])
-        if source.epoch_ms is None:
-            warnings[index] += _locked_to_mains(onsets, chosen, source.rate_hz)
-        else:
+        if source.epoch_ms is not None:
             chosen = tuple(_within_epochs(source, each, options, warnings[index]) for each in chosen)
         plans.append(FilePlan(montage, given, chosen, onsets, tuple(warnings[index])))
     return plans
@@ -245,7 +243,9 @@ def _condition(label: str, analyses: tuple[Analysis, ...], group: _Group) -> Con
     )
 
 
-def _from_protocol(groups: list[_Group], options: AnalyzeOptions, warnings: list[str]) -> list[Condition]:
+def _from_protocol(
+    sources: Sequence[Source], groups: list[_Group], options: AnalyzeOptions, warnings: list[str]
+) -> list[Condition]:
     """Each recording takes the protocol's condition of its name, or else the next in order."""
     assert options.protocol is not None
     if options.levels:
@@ -273,7 +273,15 @@ def _from_protocol(groups: list[_Group], options: AnalyzeOptions, warnings: list
             f"Markers were matched to the protocol in order: {pairs}. --markers NAME=1,2 changes that."
         )
     labels = [group.name if group.name in asked else free.pop(0) for group in groups]
-    return [_condition(label, known[label], group) for label, group in zip(labels, groups, strict=True)]
+    conditions = []
+    for label, group in zip(labels, groups, strict=True):
+        source, analyses = sources[group.file], known[label]
+        period_s = _period(group, groups, source.length) / source.rate_hz
+        if period_s > 0 and abs(period_s / analyses[0].period_s - 1) > 0.1:
+            # The file's own pace is the true one.
+            analyses = tuple(msgspec.structs.replace(each, period_s=period_s) for each in analyses)
+        conditions.append(_condition(label, analyses, group))
+    return conditions
 
 
 def _within_epochs(
@@ -328,16 +336,3 @@ def _away_from_breaks(
             f"{np.count_nonzero(~whole):,} epoch(s) span a pause in the recording, and are left out."
         )
     return np.compress(whole, onsets, axis=0)
-
-
-def _locked_to_mains(onsets: Ints, conditions: tuple[Condition, ...], rate_hz: float) -> list[str]:
-    """Hum averages away only if the markers fall at all of its phases."""
-    for mains_hz in (50, 60):
-        for index, condition in enumerate(conditions):
-            seconds = onsets[onsets[:, 1] == index, 0] / rate_hz
-            if len(seconds) >= HANDFUL and abs(np.exp(2j * np.pi * mains_hz * seconds).mean()) > 0.5:
-                return [
-                    f"The markers of {condition.name} keep step with {mains_hz} Hz, so mains hum of that "
-                    "frequency stays in the average and can pass for a response. Jitter the intervals."
-                ]
-    return []

@@ -46,10 +46,6 @@ def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
     if samples.dtype.kind != "f":
         half = 2.0 ** (8 * samples.dtype.itemsize - 1)
         trace = trace / half - (samples.dtype.kind == "u")
-        if clipped := np.count_nonzero((trace[1:] == trace[:-1]) & (np.abs(trace[1:]) > 0.99)):
-            notes.append(
-                f"{path.name} clips in {clipped:,} samples, and that distortion can pass for an emission."
-            )
     return Pressure(trace.T * options.full_scale_pa, float(rate), notes)
 
 

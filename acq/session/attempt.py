@@ -12,7 +12,7 @@ from stillear.dsp.core.step import Step
 from stillear.dsp.core.train import ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Stop
-from stillear.dsp.signal.epochs import Montage, add_epoch
+from stillear.dsp.signal.epochs import Montage, add_epoch, nearest
 
 Revise = Callable[[Analysis], Analysis]
 
@@ -54,6 +54,9 @@ class Attempt:
         self.takes = 0
         self.heard: dict[str, int] = {}
         """Presentations so far, by train."""
+        self._schedule: list[int] = []
+        """The audio sample of each sound in this take, up to a block ahead of those that have been heard."""
+        self._next, self._audio_rate_hz = 0, 1.0
         for analysis in (each for condition in self.conditions.values() for each in condition.analyses):
             if (layout := layouts.get(analysis.stream)) is None:
                 raise InputError(
@@ -69,6 +72,21 @@ class Attempt:
             )
             rng = generator(info.seed, analysis.name, number, "bootstrap")
             self.recordings[analysis.name] = (revise(analysis) if revise else analysis).start(source, rng)
+
+    def begin_take(self) -> None:
+        self.takes += 1
+        self._schedule, self._next = [], 0
+
+    def expect(self, event: events.Scheduled, audio_rate_hz: float) -> None:
+        self._schedule += [at for at, _, _ in event.presentations]
+        self._audio_rate_hz = audio_rate_hz
+
+    def _neighbours(self, row: int, onset: float, rate_hz: float) -> list[float]:
+        """The sounds around one of the block that is being heard, placed in its stream by the schedule."""
+        if self._next + row >= len(self._schedule):
+            return []
+        own, ratio = self._schedule[self._next + row], rate_hz / self._audio_rate_hz
+        return [onset + (at - own) * ratio for at in nearest(self._schedule, own)]
 
     def choose(self) -> tuple[Condition, ...]:
         return self.step.choose(self.recordings)
@@ -100,7 +118,9 @@ class Attempt:
                     elif onset is None:
                         recording.reject("no trigger")
                     else:
-                        add_epoch(recording, readers[stream].read, columns, onset, polarity)
+                        neighbours = self._neighbours(row, onset, layouts[stream].rate_hz)
+                        add_epoch(recording, readers[stream].read, columns, onset, polarity, neighbours)
+        self._next += len(event.presentations)
         for condition in (self._played_in[name] for name in names):
             if not condition.running(self.recordings):
                 leader = next(each for each in self.of(condition) if each.analysis.waits)

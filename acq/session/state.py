@@ -28,6 +28,7 @@ class SessionState:
         self.ended: events.RunEnded | None = None
         self.warnings: dict[str, None] = {}
         self.seconds, self.dose = 0.0, Dose()
+        self._audio_rate_hz = 1.0
         self._due = set(self.steps)
         self._choices: dict[str, int] = {}
         self._corrections: list[Correction] = []
@@ -48,12 +49,15 @@ class SessionState:
         match event:
             case events.RunBegan():
                 self.layouts, self.ended = event.streams, None
+                self._audio_rate_hz = event.audio_rate_hz
             case events.AttemptBegan(step=name):
                 self.current = self.try_step(self.steps[name])
                 self.attempts[name].append(self.current)
             case events.TakeBegan(step=name):
-                self.attempts[name][-1].takes += 1
+                self.attempts[name][-1].begin_take()
             case events.Scheduled():
+                if self.current:
+                    self.current.expect(event, self._audio_rate_hz)
                 self.seconds += event.seconds
                 self.dose += Dose(event.dose_percent, event.other_dose_percent)
             case events.Heard():

@@ -17,7 +17,7 @@ from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.origin import Origin, joined
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
-from stillear.dsp.signal.epochs import add_epoch
+from stillear.dsp.signal.epochs import add_epoch, nearest
 from stillear.jobs.batch import Batch, described
 
 _BLOCK_SAMPLES = 2**16
@@ -99,9 +99,11 @@ def _average(source: Source, plan: FilePlan, seed: int) -> list[Recording]:
         raise InputError(" ".join([f"{source.path.name}: {error}", *source.warnings])) from error
     window = _Window(source, plan.montage.columns)
     montage = plan.montage.packed()
+    onsets = plan.onsets[:, 0].tolist()
     for sample, condition, polarity in plan.presentations():
+        neighbours = nearest(onsets, sample)
         for analysis in condition.analyses:
-            add_epoch(recordings[analysis.name], window.read, montage, sample, polarity)
+            add_epoch(recordings[analysis.name], window.read, montage, sample, polarity, neighbours)
     for recording in recordings.values():
         recording.finish("end", "the file ended")
     return list(recordings.values())

@@ -97,7 +97,7 @@ class Averager:
     """
 
     def __init__(self, size: int, drawn: int, features: Floats, rng: np.random.Generator) -> None:
-        self._drawn, self._features, self._rng = drawn, features, rng
+        self._drawn, self.features, self._rng = drawn, features, rng
         self._sums = [_Sums(size, drawn, len(features)) for _ in range(2)]
 
     def add(self, vectors: Floats, weights: Floats, polarities: Ints) -> None:
@@ -116,14 +116,18 @@ class Averager:
             sums.weight2 += float(weight @ weight)
             sums.first += weight @ weighted
             sums.second += np.einsum("ij,ij->j", weighted, weighted)
-            projected = weighted @ self._features.T
+            projected = weighted @ self.features.T
             sums.products += projected.T @ projected
             if self._drawn:
                 signs = np.copysign(1.0, self._rng.random((weight.size, DRAWS)) - 0.5)
                 sums.draw(signs, weighted[:, : self._drawn], weight)
 
-    def emptied(self) -> "Averager":
-        return Averager(self._features.shape[1], self._drawn, self._features, self._rng)
+    def emptied(self, bootstrap: bool = True) -> "Averager":
+        return Averager(self.features.shape[1], self._drawn * bootstrap, self.features, self._rng)
+
+    def of_features(self) -> "Averager":
+        """An empty averager of vectors that have been projected already, without a bootstrap."""
+        return Averager(len(self.features), 0, np.eye(len(self.features)), self._rng)
 
     def plus(self, other: "Averager", factor: float) -> "Averager":
         """A new averager with the epochs of both, `other`'s weights times `factor`."""
@@ -195,7 +199,7 @@ class Averager:
         groups = self._groups
         parts, floor = [], 0.0
         for sums in groups:
-            mean, first = self._features @ sums.mean, self._features @ sums.first
+            mean, first = self.features @ sums.mean, self.features @ sums.first
             cross = np.outer(mean, first - mean * sums.weight2 / 2)
             parts.append((sums.products - cross - cross.T) * sums.scale / len(groups) ** 2)
             floor += 1e-13 * float(np.trace(sums.products)) * sums.scale
@@ -204,10 +208,10 @@ class Averager:
         if not sizes.sum():
             return None
         freedom = 1 / float(np.sum((sizes / sizes.sum()) ** 2 / [sums.freedom for sums in groups]))
-        if freedom < len(self._features) + 4:
+        if freedom < len(self.features) + 4:
             return None
-        covariance = _mean(parts) * len(parts) + floor * np.eye(len(self._features))
-        return Tested(self._features @ self.mean(), covariance, freedom)
+        covariance = _mean(parts) * len(parts) + floor * np.eye(len(self.features))
+        return Tested(self.features @ self.mean(), covariance, freedom)
 
     def p_value(self) -> float | None:
         tested = self.tested()

@@ -2,22 +2,19 @@
 
 from stillear.dsp.results import UpperBound, Verdict
 
-ONE_SIDED = 1.645
-"""Standard deviations to a one-sided 95% limit."""
 
+def most_noncentrality(ratio: float, above: float, below: float, miss: float = 0.05) -> float:
+    """An upper limit on the squared size of a response, in SDs, from an F ratio and its freedoms.
 
-def most_noncentrality(ratio: float, above: float, below: float) -> float:
-    """The 95% upper limit on the squared size of a response, in SDs, from an F ratio and its freedoms.
-
-    An average that is quieter than its noise by chance gets the limit of one that is exactly zero.
+    `miss` is the chance that the truth is larger. An average that is far quieter than its noise has only
+    been lucky, and earns no lower limit by that.
     """
-    from scipy.special import fdtr, ncfdtrinc
+    from scipy.special import fdtri, ncfdtrinc, ndtri
 
-    if fdtr(above, below, ratio) <= 0.05:
-        return ONE_SIDED**2
+    ratio = max(ratio, float(fdtri(above, below, 0.25)))
     if above * ratio > 1000:
-        return float(((above * ratio) ** 0.5 + ONE_SIDED) ** 2)
-    return max(float(ncfdtrinc(above, below, 0.05, ratio)), ONE_SIDED**2)
+        return float(((above * ratio) ** 0.5 - ndtri(miss)) ** 2)
+    return float(ncfdtrinc(above, below, miss, ratio))
 
 
 def verdict(detected: bool, bound: UpperBound | None) -> Verdict:

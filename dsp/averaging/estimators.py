@@ -23,6 +23,8 @@ class SegmentedAverage(RunningAverage):
     32, and join a block to the last segment unless an F test parts them. Only WNS Fmp weights its segments.
     """
 
+    by_power = False
+
     def __init__(self, averager: Averager, rule: StopRule, estimator: Estimator, window: slice) -> None:
         super().__init__(averager, msgspec.structs.replace(rule, look=BLOCK), lambda _: math.nan)
         self._fixed, self._weighted = estimator == "fsp", estimator == "wns-fmp"

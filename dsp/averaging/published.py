@@ -21,6 +21,8 @@ class PublishedAverage(RunningAverage):
     With `paired`, each positive epoch and the negative one after it are ranked and resampled as one.
     """
 
+    by_power = False
+
     def __init__(
         self,
         averager: Averager,

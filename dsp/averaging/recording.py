@@ -18,8 +18,8 @@ from stillear.dsp.snapshot import Progress
 _ADVICE = {
     "flat": "the channel is flat; check the electrodes and their leads",
     "clipped": "the channel is clipped or railed; check the electrodes and the amplifier's range",
-    "too quiet": "the channel is too quiet to be real: flat, or mis-scaled (volts or millivolts read as "
-    "microvolts); check its leads and its unit",
+    "too quiet": "the channel is too quiet to be real: a dead lead, or mis-scaled (volts or millivolts "
+    "read as microvolts); check its leads and its unit",
     "too large": "the channel is too large to be real: an electrode is off, or it is mis-scaled; check its "
     "leads and its unit",
     "not a number": "samples are not numbers (NaN); check the amplifier",
@@ -62,20 +62,21 @@ class AveragingRecording(Recording):
             self.add_reduced(*self.reduce(epoch.trace, epoch.fraction), epoch.polarity)
 
     def add_reduced(self, vector: Floats, power: float, polarity: int) -> None:
-        if reason := self._implausible(power):
+        if reason := self.implausible(power):
             self.reject(reason)
         else:
             self._in_a_row = 0
             self.running.add(vector, power, polarity)
             self.stop = self.running.stop
 
-    def _implausible(self, power: float) -> str:
+    def implausible(self, power: float) -> str:
+        """Why an epoch of this power cannot count, if it cannot."""
         least, most = self._working_rms
         if math.isnan(power):
             return "not a number"
         if power > most**2:
             return "too large"
-        # A lead that dies leaves the amplifier's own noise, which would outweigh every real epoch.
+        # A channel that all but falls silent is dead, whatever the spectrum of what is left.
         averager = self.running.averager
         # The comparison waits 3 s, as a recording can begin in a cough.
         settled = averager.count * self.analysis.period_s >= 3
@@ -84,6 +85,14 @@ class AveragingRecording(Recording):
 
     def reject(self, reason: str) -> None:
         if self.stop is None:
+            # An epoch that lies wholly on the rail is flat.
+            if (
+                reason == "flat"
+                and self._in_a_row
+                and self._last_reason == "clipped"
+                and self._reasons["clipped"] >= 5
+            ):
+                reason = "clipped"
             self._reasons[reason] += 1
             self._last_reason, self._in_a_row = reason, self._in_a_row + 1
             self.running.reject()
@@ -103,12 +112,15 @@ class AveragingRecording(Recording):
             self._described = running.looks, self._describe()
         described = self._described[1]
         return msgspec.structs.replace(
-            Details.changed(described, rejections=dict(self._reasons)),
+            Details.changed(described, rejections=self.rejections()),
             trials=running.trials - running.dropped,
             rejected=running.rejected + running.dropped,
             seconds=round(running.presented * self.analysis.period_s, 3),
             warnings=described.warnings + self._warnings(),
         )
+
+    def rejections(self) -> dict[str, int]:
+        return dict(self._reasons)
 
     def _describe(self) -> RecordingResult:
         running = self.running
@@ -145,8 +157,8 @@ class AveragingRecording(Recording):
         return Progress(
             name=result.name,
             stimulus=result.stimulus,
-            trials=running.trials,
-            rejected=running.rejected,
+            trials=running.trials - running.dead,
+            rejected=running.rejected + running.dead,
             cap=running.rule.cap,
             noise=None if running.noise is None else self.shown(running.noise),
             target=None if running.rule.target is None else self.shown(running.rule.target),

@@ -12,6 +12,7 @@ import numpy as np
 
 from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.bounds import verdict
+from stillear.dsp.averaging.leads import LeadWatch
 from stillear.dsp.core.arrays import Floats, Ints
 from stillear.dsp.results import ON_DETECTION, Stop, UpperBound, Verdict
 
@@ -39,11 +40,15 @@ class RunningAverage:
     `noise_of` turns the variance of each entry of the mean into the one figure that the target is set on.
     """
 
+    by_power = True
+    """Whether each epoch is weighted by its own noise. Other methods cannot leave out a dead lead's."""
+
     def __init__(self, averager: Averager, rule: StopRule, noise_of: Callable[[Floats], float]) -> None:
         self.averager, self.rule, self._noise_of = averager, rule, noise_of
         self.trials = self.rejected = self.looks = 0
         self.dropped = 0
-        """Trials that a method left out once it had seen them all."""
+        """Trials that were left out after they had been counted."""
+        self._leads: LeadWatch | None = None
         self.noise: float | None = None
         self.stop: Stop | None = None
         self.detail = ""
@@ -59,6 +64,21 @@ class RunningAverage:
     @property
     def presented(self) -> int:
         return self.trials + self.rejected
+
+    def watch_leads(self, most_rms: float) -> LeadWatch:
+        """Before the first epoch."""
+        self._leads = LeadWatch(self.averager if self.by_power else self.averager.emptied(False), most_rms)
+        return self._leads
+
+    @property
+    def dead(self) -> int:
+        """Those of `dropped` that came from a dead lead."""
+        return self._leads.left_out if self._leads and self.by_power else 0
+
+    def _trusted(self) -> bool:
+        """Whether the noise says how well a response would show. A dead lead's does not."""
+        leads = self._leads
+        return leads is None or (leads.dead == self.dead and not leads.quiet_lack_response())
 
     def add(self, vector: Floats, power: float, polarity: int) -> None:
         """Counts a reduced epoch, weighted by the inverse of its noise power, unless stopped."""
@@ -94,8 +114,8 @@ class RunningAverage:
     @property
     def boundable(self) -> bool:
         """Whether it has ended without a response, on enough epochs to say how large one could be."""
-        enough = self.averager.measurable and self.trials >= self.rule.least
-        return self.stop is not None and enough and not self.detected
+        enough = self.averager.measurable and self.trials - self.dead >= self.rule.least
+        return self.stop is not None and enough and not self.detected and self._trusted()
 
     def verdict(self, bound: UpperBound | None) -> Verdict:
         """A p-value under alpha that missed its share of alpha is not taken for absence."""
@@ -110,7 +130,7 @@ class RunningAverage:
         if rule.target is None or self.noise is None or self._recent_weight <= 0:
             return to_cap
         needed = self.needed((self.noise / rule.target) ** 2) - (self.presented - self._looked_at)
-        needed = max(needed, rule.least - self.trials, 1)
+        needed = max(needed, rule.least - self.trials + self.dead, 1)
         return math.ceil(min(needed, 1e9 if to_cap is None else to_cap))
 
     def needed(self, excess: float) -> float:
@@ -122,7 +142,10 @@ class RunningAverage:
 
     def weigh(self, vectors: Floats, powers: Floats, polarities: Ints) -> None:
         """Puts the epochs since the last look into the average."""
-        self.averager.add(vectors, 1 / powers, polarities)
+        if self._leads:
+            self.averager, self.dropped = self._leads.kept(), self.dead
+        else:
+            self.averager.add(vectors, 1 / powers, polarities)
 
     def measure(self) -> float:
         """The residual noise."""
@@ -145,9 +168,14 @@ class RunningAverage:
     def _update(self) -> None:
         before = self.averager.weight
         if self._pending:
-            self.weigh(*(np.array(column) for column in zip(*self._pending, strict=True)))
+            batch = [np.array(column) for column in zip(*self._pending, strict=True)]
+            if self._leads:
+                self._leads.add(*batch)
+            self.weigh(*batch)
             self._pending.clear()
-        if fresh := self.presented - self._looked_at:
+        if self.averager.weight < before:
+            self._recent_weight = self.averager.weight / self.presented
+        elif fresh := self.presented - self._looked_at:
             # The forecast follows about the last third of the recording.
             share = min(1.0, 3 * fresh / self.presented)
             self._recent_weight += share * ((self.averager.weight - before) / fresh - self._recent_weight)
@@ -164,7 +192,8 @@ class RunningAverage:
         if self.rule.target is None or self.noise is None:
             return 0.0
         by_noise = (self.rule.target / self.noise) ** 2 if self.noise else math.inf
-        return min(by_noise, self.trials / max(self.rule.least, 1))
+        progress = min(by_noise, (self.trials - self.dead) / max(self.rule.least, 1))
+        return progress if progress < 1 or self._trusted() else 0.0
 
     def _test_on_the_way(self, progress: float) -> None:
         quarters = int(4 * progress)

@@ -31,6 +31,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """No working channel is quieter than this in one sweep's band. None: the kind's own figure."""
     distortion_db: dict[str, float] = {}
     """By stimulus, what the rig alone produced in a coupler, in dB SPL: `distortion_levels` gives it."""
+    joined: bool = False
+    """Whether it is stored epochs laid end to end, so that its onsets say nothing of the real timing."""
 
 
 class Recording(ABC):

@@ -12,6 +12,10 @@ class Epoch(msgspec.Struct, frozen=True):
     """The true onset is this share (0 to 1) of a sample after the one at which the epoch was cut."""
     polarity: int = 1
     """1 or -1. Data without polarity labels is all 1."""
+    onset: float | None = None
+    """Its sample number in the stream, if that is known."""
+    neighbours: tuple[float, ...] = ()
+    """The onsets of the nearest other sounds, in samples from this one."""
 
     @property
     def trace(self) -> Floats:

@@ -9,10 +9,23 @@ from stillear.dsp.results import Metric
 
 
 def estimate(value: float, sd: float | None, detected: bool | None = None) -> Metric:
-    """A metric with its 95% interval. Percentile intervals cover too little, so this one is ±1.96 SD."""
-    if sd is None:
+    """A metric with its 95% interval. Percentile intervals cover too little, so this one is ±1.96 SD.
+
+    What was not detected may not be there at all, so its interval reaches zero. An SD of 0 gives none.
+    """
+    if not sd:
         return Metric(float(value), detected=detected)
-    return Metric(float(value), float(sd), float(value - 1.96 * sd), float(value + 1.96 * sd), detected)
+    low, high = float(value - 1.96 * sd), float(value + 1.96 * sd)
+    if detected is False:
+        low, high = min(low, 0.0), max(high, 0.0)
+    return Metric(float(value), float(sd), low, high, detected)
+
+
+def latency(value_ms: float, sd_ms: float, step_ms: float, detected: bool | None) -> Metric:
+    """Of a peak that was picked on samples `step_ms` apart. What was not detected has none."""
+    return (
+        estimate(value_ms, max(sd_ms, step_ms / 12**0.5), True) if detected else Metric(None, detected=False)
+    )
 
 
 def decibels(power_ratio: float) -> float | None:

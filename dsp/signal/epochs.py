@@ -1,7 +1,8 @@
 """From raw samples to an epoch of a recording. A live session and an offline analysis both come this way."""
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence
 
 import msgspec
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.epoch import Epoch
+
+NEIGHBOURS = 6
+"""On each side. At the fastest rate, this many lie in an epoch."""
 
 Read = Callable[[int, int], Floats | None]
 """Samples [start, stop) × channels, or None where any is missing or they cross a gap."""
@@ -30,9 +34,23 @@ class Montage(msgspec.Struct, frozen=True):
         return Montage(tuple(range(count)), tuple(range(count, count + len(self.reference))))
 
 
-def add_epoch(recording: Recording, read: Read, montage: Montage, onset: float, polarity: int) -> None:
+def nearest(onsets: Sequence[float], onset: float) -> list[float]:
+    """Of rising onsets, the few on either side of one."""
+    before, after = bisect_left(onsets, onset), bisect_right(onsets, onset)
+    return [*onsets[max(before - NEIGHBOURS, 0) : before], *onsets[after : after + NEIGHBOURS]]
+
+
+def add_epoch(
+    recording: Recording,
+    read: Read,
+    montage: Montage,
+    onset: float,
+    polarity: int,
+    neighbours: Sequence[float] = (),
+) -> None:
     """Adds the epoch at `onset`, a fractional sample number, or rejects it with the reason.
 
+    `neighbours` are the sample numbers of the sounds around it, which `nearest` gives.
     Call it only once all of `recording.span` could have arrived: what is missing then is taken as an edge.
     """
     if recording.stop is not None:
@@ -57,7 +75,7 @@ def add_epoch(recording: Recording, read: Read, montage: Montage, onset: float, 
         # Reflection keeps the noise power that weights an epoch, but would copy the artefact forward.
         traces = np.pad(traces, ((0, 0), (0, span[1] - stop)), "reflect")
         traces = np.pad(traces, ((0, 0), (start - span[0], 0)), "edge")
-    recording.add(Epoch(traces.T, onset - cut, polarity))
+    recording.add(Epoch(traces.T, onset - cut, polarity, onset, tuple(at - onset for at in neighbours)))
 
 
 def _defect(electrodes: Floats, core: slice) -> str:
@@ -71,14 +89,16 @@ def _defect(electrodes: Floats, core: slice) -> str:
     for trace, same in zip(electrodes, held, strict=True):
         if np.count_nonzero(same) < suspect:
             continue
-        changes = np.flatnonzero(~same)
-        if (
-            same[core.start : core.stop - 1].all()
-            or np.diff(changes, prepend=-1, append=count).max() > count / 2
-        ):
-            return "flat"
-        # A coarse converter also repeats its highest value, but then the range is only a few of its steps.
+        held_long = np.diff(np.flatnonzero(~same), prepend=-1, append=count).max() > count / 2
+        flat = held_long or same[core.start : core.stop - 1].all()
         at_rail = same & ((trace[1:] == trace.max()) | (trace[1:] == trace.min()))
-        if np.count_nonzero(at_rail) >= suspect and np.ptp(trace) > 200 * np.diff(np.unique(trace)).min():
-            return "clipped"
+        if np.count_nonzero(at_rail) >= suspect and not same.all():
+            steps = np.abs(np.diff(trace))[~same]
+            # A coarse converter also repeats its highest value, but then the range is a few of its steps.
+            fine = np.ptp(trace) > 200 * np.diff(np.unique(trace)).min()
+            # A signal runs into its rail, where one that is cut off jumps.
+            if fine and not (flat and steps.max() > 8 * steps.mean()):
+                return "clipped"
+        if flat:
+            return "flat"
     return ""

@@ -1,6 +1,7 @@
 """Band-pass filtering of one epoch at a time, so that an epoch depends only on the samples around it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -55,8 +56,8 @@ class EpochFilter:
     """Bridges the artefact, filters with zero phase, and puts the sound's arrival exactly on a sample.
 
     The output covers `cover_ms`, counted from the arrival, at the times `time_ms`. `blank_ms` counts from
-    the onset, where an electrical artefact sits. The output rate is the input's, times the smallest whole
-    number that reaches `least_rate_hz`.
+    the onset, where an electrical artefact sits. Another sound's artefact is bridged too, unless it lies in
+    `window_ms`. The output rate is the input's, times the smallest whole number that reaches `least_rate_hz`.
     """
 
     def __init__(
@@ -67,6 +68,7 @@ class EpochFilter:
         *,
         delay_ms: float = 0.0,
         blank_ms: tuple[float, float] | None = None,
+        window_ms: tuple[float, float] = (0.0, 0.0),
         least_rate_hz: float = 0.0,
         published: bool = False,
     ) -> None:
@@ -76,6 +78,8 @@ class EpochFilter:
         whole, self._late = divmod(delay_ms * per_ms, 1)
         first, last = math.floor(cover_ms[0] * per_ms), math.ceil(cover_ms[1] * per_ms)
         self.span = (int(whole) + first - margin, int(whole) + last + margin)
+        self.cover = slice(margin, margin + last - first)
+        """The input samples that the output covers."""
         self._length = fast_length(self.span[1] - self.span[0])
         self._factor = max(1, math.ceil(least_rate_hz / rate_hz))
         self._keep = slice(margin * self._factor, (margin + last - first) * self._factor)
@@ -87,21 +91,32 @@ class EpochFilter:
         self._turn = 2j * np.pi / self._length
         self._coarse, self._fine = np.arange(0, cycles.size, 64)[:, None], np.arange(64)
         self._blank = None if blank_ms is None else [edge * per_ms - self.span[0] for edge in blank_ms]
+        self._window = [(edge + delay_ms) * per_ms - self.span[0] for edge in window_ms]
 
     def between(self, from_ms: float, to_ms: float) -> slice:
         """The output samples in an interval."""
         start, stop = np.searchsorted(self.time_ms, (from_ms - 1e-9, to_ms - 1e-9))
         return slice(int(start), int(stop))
 
+    def bridged(self, samples: Floats, fraction: float, neighbours: Sequence[float] = ()) -> Floats:
+        """A copy with a straight line for each artefact. `neighbours` are in samples from the onset."""
+        trace = np.array(samples, np.float64)
+        if self._blank is None:
+            return trace
+        (first, last), end = self._blank, trace.size - 1
+        apart = [at for at in neighbours if at + last < self._window[0] or at + first > self._window[1]]
+        for at in (0.0, *apart):
+            start, stop = math.floor(first + at + fraction), math.ceil(last + at + fraction)
+            if stop > 0 and start < end:
+                # At an end of the epoch the line is level.
+                low, high = max(start, 0), min(stop, end)
+                left, right = trace[high if start < 0 else low], trace[low if stop > end else high]
+                trace[low : high + 1] = left + (right - left) / (high - low) * np.arange(high - low + 1)
+        return trace
+
     def __call__(self, samples: Floats, fraction: float) -> Floats:
         """`samples` covers `span` about a cut whose true onset is `fraction` of a sample later."""
-        trace = _level_ends(np.asarray(samples, np.float64))
-        if self._blank:
-            start = max(math.floor(self._blank[0] + fraction), 0)
-            stop = min(math.ceil(self._blank[1] + fraction), trace.size - 1)
-            if stop > start:
-                slope = (trace[stop] - trace[start]) / (stop - start)
-                trace[start:stop] = trace[start] + slope * np.arange(stop - start)
+        trace = _level_ends(self.bridged(samples, fraction))
         spectrum = np.fft.rfft(trace, self._length) * self._gain
         if shift := fraction + self._late:
             # A phase ramp as the product of two short ones, as exponentials cost more than the FFT.

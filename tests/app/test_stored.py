@@ -53,9 +53,16 @@ def test_it_opens_whole(session, tmp_path):
     assert stillear.to_raw(session)[0].n_times > 0
 
 
-def test_its_raw_data_give_its_numbers(session):
+def test_its_raw_data_give_its_numbers(session, request):
+    """But for two corrections since format 1 was released.
+
+    The next click's artefact is bridged, which moves an ABR's waves within their noise. And blanked samples
+    no longer count, so the 1 kHz bursts lose wave I, and their test has another window.
+    """
     stored, result = document(session / "result.json"), stillear.analyze(session)
-    assert not list(missing(stored, json.loads(msgspec.json.encode(result))))
+    bursts = "loudness" in request.node.name
+    lost = set(missing(stored, json.loads(msgspec.json.encode(result))))
+    assert lost == ({".recordings.details.troughs_ms.V"} if bursts else set())
     assert result.attempts == stored["attempts"]
     assert result.notes == stored["notes"]
     assert (result.profile or {}).get("nearest") == (stored["profile"] or {}).get("nearest")
@@ -63,9 +70,14 @@ def test_its_raw_data_give_its_numbers(session):
     for now, then in zip(result.recordings, stored["recordings"], strict=True):
         assert (now.name, now.trials, now.stop) == (then["name"], then["trials"], then["stop"])
         assert now.corrected.keys() == then["corrected"].keys()
+        assert now.response == ("inconclusive" if now.name == "tone-80" else then["response"])
+        noise_nv = then["residual_noise_nv"]
+        assert now.residual_noise_nv == (noise_nv and pytest.approx(noise_nv, rel=0.03 if bursts else 0.005))
         for found, kept in ((now.metrics, then["metrics"]), (now.corrected, then["corrected"])):
             for name in kept.keys() & MEASURES:
-                assert found[name].value == pytest.approx(kept[name]["value"], rel=1e-3)
+                moved = (3 if bursts else 2) * kept[name]["sd"] if now.test == "abr" else 0
+                right = pytest.approx(kept[name]["value"], rel=1e-3, abs=moved)
+                assert found[name].value == (None if bursts and name == "wave1_uv" else right)
 
 
 def test_it_can_be_resumed(tmp_path):

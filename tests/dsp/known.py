@@ -12,13 +12,13 @@ def start(condition, rate=8192, seed=0, **source):
     return condition.analyses[0].start(source, np.random.default_rng(seed))
 
 
-def feed(recording, wave=silence, noise=1.0, count=100_000, reversing=silence, seed=1):
+def feed(recording, wave=silence, noise=1.0, count=100_000, reversing=silence, seed=1, signs=(1, -1)):
     """White noise on an offset, at fractional onsets, until it stops or has had `count` epochs."""
     rng, rate = np.random.default_rng(seed), recording.source.rate_hz
     for number in range(count):
         if recording.stop:
             break
-        fraction, polarity = rng.random(), (-1) ** number
+        fraction, polarity = rng.random(), signs[number % len(signs)]
         ms = (np.arange(*recording.span) - fraction) * 1000 / rate - DELAY_MS
         samples = 15_000 + wave(ms) + polarity * reversing(ms) + noise * rng.standard_normal(ms.size)
         recording.add(Epoch(samples[:, None], fraction, polarity))

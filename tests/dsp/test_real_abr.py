@@ -55,11 +55,13 @@ def test_mouse_series(mouse, most_power):
         if row["mouse"] != mouse:
             continue
         result = results[int(row["level_db"])]
-        assert result.trials == int(row["n"])
+        assert (result.trials + result.rejected, result.warnings) == (int(row["n"]), [])
         ratios.append((result.residual_noise_nv / 1000 / float(row["residual_noise_uv"])) ** 2)
         if row["wave1_ms"]:
             assert result.metrics["wave1_ms"].value == pytest.approx(float(row["wave1_ms"]), abs=0.1)
             assert result.metrics["wave1_uv"].value == pytest.approx(float(row["wave1_pt_uv"]), rel=0.15)
+    # A single sweep that is suddenly quiet and even can pass for a dead lead's.
+    assert sum(each.rejected for each in found.recordings) <= 1
     assert np.median(ratios) <= most_power
     assert results[0].response == results[5].response == "absent"
     assert 10 <= found.thresholds[0]["threshold_db"] <= 25

@@ -62,3 +62,20 @@ def test_a_pick_on_the_rising_slope_still_falls_to_the_trough(recordings):
 def test_a_correction_that_cannot_be_is_refused(recordings, correction, words):
     with pytest.raises(InputError, match=words):
         conclude(recordings, [correction])
+
+
+def test_a_corrected_pick_reaches_the_slopes_and_the_series_plot(recordings):
+    plain, found = conclude(recordings), conclude(recordings, [Correction("click-100", 5, 5.4)])
+    soft, loud = (each.metrics | each.corrected for each in found.recordings)
+    for name in ("wave5_ms", "wave5_uv"):
+        slope = found.derived[f"{name}_per_db"].value
+        assert slope == pytest.approx((loud[name].value - soft[name].value) / 30)
+        assert slope != pytest.approx(plain.derived[f"{name}_per_db"].value)
+    fives = [mark for mark in found.plots[0].marks if mark.label.startswith("V")]
+    assert [(mark.label, mark.x) for mark in fives if mark.y > 90] == [("V*", 5.4)]
+
+
+def test_a_pick_that_is_placed_in_a_dip_is_questioned(recordings):
+    trough_ms = conclude(recordings).recordings[1].details["troughs_ms"]["V"]
+    corrected = conclude(recordings, [Correction("click-100", 5, trough_ms)]).recordings[1]
+    assert "lies in a dip" in corrected.warnings[0]

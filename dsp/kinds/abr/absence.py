@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from stillear.dsp.averaging.bounds import ONE_SIDED
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.kinds.abr.species import SMALLEST_UV
-from stillear.dsp.kinds.abr.waves import SEARCHES, AbrAverage, usual_range
+from stillear.dsp.kinds.abr.waves import AbrAverage, surest, usual_range
 from stillear.dsp.results import UpperBound
 from stillear.dsp.signal.filters import band_pass
 
@@ -16,23 +15,27 @@ _WIDTHS_MS = {"human": (0.28, 0.4, 0.6, 0.9), "mouse": (0.11, 0.16, 0.24)}
 
 
 def wave_bound(average: AbrAverage, band_hz: Band) -> UpperBound | None:
-    """Fits the surest wave at each latency and width, and gives the highest of their upper limits.
+    """Fits the surest wave at each latency and width, and gives the highest of their 95% limits.
 
     None if the noise is unknown, or the window leaves out much of where that wave may lie.
     """
-    wave, search = next(iter(SEARCHES[average.species].items()))
+    wave, search = surest(average.species)
     (start, stop), (first, last) = usual_range(average, wave), average.window_ms
-    if average.deviations is None or first > start + 0.3 or last < min(stop, search.stop_ms) - 0.3:
+    if (
+        average.deviations is None
+        or first > average.earliest_ms(wave) + 0.3
+        or last < min(stop, search.stop_ms) - 0.3
+    ):
         return None
     inside = (average.time_ms >= first) & (average.time_ms < last)
     time, limits = average.time_ms[inside], []
     for width in _WIDTHS_MS[average.species]:
-        peaks = np.arange(start, min(stop, last - width), width / 2)[:, None]
+        peaks = np.arange(max(start, first), min(stop, last - width), width / 2)[:, None]
         shapes = np.interp(time - peaks, *_shape(width, band_hz))
         shapes -= shapes.mean(axis=1, keepdims=True)
         fits = shapes.T / np.sum(shapes**2, axis=1)
         sizes, sds = average.mean[inside] @ fits, (average.deviations[:, inside] @ fits).std(axis=0)
-        limits += (np.maximum(sizes, 0) + ONE_SIDED * sds).tolist()
+        limits += (np.maximum(sizes, 0) + 1.645 * sds).tolist()
     return UpperBound(f"wave{wave}_uv", max(limits), SMALLEST_UV[average.species]) if limits else None
 
 

@@ -1,6 +1,7 @@
 """The auditory brainstem response to clicks or tone bursts."""
 
 import math
+from typing import ClassVar
 
 import msgspec
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from stillear.dsp.averaging.averager import Averager, time_bins
 from stillear.dsp.averaging.estimators import FSP_CRITERION, SegmentedAverage
 from stillear.dsp.averaging.published import ABR_DRAWS, PublishedAverage
-from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
@@ -16,16 +16,20 @@ from stillear.dsp.core.options import Estimator, Species
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.absence import wave_bound
 from stillear.dsp.kinds.abr.details import AbrDetails, Rms
+from stillear.dsp.kinds.abr.interference import fills_the_period, is_a_tone, reflex_uv, starts_too_early
 from stillear.dsp.kinds.abr.series import Member
+from stillear.dsp.kinds.abr.species import wave_five_ms
 from stillear.dsp.kinds.abr.waves import (
+    NUMERALS,
     AbrAverage,
     pick_waves,
     redrawn,
     wave_metrics,
     with_picks,
 )
-from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
-from stillear.dsp.kinds.evoked.waveform import with_waveform
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch
+from stillear.dsp.kinds.evoked.recording import CLAMP, EvokedRecording
+from stillear.dsp.kinds.evoked.waveform import covered_warning, with_waveform
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, UpperBound
 from stillear.dsp.signal.filters import EpochFilter
@@ -61,19 +65,16 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     def late_ms(self, source: StreamInfo) -> float:
         """How much later than a click's the waves may come."""
         late = 1.0 if source.delay_ms is None else 0.0
-        if isinstance(self.sound, ToneBurst):
-            # Wave V's latency by Neely et al. (1988), with 2 ms to spare, less a click's latest.
-            expected = (
-                5 + 12.9 * 5 ** (-self.sound.level_db / 100) * (self.sound.frequency_hz / 1000) ** -0.413
-            )
-            late += max(expected + 2 - 9, 0)
-        return float(late)
+        # A burst's wave V gets 2 ms to spare, and a click's latest is at 9 ms.
+        return late + max((wave_five_ms(self.sound) or 0.0) + 2 - 9, 0)
 
 
-class AbrRecording(AveragingRecording):
+class AbrRecording(EvokedRecording):
     """Its vector is the filtered waveform in µV, at `time_ms` from the sound's arrival."""
 
     analysis: AbrAnalysis
+    wanted: ClassVar[tuple[int, ...]] = (1, 3, 5)
+    """The waves whose loss under the blanking is worth a warning."""
 
     def __init__(self, analysis: AbrAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         if source.rate_hz < 2.5 * analysis.band_hz[1]:
@@ -82,7 +83,7 @@ class AbrRecording(AveragingRecording):
                 f"{analysis.band_hz[1]:g} Hz. Record at {2.5 * analysis.band_hz[1]:g} Hz or more, "
                 "or lower the band."
             )
-        self.source, delay = source, source.delay_ms or 0.0
+        delay = source.delay_ms or 0.0
         start, stop = self.window_ms = analysis.window(source)
         period = analysis.period_s * 1000
         kept = (min(-min(5.0, period / 8), start), max(min(20.0, period - delay), stop))
@@ -91,22 +92,22 @@ class AbrRecording(AveragingRecording):
             (-0.2 * min(period, 100), 0.8 * min(period, 100)) if period >= 60 else (-delay, period - delay)
         )
         weighed = (min(weighed[0], start), max(weighed[1], stop))
-        self.cut = EpochFilter(
+        cut = EpochFilter(
             source.rate_hz,
             analysis.band_hz,
             (min(kept[0], weighed[0]), max(kept[1], weighed[1])),
             delay_ms=delay,
             blank_ms=analysis.blank_ms,
+            window_ms=self.window_ms,
             least_rate_hz=max(10 * analysis.band_hz[1], 8000),
             published=analysis.method == "published",
         )
-        self.span = self.cut.span
         per_ms = source.rate_hz / 1000
         self.core = (math.floor((start + delay) * per_ms), math.ceil((stop + delay) * per_ms))
-        self._kept, self._weighed = self.cut.between(*kept), self.cut.between(*weighed)
-        self._response = self.cut.between(start, stop)
+        self._kept, self._weighed = cut.between(*kept), cut.between(*weighed)
+        self._response = cut.between(start, stop)
         self._apart = weighed[1] - weighed[0] >= max(50, 4 * (stop - start))
-        self.time_ms = self.cut.time_ms[self._kept]
+        self.time_ms = cut.time_ms[self._kept]
         self.window = slice(self._response.start - self._kept.start, self._response.stop - self._kept.start)
         self.late: slice | None = None
         """The part of the window that follows a person's wave I, if it can hold wave V."""
@@ -122,7 +123,7 @@ class AbrRecording(AveragingRecording):
             )
         elif analysis.estimator != "weighted":
             running = SegmentedAverage(averager, analysis.rule, analysis.estimator, self.window)
-        super().__init__(analysis, running, working_rms(source))
+        super().__init__(analysis, source, cut, running)
 
     def _noise_nv(self, variance: Floats) -> float:
         return 1000 * math.sqrt(variance[self.window].mean())
@@ -146,6 +147,10 @@ class AbrRecording(AveragingRecording):
             species=self.analysis.species,
             window_ms=self.window_ms,
             late_ms=self.analysis.late_ms(self.source),
+            blank_ms=self.analysis.blanked(self.source),
+            wave_five_from_ms=(wave_five_ms(self.analysis.sound) or 0.0) - 2
+            if self.analysis.species == "human"
+            else 0.0,
         )
 
     def average(self) -> AbrAverage | None:
@@ -157,13 +162,42 @@ class AbrRecording(AveragingRecording):
         average = self.average()
         return wave_bound(average, self.analysis.band_hz) if average else None
 
+    def may_interfere(self) -> bool:
+        """Rigs for mice seldom jitter. But a mouse's ABR is soon over, and interference goes on."""
+        average = self.average()
+        return self.analysis.species == "human" or (average is not None and fills_the_period(average))
+
+    def false_responses(self) -> list[str]:
+        analysis, average, found = self.analysis, self.average(), []
+        assert average is not None
+        name, human = analysis.name, analysis.species == "human"
+        sounding_ms = 1000 * analysis.sound.seconds if analysis.sound else 0.0
+        unbridged, single = sounding_ms > (analysis.blank_ms or (0, 0))[1] + 0.1, self.one_polarity
+        if starts_too_early(average, single) or (human and single and (unbridged or is_a_tone(average))):
+            remedy = (
+                "Alternate the polarity, and give each its own marker"
+                if single
+                else "Move the earphone's cable away from the leads"
+            )
+            found.append(
+                f"{name} may hold electrical pickup of the stimulus, which can pass for a response. "
+                f"{remedy}, or blank for longer. {CLAMP}"
+            )
+        # A window that was set to hold the later waves is meant to find something there.
+        if average.window_ms[1] < 25 and (size := reflex_uv(average)):
+            found.append(
+                f"{name} has a wave of {size:.1f} µV after 10 ms, as from the reflex of the muscle behind "
+                "the ear. It can distort wave V, or pass for it. Let the listener relax the neck and look "
+                "ahead, or move the reference to the earlobe."
+            )
+        return found
+
     def member(self) -> Member:
         """Its part in a level series."""
         analysis = self.analysis
         sound = analysis.sound and msgspec.structs.replace(analysis.sound, level_db=0)
-        series = (
-            None if analysis.control else (sound, analysis.period_s if sound else None, analysis.reference)
-        )
+        period_s = analysis.period_s if sound and not analysis.from_file else None
+        series = None if analysis.control else (sound, period_s, analysis.reference)
         return Member(self.result(), self.average(), series, track=analysis.method != "published")
 
     def describe(self, result: RecordingResult) -> RecordingResult:
@@ -193,11 +227,13 @@ class AbrRecording(AveragingRecording):
             frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
             stimulus=sound.label if sound else "",
             metrics=wave_metrics({}),
-            warnings=analysis.control_warnings(result.response),
+            warnings=self.doubts(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
         )
         if average is None:
             return result
+        if covered := [NUMERALS[wave] for wave in average.covered() if wave in self.wanted]:
+            result.warnings.append(covered_warning(analysis.name, covered, "wave"))
         picks = pick_waves(average)
         if isinstance(running, PublishedAverage) and running.settled:
             picks = redrawn(picks, running.draws(slice(None), ABR_DRAWS), self.time_ms, analysis.level_db)

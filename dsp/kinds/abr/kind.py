@@ -11,7 +11,7 @@ from stillear.dsp.core.options import LEAST_TRIALS, FileOptions
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
 from stillear.dsp.kinds.abr.details import AbrDetails, abr_methods
 from stillear.dsp.kinds.abr.series import conclude_abrs
-from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.species import BAND_HZ, BLANK_UNTIL_MS, WINDOW_MS
 from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
 from stillear.dsp.results import Correction, Result
@@ -29,7 +29,7 @@ def _for_file(name: str, options: FileOptions, period_s: float, level_db: float 
         band_hz=BAND_HZ[species],
         window_ms=WINDOW_MS[species],
         drop_share=1 / 15,
-        blank_ms=(-0.2, min(window[0], 0.8 if species == "mouse" else 1.0)) if window[0] > 0 else None,
+        blank_ms=(-0.2, min(window[0], BLANK_UNTIL_MS[species])) if window[0] > 0 else None,
     )
 
 

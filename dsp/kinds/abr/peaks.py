@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.dsp.core.arrays import Bools, Floats, Ints
-from stillear.dsp.core.metrics import estimate
+from stillear.dsp.core.metrics import estimate, latency
 from stillear.dsp.results import Metric
 from stillear.dsp.signal.filters import fast_length
 
@@ -109,13 +109,27 @@ def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Searc
     by_chance = falls(
         quiet, time_ms, search._replace(reach_ms=min(search.reach_ms, trough - peak + 0.5)), less
     )[0]
-    detected = bool(present and smooth_size > np.quantile(by_chance, 0.95))
+    # The smoothed peak can lie in a notch of the average, or on a slope that peaks only outside the search.
+    top = summit(mean, time_ms, peak)
+    peaked = search.start_ms - 0.3 < top < min(search.stop_ms + 0.3, trough)
+    detected = bool(present and peaked and size > bias and smooth_size > np.quantile(by_chance, 0.95))
     # The correction is itself uncertain, by about two thirds of its size in simulation.
     amplitude = estimate(size - bias, math.hypot(spread, 0.65 * min(abs(bias), 1.3 * spread)), detected)
     if not detected:
         return Pick(amplitude, Metric(None, detected=False), peak, trough)
     peaks = falls(smooth + quiet, time_ms, search, less)[1]
-    return Pick(amplitude, estimate(peak, float(np.sqrt(np.mean((peaks - peak) ** 2))), True), peak, trough)
+    wander = float(np.sqrt(np.mean((peaks - top) ** 2)))
+    return Pick(amplitude, estimate(top, wander, True), top, trough)
+
+
+def summit(trace: Floats, time_ms: Floats, at_ms: float) -> float:
+    """The time of the peak that lies uphill of a point."""
+    index = int(np.abs(time_ms - at_ms).argmin())
+    while 0 < index < trace.size - 1 and (step := int(trace[index - 1 : index + 2].argmax()) - 1):
+        if trace[index + step] == trace[index]:
+            break
+        index += step
+    return float(time_ms[0] + (time_ms[1] - time_ms[0]) * _vertex(trace[None], np.array([index]))[0][0])
 
 
 def _smoothed(
@@ -163,4 +177,5 @@ def placed(
         return Pick(estimate(size(mean), None, True), estimate(peak_ms, None, True), peak_ms, trough_ms)
     spread = float(np.std([size(each) for each in deviations]))
     wander = float(falls(mean + deviations, time_ms, nearby, noise)[1].std())
-    return Pick(estimate(size(mean), spread, True), estimate(peak_ms, wander, True), peak_ms, trough_ms)
+    at = latency(peak_ms, wander, float(time_ms[1] - time_ms[0]), True)
+    return Pick(estimate(size(mean), spread, True), at, peak_ms, trough_ms)

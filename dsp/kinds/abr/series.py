@@ -21,7 +21,7 @@ from stillear.dsp.kinds.abr.waves import (
     wave_metrics,
     with_picks,
 )
-from stillear.dsp.plots import Mark, Plot, Trace
+from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Correction, Metric, RecordingResult, Result
 
 
@@ -37,6 +37,8 @@ class Member:
 
 def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
     """Its `recordings` are in the members' order."""
+    for correction in {(each.recording, each.wave): each for each in corrections}.values():
+        _correct(members, correction)
     groups: dict[Hashable, list[Member]] = {}
     for member in members:
         if member.series is not None and member.result.level_db is not None and member.average is not None:
@@ -62,14 +64,17 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
             lowest = threshold(verdicts)
             scales = threshold_scales(lowest["threshold_db"], [member.result for member in group])
             found.thresholds.append({"name": name, "frequency_hz": frequency, **lowest, **scales})
-    for correction in {(each.recording, each.wave): each for each in corrections}.values():
-        _correct(members, correction)
     found.recordings.extend(with_scale(member.result) for member in members)
     return found
 
 
 def _level(member: Member) -> float:
     return member.result.level_db or 0.0
+
+
+def _counted(member: Member) -> dict[str, Metric]:
+    """An operator's picks overrule the automatic ones."""
+    return member.result.metrics | member.result.corrected
 
 
 def _track(group: Sequence[Member]) -> None:
@@ -80,7 +85,7 @@ def _track(group: Sequence[Member]) -> None:
             louder = {wave: (latency, at - level) for wave, (latency, at) in heard.items()}
             member.result = with_picks(member.result, member.average, pick_waves(member.average, louder))
         for wave in NUMERALS:
-            latency = member.result.metrics[f"wave{wave}_ms"]
+            latency = _counted(member)[f"wave{wave}_ms"]
             # A peak that wanders between draws is no guide.
             if latency.value is not None and (latency.sd or 0) < 0.5:
                 heard[wave] = latency.value, level
@@ -88,12 +93,12 @@ def _track(group: Sequence[Member]) -> None:
 
 def _slopes(group: Sequence[Member]) -> dict[str, Metric]:
     """Least-squares lines. In a series that crosses the threshold, only levels with a response count."""
-    responding = [member for member in group if member.result.response == "present"]
+    responding = [
+        member for member in group if member.result.response == "present" or member.result.corrected
+    ]
     slopes = {}
     for name in wave_metrics({}):
-        points = [
-            (_level(each), each.result.metrics[name]) for each in (responding if len(group) > 2 else group)
-        ]
+        points = [(_level(each), _counted(each)[name]) for each in (responding if len(group) > 2 else group)]
         points = [(level, metric) for level, metric in points if metric.value is not None]
         levels, metrics = np.array([level for level, _ in points]), [metric for _, metric in points]
         if np.unique(levels).size < 2:
@@ -104,7 +109,8 @@ def _slopes(group: Sequence[Member]) -> dict[str, Metric]:
         slopes[f"{name}_per_db"] = estimate(
             float(weights @ np.array([each.value for each in metrics], float)),
             None if math.isnan(sd) else sd,
-            all(each.detected for each in metrics),
+            # A slope can be real though its softest wave is lost in the noise.
+            all(each.detected for each in metrics) or None,
         )
     return slopes
 
@@ -121,7 +127,12 @@ def stack(title: str, results: Sequence[RecordingResult]) -> Plot:
         traces.append(
             Trace(f"{level:g} {unit}", average.x[::2], listed(level + scale * np.array(average.y[::2])))
         )
-        points += [Mark(mark.label, mark.x, level + scale * mark.y) for mark in plot.marks]
+        overruled = {mark.label.removesuffix("*") for mark in plot.marks if mark.corrected}
+        points += [
+            msgspec.structs.replace(mark, y=level + scale * mark.y)
+            for mark in plot.marks
+            if mark.label not in overruled
+        ]
     return Plot(title, "ms", f"{unit} (1 µV = {scale:.3g})", traces, points)
 
 
@@ -145,6 +156,18 @@ def _correct(members: Sequence[Member], correction: Correction) -> None:
     }
     own = {name: metric for name, metric in wave_metrics(picks).items() if name.startswith(f"wave{wave}")}
     plot = msgspec.structs.replace(result.plots[0], marks=result.plots[0].marks + marks(average, picks, True))
+    here, *beside = np.interp(peak + np.array([0, -0.15, 0.15]), average.time_ms, average.mean)
+    problem = ""
+    if wave in average.covered() and peak < average.window_ms[0]:
+        problem = "lies under the blanking"
+    elif here < min(beside) or (picks[wave].amplitude.value or 0.0) <= 0:
+        problem = "lies in a dip, not on a peak"
+    warning = (
+        f"The corrected wave {NUMERALS[wave]} of {result.name} {problem}. Check its time of {peak:g} ms."
+    )
     member.result = msgspec.structs.replace(
-        result, corrected=result.corrected | own, plots=[plot, *result.plots[1:]]
+        result,
+        corrected=result.corrected | own,
+        warnings=result.warnings + [warning] * bool(problem),
+        plots=[plot, *result.plots[1:]],
     )

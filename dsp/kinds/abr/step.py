@@ -1,5 +1,7 @@
 """The steps that record ABRs: their keys in a protocol."""
 
+import math
+
 import msgspec
 
 from stillear.dsp.core.analysis import ReferenceSide
@@ -10,7 +12,8 @@ from stillear.dsp.core.options import Estimator, Species
 from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
-from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
+from stillear.dsp.kinds.abr.species import BAND_HZ, BLANK_UNTIL_MS, WINDOW_MS, wave_five_ms
+from stillear.dsp.kinds.abr.waves import surest
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.signal.stimuli import Click, ToneBurst
 
@@ -59,17 +62,30 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
             reference=self.reference,
             rule=self.rule(look=20),
             band_hz=self.band_hz,
-            window_ms=self.window_ms or WINDOW_MS[self.species],
+            window_ms=self.window_ms or self._window(sound),
             method=self.method,
             drop_share=self.drop_share(1 / 15),
             sound=sound,
             level_db=level_db,
             control=self.control,
             species=self.species,
-            blank_ms=self.blank_ms or (-0.3, max(1.0, sound.seconds * 1000 + 0.3)),
+            blank_ms=self.blank_ms or self._blank(sound),
             estimator=self.estimator,
         )
         return self.condition(analysis, self.period_ms / 10_000, 2100)
+
+    def _window(self, sound: Sound) -> tuple[float, float]:
+        """It ends 5 ms after a person's usual wave V, if the next sound leaves room."""
+        start, stop = WINDOW_MS[self.species]
+        if self.species == "human" and (usual := wave_five_ms(sound)):
+            room = self.period_ms - (self.jitter_ms or self.period_ms / 10) - 2
+            stop = max(stop, min(float(math.ceil(usual + 5)), room))
+        return start, stop
+
+    def _blank(self, sound: Sound) -> tuple[float, float] | None:
+        """All of the sound, unless that would reach the surest wave. Then only the polarities cancel it."""
+        stop = max(BLANK_UNTIL_MS[self.species], sound.seconds * 1000 + 0.3)
+        return (-0.3, stop) if stop <= surest(self.species)[1].start_ms else None
 
 
 class AbrStep(BrainstemStep, frozen=True, kw_only=True, tag="abr"):

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.core.metrics import estimate
+from stillear.dsp.core.metrics import estimate, latency
 from stillear.dsp.core.options import Species
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.peaks import Pick, Search, pick
@@ -43,6 +43,27 @@ class AbrAverage:
     window_ms: tuple[float, float]
     late_ms: float = 0.0
     """How much later than a click's the waves may come: for an unknown delay, or a tone burst."""
+    blank_ms: tuple[float, float] | None = None
+    """What was bridged. `window_ms` leaves it out."""
+    wave_five_from_ms: float = 0.0
+    """A person's wave V to this sound comes no earlier."""
+
+    def earliest_ms(self, wave: int) -> float:
+        start = usual_range(self, wave)[0]
+        return max(start, self.wave_five_from_ms) if wave == 5 else start
+
+    def covered(self) -> list[int]:
+        """The waves that may lie under the blanking."""
+        first, last = self.blank_ms or (0.0, 0.0)
+        return [
+            wave
+            for wave in NUMERALS
+            if last > self.earliest_ms(wave) + 0.2 and first < usual_range(self, wave)[1] + 1
+        ]
+
+
+def surest(species: Species) -> tuple[int, Search]:
+    return next(iter(SEARCHES[species].items()))
 
 
 Heard = Mapping[int, tuple[float, float]]
@@ -52,11 +73,14 @@ Heard = Mapping[int, tuple[float, float]]
 def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pick]:
     picks: dict[int, Pick] = {}
     anchor: float | None = None
+    covered = average.covered()
     for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
+        if wave in covered:
+            continue
         start, stop = usual_range(average, wave, anchor)
         if louder and wave in louder:
-            (latency, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
-            tracked = latency - slack, latency + slack + per_db * softer_db
+            (at_ms, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
+            tracked = at_ms - slack, at_ms + slack + per_db * softer_db
             common = max(start, tracked[0]), min(stop, tracked[1])
             start, stop = (
                 tracked if order == 0 else common if common[1] - common[0] > slack else (start, stop)
@@ -80,7 +104,8 @@ def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) 
         return (anchor_ms + 1.15, anchor_ms + 2.1) if wave == 3 else (anchor_ms + 3.0, anchor_ms + 4.6)
     if wave == 5:
         # A window that was set later than any wave V says that the markers come early.
-        return average.window_ms if average.window_ms[0] > stop - 2 else (start, stop + average.late_ms)
+        moved = average.window_ms[0] > max(stop - 2, average.blank_ms[1] if average.blank_ms else 0)
+        return average.window_ms if moved else (start, stop + average.late_ms)
     if anchor_ms is None:
         return start, stop + average.late_ms / 2
     if wave == 1:
@@ -113,10 +138,12 @@ def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int,
     troughs = {
         NUMERALS[wave]: each.trough_ms for wave, each in picks.items() if each.latency.value is not None
     }
+    plot = result.plots[0]
+    drawn = marks(average, picks) + [each for each in plot.marks if each.corrected]
     return msgspec.structs.replace(
         AbrDetails.changed(result, troughs_ms=troughs),
         metrics=wave_metrics(picks),
-        plots=[msgspec.structs.replace(result.plots[0], marks=marks(average, picks)), *result.plots[1:]],
+        plots=[msgspec.structs.replace(plot, marks=drawn), *result.plots[1:]],
     )
 
 
@@ -133,8 +160,6 @@ def redrawn(
         latencies, detected = time_ms[top][draws[:, top].argmax(axis=1)], each.amplitude.detected
         waves[wave] = each._replace(
             amplitude=estimate(sizes.mean(), sizes.std(), detected),
-            latency=estimate(latencies.mean(), latencies.std(), True)
-            if detected
-            else Metric(None, detected=False),
+            latency=latency(latencies.mean(), float(latencies.std()), time_ms[1] - time_ms[0], detected),
         )
     return waves

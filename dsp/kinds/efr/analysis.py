@@ -7,14 +7,14 @@ import numpy as np
 
 from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.published import PublishedAverage
-from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Complexes, Floats
 from stillear.dsp.core.metrics import decibels, estimate, listed
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.efr.details import EfrDetails, Harmonic
-from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch, working_rms
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch
+from stillear.dsp.kinds.evoked.recording import CLAMP, EvokedRecording
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, UpperBound, Waveform
 from stillear.dsp.signal.filters import EpochFilter, butterworth_gain
@@ -55,7 +55,7 @@ class EfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
         return []
 
 
-class EfrRecording(AveragingRecording):
+class EfrRecording(EvokedRecording):
     """Its vector is complex amplitudes in µV, as pairs of reals, with phases from the sound's arrival.
 
     First come the harmonics, then each one's unit phasor, the spectrum that is shown, and last the epoch's
@@ -65,7 +65,7 @@ class EfrRecording(AveragingRecording):
     analysis: EfrAnalysis
 
     def __init__(self, analysis: EfrAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
-        self.source, delay = source, source.delay_ms or 0.0
+        delay = source.delay_ms or 0.0
         self.frequencies_hz = _harmonics_in_reach(analysis, source)
         start, stop = analysis.window(source)
         # Whole cycles, so that no harmonic leaks into another.
@@ -78,13 +78,12 @@ class EfrRecording(AveragingRecording):
         stop = start + 1000 * cycles / analysis.modulation_hz
         self.window_ms = (start, stop)
         published = analysis.method == "published"
-        self.cut = EpochFilter(
+        cut = EpochFilter(
             source.rate_hz, analysis.band_hz, (start, stop), delay_ms=delay, published=published
         )
-        self.span = self.cut.span
         per_ms = source.rate_hz / 1000
         self.core = (math.floor((start + delay) * per_ms), math.floor((stop + delay) * per_ms))
-        time = self.cut.time_ms
+        time = cut.time_ms
         # The end samples count by their share inside the window, which makes it the same at any rate.
         inside = np.clip((np.minimum(time - start, stop - time)) * per_ms + 0.5, 0, 1)
         turns = np.exp(-2j * np.pi * np.outer(time / 1000, self.frequencies_hz))
@@ -105,7 +104,7 @@ class EfrRecording(AveragingRecording):
             running = PublishedAverage(
                 averager, analysis.rule, self._noise_nv, _peak_to_peak, analysis.drop_share, False, rng
             )
-        super().__init__(analysis, running, working_rms(source))
+        super().__init__(analysis, source, cut, running)
 
     def _noise_nv(self, variance: Floats) -> float:
         """The standard error of the summed harmonics, which depends on the noise alone."""
@@ -135,11 +134,18 @@ class EfrRecording(AveragingRecording):
         size = tested.most_sds() * math.sqrt(np.trace(tested.covariance) / 2)
         return UpperBound("efr_uv", size, SMALLEST_UV)
 
+    def false_responses(self) -> list[str]:
+        warning = (
+            f"{self.analysis.name} has one polarity, so electrical pickup of the stimulus does not cancel, "
+            f"and can pass for a response. Alternate the polarity, and give each its own marker. {CLAMP}"
+        )
+        return [warning] * self.one_polarity
+
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, sound = self.analysis, self.analysis.sound
         settings = msgspec.structs.replace(analysis.details(self.source), window_ms=list(self.window_ms))
         details = EfrDetails(**msgspec.structs.asdict(settings), modulation_hz=analysis.modulation_hz)
-        warnings = analysis.control_warnings(result.response)
+        warnings = []
         if self.frequencies_hz.size < analysis.harmonics:
             warnings.append(
                 f"{analysis.name} sums only {self.frequencies_hz.size} of {analysis.harmonics} harmonics: "
@@ -154,7 +160,7 @@ class EfrRecording(AveragingRecording):
             frequency_hz=sound.carrier_hz if isinstance(sound, ModulatedTone) else None,
             stimulus=sound.label if sound else "",
             metrics={"efr_uv": Metric(None), "efr_published_uv": Metric(None)},
-            warnings=warnings,
+            warnings=warnings + self.doubts(result.response),
             plots=[Plot(analysis.name, "Hz", "µV", [])],
         )
         return self._measured(result) if self.running.averager.measurable else result

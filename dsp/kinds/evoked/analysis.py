@@ -15,9 +15,6 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.signal.filters import EpochFilter
 
-WORKING_RMS_UV = (0.05, 1000.0)
-"""One sweep of EEG. A sleeping adult gives 1 µV, a cough 200 µV."""
-
 
 class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     rule: StopRule
@@ -44,10 +41,19 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     def target_nv(self) -> float | None:
         return self.rule.target
 
-    def window(self, source: StreamInfo) -> tuple[float, float]:
+    def whole_window(self, source: StreamInfo) -> tuple[float, float]:
         """In ms from the sound's arrival."""
         early = (source.delay_ms or 0.0) if self.window_from_onset else 0.0
         return self.window_ms[0] - early, self.window_ms[1] - early
+
+    def blanked(self, source: StreamInfo) -> tuple[float, float] | None:
+        """What is bridged, in ms from the sound's arrival."""
+        blank, delay = getattr(self, "blank_ms", None), source.delay_ms or 0.0
+        return (blank[0] - delay, blank[1] - delay) if blank else None
+
+    def window(self, source: StreamInfo) -> tuple[float, float]:
+        """The part of the window that counts."""
+        return unblanked(self.name, self.whole_window(source), self.blanked(source))
 
     def details(self, source: StreamInfo) -> EvokedDetails:
         return EvokedDetails(
@@ -57,7 +63,8 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
             delay_ms=source.delay_ms,
             times_from=times_from(source.delay_ms),
             period_s=self.period_s,
-            reference=list(self.reference),
+            # A file has its own montage.
+            reference=[] if self.from_file or self.sound is None else list(self.reference),
             target_nv=self.rule.target,
             alpha=self.rule.alpha,
             control=self.control,
@@ -107,17 +114,18 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
             )
         return msgspec.structs.replace(self, rule=rule, from_file=True).revised(options)
 
-    def control_warnings(self, response: str) -> list[str]:
-        if self.control and response == "present":
-            return [
-                f"{self.name} shows a response with no sound in the ear, so the electrodes pick up the "
-                "stimulus. Move the earphone's cable away from the leads, and doubt the other recordings."
-            ]
-        return []
 
-
-def working_rms(source: StreamInfo) -> tuple[float, float]:
-    return WORKING_RMS_UV[0] if source.least_rms is None else source.least_rms, WORKING_RMS_UV[1]
+def unblanked(
+    name: str, window_ms: tuple[float, float], blank_ms: tuple[float, float] | None
+) -> tuple[float, float]:
+    """The longer part of a window on one side of the blanking. A straight line is not quiet data."""
+    start, stop = window_ms
+    if blank_ms is None or blank_ms[1] <= start or blank_ms[0] >= stop:
+        return window_ms
+    start, stop = max((start, blank_ms[0]), (blank_ms[1], stop), key=lambda part: part[1] - part[0])
+    if stop - start < 1:
+        raise InputError(f"The blanking of {name} covers its window. Shorten it, or end the window later.")
+    return start, stop
 
 
 def noiseless_epoch(response: Floats, cut: EpochFilter) -> Floats:

@@ -1,20 +1,21 @@
 """An averaged waveform in a result, and a ready-made analysis for a test that only measures one."""
 
 import math
+from collections.abc import Sequence
 
 import msgspec
 import numpy as np
 
 from stillear.dsp.averaging.averager import Averager, time_bins
-from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.core.metrics import decibels, estimate, listed
+from stillear.dsp.core.metrics import decibels, estimate, latency, listed
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, working_rms
+from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
+from stillear.dsp.kinds.evoked.recording import EvokedRecording
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.results import RecordingResult, UpperBound, Waveform
+from stillear.dsp.results import Metric, RecordingResult, UpperBound, Waveform
 from stillear.dsp.signal.filters import EpochFilter
 
 
@@ -54,6 +55,16 @@ def with_waveform(
     )
 
 
+def covered_warning(name: str, covered: Sequence[str], noun: str = "metric") -> str:
+    several = len(covered) > 1
+    listing = ", ".join(covered[:-1]) + " and " * several + covered[-1]
+    return (
+        f"In {name}, the blanking of the stimulus artefact covers {noun}{'s' * several} {listing}, which "
+        f"{'are' if several else 'is'} not measured. A shorter blanking, with alternating "
+        "polarity, leaves more."
+    )
+
+
 class WaveformAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     """Filters, weights and averages the EEG after each onset. A subclass gives `test` and `measure`."""
 
@@ -81,46 +92,44 @@ class WaveformAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
         return WaveformRecording(self, source, rng)
 
 
-class WaveformRecording(AveragingRecording):
+class WaveformRecording(EvokedRecording):
     """Its vector is the filtered waveform in µV, at ten or more samples for each cycle of the band's top."""
 
     analysis: WaveformAnalysis
 
     def __init__(self, analysis: WaveformAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
-        self._source, top_hz = source, analysis.band_hz[1]
+        top_hz = analysis.band_hz[1]
         start, stop = self._window_ms = analysis.window(source)
         # A weight that sees little but the response would shrink it, so it comes from a longer stretch.
         reach = min(2 * (stop - start), 200.0)
-        self._cut = EpochFilter(
+        cut = EpochFilter(
             source.rate_hz,
             analysis.band_hz,
             (min(start, 0) - reach, stop + reach),
             delay_ms=source.delay_ms or 0.0,
             blank_ms=analysis.blank_ms,
+            window_ms=self._window_ms,
             least_rate_hz=10 * top_hz,
         )
-        self.span = self._cut.span
-        kept = self._cut.between(min(start, 0) - 1, stop + 1)
-        self._kept = slice(kept.start, kept.stop, max(1, int(self._cut.rate_hz / top_hz / 10)))
-        self._time_ms = self._cut.time_ms[self._kept]
+        kept = cut.between(min(start, 0) - 1, stop + 1)
+        self._kept = slice(kept.start, kept.stop, max(1, int(cut.rate_hz / top_hz / 10)))
+        self._time_ms = cut.time_ms[self._kept]
         self._window = slice(*np.searchsorted(self._time_ms, self._window_ms).tolist())
         size = self._time_ms.size
         averager = Averager(size, size, time_bins(size, self._window, (stop - start) * top_hz / 1000), rng)
-        super().__init__(
-            analysis, RunningAverage(averager, analysis.rule, self._noise_nv), working_rms(source)
-        )
+        super().__init__(analysis, source, cut, RunningAverage(averager, analysis.rule, self._noise_nv))
 
     def _noise_nv(self, variance: Floats) -> float:
         return 1000 * math.sqrt(variance[self._window].mean())
 
     def reduce(self, samples: Floats, fraction: float) -> tuple[Floats, float]:
-        trace = self._cut(samples, fraction)
+        trace = self.cut(samples, fraction)
         return trace[self._kept].copy(), float(trace @ trace) / trace.size
 
     def upper_bound(self) -> UpperBound | None:
         """It holds for a response of any shape, even the one that the noise hides best."""
         tested = self.running.averager.tested()
-        if tested is None:
+        if tested is None or self._window_ms != self.analysis.whole_window(self.source):
             return None
         size = tested.most_sds() * math.sqrt(np.linalg.eigvalsh(tested.covariance)[-1] / tested.mean.size)
         return UpperBound("rms_uv", size, self.analysis.smallest_rms_uv)
@@ -128,23 +137,41 @@ class WaveformRecording(AveragingRecording):
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, averager = self.analysis, self.running.averager
         result = msgspec.structs.replace(
-            analysis.details(self._source).onto(result),
+            analysis.details(self.source).onto(result),
             test=analysis.test,
             residual_noise_nv=self.running.noise,
             level_db=analysis.sound.level_db if analysis.sound else analysis.level_db,
             stimulus=analysis.sound.label if analysis.sound else "",
-            warnings=analysis.control_warnings(result.response),
+            warnings=self.doubts(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
         )
         if not averager.measurable:
             return result
         time, mean = self._time_ms, averager.mean()
         draws = [analysis.measure(time, mean + each) for each in averager.deviations()]
-        metrics = {
-            name: estimate(value, float(np.std([each[name] for each in draws])), result.response == "present")
-            for name, value in analysis.measure(time, mean).items()
-        }
-        result = msgspec.structs.replace(result, metrics=metrics)
+        values, present = analysis.measure(time, mean), result.response == "present"
+        covered, metrics = self._covered(mean, values), {}
+        for name, value in values.items():
+            sd = float(np.std([each[name] for each in draws]))
+            if name in covered:
+                metrics[name] = Metric(None)
+            elif name.endswith("_ms"):
+                metrics[name] = latency(value, sd, float(time[1] - time[0]), present)
+            else:
+                metrics[name] = estimate(value, sd, present)
+        warnings = [covered_warning(analysis.name, covered)] if covered else []
+        result = msgspec.structs.replace(result, metrics=metrics, warnings=result.warnings + warnings)
         return with_waveform(
             result, time, mean, self._window_ms, averager.replicates(), averager.difference()
         )
+
+    def _covered(self, mean: Floats, values: dict[str, float]) -> list[str]:
+        """The metrics that a peak or a trough in the window's blanked part would change."""
+        (start, stop), blank = self.analysis.whole_window(self.source), self.analysis.blanked(self.source)
+        if blank is None:
+            return []
+        hidden = (self._time_ms >= max(start, blank[0])) & (self._time_ms < min(stop, blank[1]))
+        others = [
+            self.analysis.measure(self._time_ms, mean + sign * 2 * np.ptp(mean) * hidden) for sign in (1, -1)
+        ]
+        return [name for name, value in values.items() if any(each[name] != value for each in others)]

@@ -44,6 +44,7 @@ class BurstAnalysis(AbrAnalysis, frozen=True, kw_only=True):
 
 class BurstRecording(AbrRecording):
     analysis: BurstAnalysis
+    wanted = (5,)
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         return BurstDetails.changed(super().describe(result), loudness=self.analysis.step)

@@ -20,6 +20,7 @@ from stillear.dsp.kinds.oae.sounds import Primaries, SweptPrimaries
 from stillear.dsp.kinds.oae.tone_fit import ToneFit
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, UpperBound
+from stillear.dsp.signal.clipping import clipped_samples
 
 LEVEL_ERROR_DB = 10.0
 """Standing waves alone can put a tone at the microphone several dB off its level at the eardrum."""
@@ -155,7 +156,11 @@ class DpoaeRecording(MicrophoneRecording):
         ]
 
     def add(self, epoch: Epoch) -> None:
-        super().add(epoch)
+        # Even a few clipped samples make a distortion product.
+        if clipped_samples(epoch.trace):
+            self.reject("clipped")
+        else:
+            super().add(epoch)
         if self.stop:
             vars(self).pop("_fits", None)
 

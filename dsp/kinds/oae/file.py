@@ -8,9 +8,10 @@ from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.dpoae_file import dpoae_in
 from stillear.dsp.kinds.oae.findings import with_emissions
-from stillear.dsp.kinds.oae.microphone import target_pressure
+from stillear.dsp.kinds.oae.microphone import target_pressure, undecided
 from stillear.dsp.kinds.oae.teoae_file import teoae_in
 from stillear.dsp.results import Result
+from stillear.dsp.signal.clipping import clipped_samples
 
 MOST_PA = 200.0
 """140 dB SPL."""
@@ -48,4 +49,12 @@ def analyze_pressure(
         found = dpoae_in(name, pressure, rate_hz, options, rule)
     else:
         found = teoae_in(name, pressure, rate_hz, options, rule, onsets)
+    if clipped := sum(map(clipped_samples, np.atleast_2d(pressure))):
+        found.warnings.append(
+            f"{name} is clipped: {clipped:,} samples are at the rail, and that distortion can pass for an "
+            "emission. Lower the microphone's gain, and record it again."
+        )
+        # A long recording of tones has had its clipped frames left out.
+        if options.test == "dpoae" and not found.rejected:
+            found = undecided(found)
     return with_emissions(Result(recordings=[found]))

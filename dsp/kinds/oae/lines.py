@@ -72,9 +72,9 @@ class Lines(NamedTuple):
         return float(ratio <= 1 + expected) if math.isnan(chance) else max(chance, 0.0)
 
     def most_db(self) -> float:
-        """The 95% upper limit on the emission's level."""
+        """An upper limit on the emission's level. It errs on the safe side, as its noise is approximate."""
         above = 2 * self.independent
-        size = most_noncentrality(self.power / self.noise, above, above * self.freedom)
+        size = most_noncentrality(self.power / self.noise, above, above * self.freedom, miss=0.025)
         return db_spl(self.noise * size / above)
 
     def level(self, detected: bool | None) -> Metric:
@@ -87,7 +87,10 @@ class Lines(NamedTuple):
         value = db_spl(max(self.power - surplus, surplus / (4 * self.independent)))
         low, high = (db_spl(max(size + side * 1.96 * error, 0) ** 2 - surplus) for side in (-1, 1))
         high = max(high, db_spl(10 ** (value / 10) + self.noise / self.independent) if high < value else high)
-        return Metric(value, min((high - low) / 3.92, 10.0), min(low, value), high, detected)
+        sd = min((high - low) / 3.92, 10.0)
+        if not sd:
+            return Metric(value, detected=detected)
+        return Metric(value, sd, SILENCE_DB if detected is False else min(low, value), high, detected)
 
 
 class LineAverager(Averager):

@@ -99,6 +99,12 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
         return msgspec.structs.replace(result, response=response, warnings=[*result.warnings, warning])
 
 
+def undecided(result: RecordingResult) -> RecordingResult:
+    """Without its verdict, for data that cannot bear one."""
+    metrics = {key: msgspec.structs.replace(each, detected=None) for key, each in result.metrics.items()}
+    return msgspec.structs.replace(result, response="inconclusive", upper_bound=None, metrics=metrics)
+
+
 def file_input(rate_hz: float) -> StreamInfo:
     """A file may be an average already, or made without noise, so nothing in it is too quiet."""
     return StreamInfo(rate_hz=rate_hz, least_rms=0.0)

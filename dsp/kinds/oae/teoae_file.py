@@ -12,7 +12,7 @@ from stillear.dsp.kinds.oae.details import Mode, TeoaeDetails
 from stillear.dsp.kinds.oae.echo import EchoAverage, pe_spl, reach_ms
 from stillear.dsp.kinds.oae.find_stimuli import APART_MS, as_trials, find_stimuli
 from stillear.dsp.kinds.oae.lines import Lines
-from stillear.dsp.kinds.oae.microphone import file_input, judged
+from stillear.dsp.kinds.oae.microphone import file_input, judged, undecided
 from stillear.dsp.kinds.oae.teoae import BEFORE_MS, CLICK_WINDOW_MS, RINGING_MS, TeoaeAnalysis
 from stillear.dsp.results import RecordingResult
 
@@ -130,14 +130,7 @@ def _unless_stimulus(result: RecordingResult, average_pa: Floats, kept: slice) -
         f"{result.name} is louder in the window than before it, so the window may hold the stimulus. "
         "Check --window."
     )
-    metrics = {key: msgspec.structs.replace(each, detected=None) for key, each in result.metrics.items()}
-    return msgspec.structs.replace(
-        result,
-        response="inconclusive",
-        upper_bound=None,
-        metrics=metrics,
-        warnings=[*result.warnings, warning],
-    )
+    return msgspec.structs.replace(undecided(result), warnings=[*result.warnings, warning])
 
 
 def _stream(

@@ -58,12 +58,6 @@ def test_no_epoch_spans_a_pause(source):
     assert "span a pause" in found.warnings[-1]
 
 
-def test_markers_in_step_with_the_mains_are_warned_of(tmp_path):
-    markers = [(1000 * index, 1) for index in range(20)]
-    source = open_recording(write_brainvision(tmp_path, {"Cz": np.zeros(30_000)}, 25_000, markers))
-    assert "keep step with 50 Hz" in plan(source).warnings[0]
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
