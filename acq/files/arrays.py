@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from stillear.acq.files.epochs import Epochs
 from stillear.acq.files.export import LEAST_SAMPLES, label, microvolts_of, time_axis
+from stillear.acq.files.matlab import MOST_BYTES, check_matlab
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import Head, Reader
 from stillear.configs import typed
 from stillear.dsp.errors import InputError
 
-MOST_BYTES = 2_000_000_000
 _NAMES = {
     "epochs": r"(epochs?|sweeps?|trials?|counts|data|eeg|abr|x)(_[mun]?v)?",
     "rate": r"fs|sr|srate|sfreq|rate|(sample|sampling)_?(rate|freq|frequency)|(fs|rate)_hz",
@@ -60,7 +60,8 @@ def epochs_of(path: Path, arrays: Arrays, options: AnalyzeOptions) -> Epochs:
         scale = float(found["scale"][0])
     else:
         # Single epochs are larger than averages, and the largest are artefacts.
-        usual = float(np.median(np.abs(np.nan_to_num(epochs[:1000] - epochs[:1000, :, :1].astype(float)))))
+        with np.errstate(over="ignore", invalid="ignore"):
+            usual = float(np.median(np.abs(np.nan_to_num(epochs[:1000] - 1.0 * epochs[:1000, :, :1]))))
         scale = microvolts_of(path, options.unit or typed.unit_of(key), usual, notes)
     with np.errstate(over="ignore", invalid="ignore"):
         microvolts = epochs.astype(np.float32) * np.float32(scale)
@@ -148,6 +149,7 @@ def _load(path: Path) -> Arrays:
     if start == b"MATLAB":
         from scipy.io import loadmat
 
+        check_matlab(path)
         return dict(_flat(loadmat(path, simplify_cells=True)))
     if start == b"\x93NUMPY":
         return {"epochs": np.array(np.load(path, mmap_mode="r"))}

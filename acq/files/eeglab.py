@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+from stillear.acq.files.matlab import check_matlab
 from stillear.acq.files.mne_objects import source_of, through_mne
 from stillear.acq.files.readers import Reader
 from stillear.acq.files.source import Source
 
 
 def _read(mne: Any, path: Path) -> Source:
+    check_matlab(path)
     try:
         held = mne.io.read_raw_eeglab(path)
     except TypeError as error:

@@ -15,6 +15,8 @@ from stillear.acq.files.records import ear_in
 from stillear.dsp.core.origin import Origin
 from stillear.dsp.errors import InputError
 
+_EAR = re.compile(r"(?i)(?:^|[ _-])(left|right|l|r)(?:[ _-]?ear)?(?=$|[ _-])")
+
 
 class Entry(NamedTuple):
     """One recording, with what its file says of it."""
@@ -42,7 +44,8 @@ class _Key(NamedTuple):
 def sort_out(entries: Sequence[Entry], options: AnalyzeOptions) -> list[tuple[Origin, list[int]]]:
     """Each group, with the places of its entries. `--subject` and `--ear` choose where files name several."""
     folders = _folders({each.path for each in entries})
-    ears = {path: ear_in(path.stem) or ear for path, (_, ear) in folders.items()}
+    named = _ears_in_names(list(folders))
+    ears = {path: named[path] or ear for path, (_, ear) in folders.items()}
     pools: dict[_Key, list[int]] = defaultdict(list)
     for place in _chosen(entries, [each.ear or ears[each.path] for each in entries], options):
         each = entries[place]
@@ -61,7 +64,7 @@ def sort_out(entries: Sequence[Entry], options: AnalyzeOptions) -> list[tuple[Or
                 series=labels[key] or None,
                 subject=options.subject
                 or key.subject
-                or "/".join(filter(None, (key.folder, key.file)))
+                or "/".join(filter(None, (key.folder, _EAR.sub("", key.file) if key.ear else key.file)))
                 or None,
                 ear=key.ear or None,
                 channel=key.channel or None,
@@ -106,6 +109,13 @@ def _folders(paths: set[Path]) -> dict[Path, tuple[str, str | None]]:
         ]
         found[path] = "/".join(own), ear_in(*parent.parts[min(root, len(parent.parts) - 1) :])
     return found
+
+
+def _ears_in_names(paths: Sequence[Path]) -> dict[Path, str | None]:
+    """A lone R may stand for rarefaction or a run, so it names an ear only where another file has an L."""
+    lettered = {path: (match := _EAR.search(path.stem)) and ear_in(match[1]) for path in paths}
+    both = {"left", "right"} <= set(lettered.values())
+    return {path: ear_in(path.stem) or (lettered[path] if both else None) for path in paths}
 
 
 def _bids_subject(path: Path) -> str:

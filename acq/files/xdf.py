@@ -41,7 +41,7 @@ class Xdf(Source):
             self.warnings.append(f"Of the {len(regular)} sampled streams, {_field(eeg, 'name')!r} is used.")
         self._samples: Floats = eeg["time_series"]
         self.rate_hz, self.length = _rate(eeg), len(self._samples)
-        if not (self.rate_hz <= 1e6 and np.isfinite(eeg["time_stamps"]).all()):
+        if not (self.rate_hz <= 1e6 and (np.abs(eeg["time_stamps"]) < 1e12).all()):
             raise InputError(f"{path} has an impossible sampling rate or timestamp. Copy or record it again.")
         self._describe(eeg, unit)
         self.unreferenced = _field(eeg, "name") == "BioSemi"

@@ -31,7 +31,7 @@ def noise_of_averages(
         rms = math.sqrt(np.mean(residuals[:, inside] ** 2))
         samples = residuals[:, time_ms >= window_ms[0]]
     else:
-        samples = max(rows[:, time_ms >= window_ms[1]], rows[:, time_ms < -0.5], key=np.size)
+        samples = _outside(rows[0, time_ms < -0.5], rows[0, time_ms >= window_ms[1]])[None]
         if samples.size * (time_ms[1] - time_ms[0]) < 3:
             return None
         rms = math.sqrt(np.mean(samples**2))
@@ -44,6 +44,12 @@ def noise_of_averages(
     surer = max(math.sqrt(np.mean(samples**2)) / rms, 0.7)
     windows = max(len(rows) - 1, 1) * samples.shape[1] / inside.sum()
     return Noise(rms, deviations, _ratio_test(mean[inside], surer * deviations[:, inside], windows))
+
+
+def _outside(before: Floats, after: Floats) -> Floats:
+    """The longer stretch, less its near-flat outer end, with which a device pads what it did not record."""
+    least = 0.25 * math.sqrt((before @ before + after @ after) / max(len(before) + len(after), 1))
+    return max((each[np.maximum.accumulate(np.abs(each)) > least] for each in (after[::-1], before)), key=len)
 
 
 def _like(samples: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -34,7 +34,11 @@ class Series(NamedTuple):
 def threshold(series: Series) -> dict[str, Any]:
     averages = [
         ExportedAverage(
-            name=f"{level:g}", level_db=level, rate_hz=series.rate_hz, start_ms=series.start_ms, replicates=wave
+            name=f"{level:g}",
+            level_db=level,
+            rate_hz=series.rate_hz,
+            start_ms=series.start_ms,
+            replicates=wave,
         )
         for level, wave in series.waves.items()
     ]
@@ -63,7 +67,8 @@ def mouse(name: str, rng: np.random.Generator, count: int = 0, step: int = 5, no
     for level, sweeps in sweeps_of(name).items():
         if level % step == 0:
             drawn = sweeps[rng.choice(len(sweeps), count or len(sweeps), replace=not count)]
-            waves[level] = (rng.permutation(np.resize([1, -1], len(drawn))) if noise else np.ones(len(drawn))) @ drawn / len(drawn)
+            signs = np.resize([1, -1] if noise else [1], len(drawn))
+            waves[level] = signs @ drawn / len(drawn)
     return Series(waves, MOUSE_HZ, 0, "mouse")
 
 
@@ -127,9 +132,12 @@ def main() -> int:
         found, known = list(map(threshold, drawn)), KNOWN_DB[name]
         levels = np.array([each["threshold_db"] for each in found], float)
         near = np.abs(levels - known) <= 10
-        held = [(each["threshold_low_db"] or 0) <= known <= (each["threshold_high_db"] or -1) for each in found]
+        held = [
+            (each["threshold_low_db"] or 0) <= known <= (each["threshold_high_db"] or -1) for each in found
+        ]
         flagged = np.mean([bool(each["check"]) for each in found])
-        print(f"{name} | {how} | {known} | {np.nanmedian(levels):g} | {near.mean():.0%} | {np.mean(held):.0%} | {flagged:.0%}", flush=True)
+        shares = (f"{each:.0%}" for each in (near.mean(), np.mean(held), flagged))
+        print(name, how, known, np.nanmedian(levels), *shares, sep=" | ", flush=True)
         hits += near.tolist()
     print(f"In all, {np.mean(hits):.1%} of {len(hits)} series are within 10 dB.")
     for name, make in noises(rng).items():

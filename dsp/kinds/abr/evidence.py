@@ -6,7 +6,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Band, Bools, Floats
 from stillear.dsp.core.options import Species
-from stillear.dsp.kinds.abr.likeness import Spectra, likeness, log_ratios
+from stillear.dsp.kinds.abr.likeness import Spectra, follows_sound, likeness, log_ratios
 from stillear.dsp.kinds.abr.thresholds import reach
 
 _CLEAR = np.log(100)
@@ -41,7 +41,8 @@ def judge_series(
     """
     from scipy.special import ndtri
 
-    alike = likeness(Spectra(traces, rate_hz, band_hz), levels_db, species)
+    spectra = Spectra(traces, rate_hz, band_hz)
+    alike = likeness(spectra, levels_db, species)
     own = np.array([0.0 if p is None else log_ratios(np.array(-ndtri(p))) for p in p_values])
     ratios = np.where(void, np.minimum(alike + own, -1), alike + own)
     sizes, doubts = traces.std(axis=1), []
@@ -54,16 +55,20 @@ def judge_series(
     above = np.arange(len(ratios)) < count
     # Two averages are alike only if both respond, so a level also has the support of the next softer one.
     support = np.maximum(ratios, np.append(alike[1:], -np.inf) + np.minimum(own, 0))
-    responds = above & ~void & (support > 0)
+    small = sizes < 0.5 * np.maximum.accumulate((sizes * (ratios > _CLEAR))[::-1])[::-1]
+    responds = above & ~void & (support > _CLEAR * small)
     if (gaps := above & ~responds).any():
         doubts.append(f"{_listed(levels_db[gaps])}: no response shows, though softer levels have one.")
     if (strays := ~above & (ratios > _CLEAR)).any():
         doubts.append(f"{_listed(levels_db[strays])}: like a response, though louder levels show none.")
-    later = np.maximum.accumulate((sizes * (ratios > _CLEAR))[::-1])[::-1]
-    if (small := responds & (sizes < 0.5 * later)).any():
-        doubts.append(f"{_listed(levels_db[small])}: under half the size of a softer level's response.")
+    if (shrunk := responds & small).any():
+        doubts.append(f"{_listed(levels_db[shrunk])}: under half the size of a softer level's response.")
     if not count and sizes[0] > 1.8 * np.median(sizes[1:]):
         doubts.append(f"{_listed(levels_db[:1])}: larger than the rest, but no other level is like it.")
+    if count and follows_sound(traces, spectra, levels_db, species):
+        doubts.append(
+            "The waveform grows as fast as the sound and comes no earlier, as a stimulus artefact does."
+        )
     threshold = {
         "threshold_db": float(levels_db[count - 1]) if found else None,
         "threshold_low_db": float(levels_db[found.most - 1]) if found and count < len(ratios) else None,

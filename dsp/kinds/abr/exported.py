@@ -199,10 +199,12 @@ class _Trace:
         ).onto(result)
         result = with_waveform(result, average.time_ms, average.mean, self.window, *self._parts(kept))
         # Without replicates, the peaks of a level that does not respond would be those of its noise.
-        picked = self.responds is not False or len(self.rows) > 1
-        if picked:
+        wanted = self.responds is not False or len(self.rows) > 1
+        alone = self.responds is None or source.masked
+        if wanted and alone:
             result = with_picks(result, average, pick_waves(average))
-        return Member(result, average, None if source.masked else (source.frequency_hz,), track=picked)
+        series = None if source.masked else (source.frequency_hz,)
+        return Member(result, average, series, track=wanted, picked=alone)
 
     def _parts(self, kept: Bools) -> tuple[Floats | None, Floats | None]:
         """Its two independent halves, and half the difference between its polarities."""

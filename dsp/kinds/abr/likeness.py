@@ -25,6 +25,7 @@ _SIZES = np.array([1.5, 2.5, 4.0, 6.0, 9.0])
 """The z-scores that a response may be expected to reach, all as likely."""
 _STEADY_SPAN_DB = 20.0
 """Over this many dB, a real response grows or comes earlier."""
+_GROWTH_SPAN_DB = 10.0
 
 
 class Spectra:
@@ -106,6 +107,17 @@ def steady_levels(spectra: Spectra, levels_db: Floats, species: Species) -> int:
         ):
             return count
     return 0
+
+
+def follows_sound(traces: Floats, spectra: Spectra, levels_db: Floats, species: Species) -> bool:
+    """Whether the loudest average is a softer one, scaled as the sound is. A response grows less."""
+    softer = int(np.argmax(levels_db <= levels_db[0] - _GROWTH_SPAN_DB))
+    apart_db = float(levels_db[0] - levels_db[softer])
+    if not softer or traces[0].std() < traces[softer].std() * 10 ** (0.85 * apart_db / 20):
+        return False
+    later = _SHIFT[species][0] * apart_db * np.array([0, 0.5, 1])
+    correlations, scores = spectra.compare(spectra.rows[softer], spectra.rows[0], later)
+    return bool(scores[0] > 3 and correlations.argmax() == 0)
 
 
 def power_before(traces: Floats) -> float:

@@ -33,6 +33,8 @@ class Member:
     average: AbrAverage | None
     series: Hashable | None
     track: bool = True
+    picked: bool = True
+    """False if its waves are picked only in its series, which saves picking them twice."""
 
 
 def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
@@ -81,7 +83,7 @@ def _track(group: Sequence[Member]) -> None:
     heard: dict[int, tuple[float, float]] = {}
     for member in group:
         level = _level(member)
-        if heard and member.track and member.average:
+        if (heard or not member.picked) and member.track and member.average:
             louder = {wave: (latency, at - level) for wave, (latency, at) in heard.items()}
             member.result = with_picks(member.result, member.average, pick_waves(member.average, louder))
         for wave in NUMERALS:

@@ -54,7 +54,9 @@ def write_brainvision(folder, signals, rate, markers):
     return folder / f"eeg-{writer.number:03}.vhdr"
 
 
-def write_xdf(path, signals, rate, markers=(), unit="microvolts"):
+def write_xdf(path, signals, rate, markers=(), unit="microvolts", *, more="", form="float32", stamps=None):
+    """`more` describes each channel further. By default the samples' stamps are exact."""
+
     def sized(count):
         return b"\4" + struct.pack("<I", count)
 
@@ -72,11 +74,11 @@ def write_xdf(path, signals, rate, markers=(), unit="microvolts"):
         xml = "".join(f"<{key}>{value}</{key}>" for key, value in fields.items())
         return chunk(2, struct.pack("<I", number) + f"<info>{xml}{more}</info>".encode())
 
-    channels = "".join(f"<channel><label>{name}</label><unit>{unit}</unit></channel>" for name in signals)
-    parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
-    parts.append(
-        header(1, "EEG", len(signals), rate, "float32", f"<desc><channels>{channels}</channels></desc>")
+    channels = "".join(
+        f"<channel><label>{name}</label><unit>{unit}</unit>{more}</channel>" for name in signals
     )
+    parts = [b"XDF:", chunk(1, b"<info><version>1.0</version></info>")]
+    parts.append(header(1, "EEG", len(signals), rate, form, f"<desc><channels>{channels}</channels></desc>"))
     parts.append(header(2, "Markers", 1, 0, "string"))
     for sample, code in markers:
         stamped = (
@@ -84,13 +86,55 @@ def write_xdf(path, signals, rate, markers=(), unit="microvolts"):
         )
         parts.append(chunk(3, struct.pack("<I", 2) + sized(1) + stamped))
     values = np.column_stack(list(signals.values()))
-    rows = np.zeros(len(values), [("size", "u1"), ("stamp", "<f8"), ("values", "<f4", (len(signals),))])
+    rows = np.zeros(len(values), [("size", "u1"), ("stamp", "<f8"), ("values", form, (len(signals),))])
     rows["size"], rows["stamp"], rows["values"] = 8, 100 + np.arange(len(values)) / rate, values
+    rows["stamp"] = rows["stamp"] if stamps is None else stamps
     parts += [
         chunk(3, struct.pack("<I", 1) + sized(len(part)) + part.tobytes())
         for part in np.array_split(rows, 10)
     ]
     path.write_bytes(b"".join(parts))
+    return path
+
+
+def write_eeglab(path, signals, rate, markers):
+    from scipy.io import savemat
+
+    data = np.array(list(signals.values()), np.float32)
+    events = np.array(
+        [(str(code), sample + 1.0) for sample, code in markers], [("type", "O"), ("latency", "O")]
+    )
+    channels = np.array([(name,) for name in signals], [("labels", "O")])
+    sizes = {"nbchan": len(data), "pnts": data.shape[1], "trials": 1, "srate": float(rate), "xmin": 0.0}
+    savemat(path, {"EEG": sizes | {"data": data, "event": events, "chanlocs": channels}})
+    return path
+
+
+def write_neuroscan(path, signals, rate, markers):
+    """16 bits, in steps of 1/32 µV."""
+    data = np.rint(np.column_stack(list(signals.values())) * 32).astype("<i2")
+    head, start = bytearray(b"Version 3.0".ljust(900, b"\0")), 900 + 75 * len(signals)
+    struct.pack_into("<H4xH", head, 370, len(signals), rate)
+    struct.pack_into("<i18xi4xi", head, 864, len(data), start + data.nbytes, 1)
+    for name in signals:
+        head += struct.pack("<10s9x2f32xf8xf", name.encode(), 0, 1, 204.8, 1 / 32)
+    # An event's offset is that of the end of its sample.
+    events = b"".join(struct.pack("<H2xi", code, start + (at + 1) * 2 * len(signals)) for at, code in markers)
+    path.write_bytes(head + data.tobytes() + struct.pack("<Bii", 1, len(events), 0) + events)
+    return path
+
+
+def as_raw(signals, rate, markers):
+    import mne
+
+    info = mne.create_info(list(signals), rate, "eeg")
+    raw = mne.io.RawArray(np.array(list(signals.values())) / 1e6, info, first_samp=777, verbose="error")
+    samples, codes = zip(*markers, strict=True)
+    return raw.set_annotations(mne.Annotations(np.array(samples) / rate, 0, list(map(str, codes))))
+
+
+def write_fif(path, signals, rate, markers):
+    as_raw(signals, rate, markers).save(path, verbose="error")
     return path
 
 

@@ -1,0 +1,14 @@
+"""scripts/bench/fuzz_readers.py does this at length, and measures the time and the memory."""
+
+import pytest
+
+from scripts.bench.fuzz_readers import outcome, samples, spoilt
+
+
+@pytest.mark.parametrize("name", ["a.arf", "a.npz", "a.npy", "a.mat", "a.xdf", "a.set"])
+def test_a_cut_file_is_never_read_in_silence_and_damage_crashes_nothing(tmp_path, name):
+    path = next(each for each in samples(tmp_path) if each.name == name)
+    assert outcome(path) == "read"
+    for cut, raw in spoilt(path.read_bytes(), 60):
+        path.write_bytes(raw)
+        assert outcome(path) != "read" or not cut
