@@ -12,6 +12,9 @@ from stillear.dsp.errors import InputError
 if TYPE_CHECKING:
     from stillear.configs.protocol import Protocol
 
+VIRTUAL_NORMS = Path(__file__).parent / "rigs" / "virtual-norms.json"
+"""Those of a virtual rig whose file names none."""
+
 
 def shipped(kind: str) -> dict[str, Path]:
     """The files that come with Stillear, by name. `kind` is "protocol", "rig" or "listener"."""

@@ -5,7 +5,7 @@ The fields are the keys of `profile` and `truth` in results and snapshots, which
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
@@ -16,6 +16,7 @@ T = TypeVar("T")
 Hertz = Annotated[str, msgspec.Meta(pattern=r"^[0-9]{1,6}(\.[0-9]+)?$")]
 """A frequency as a key, such as "4000"."""
 Probability = Annotated[float, msgspec.Meta(ge=0, le=1 + 1e-9)]  # A sum of them may round to above 1.
+Sex = Literal["female", "male"]
 
 NO_VERDICTS = ("no profile fits", "no response")
 """With these, the most probable profile is only the least bad, and is no finding."""
@@ -68,11 +69,13 @@ class CochleaOrigin(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
     mapping_ears: int | None = None
 
 
-class PriorsUsed(msgspec.Struct, frozen=True, kw_only=True):
+class PriorsUsed(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """The fields of `Priors`, with the figures that stood in for those left open."""
 
     no_loss: float
     gain_sd_db: float
+    """Of the gain that the EFRs share."""
+    abr_gain_sd_db: float | None = None
     own_gain_sd_db: dict[str, float]
     """By wave."""
     level_sd_db: float
@@ -95,6 +98,48 @@ class FuzzyProfile(msgspec.Struct, frozen=True, kw_only=True):
     """Whether wave V's growth names the same profile."""
 
 
+class Standing(msgspec.Struct, frozen=True, kw_only=True):
+    """One amplitude among the rig's norms. What needs norms is None without them."""
+
+    recording: str
+    metric: str
+    value_uv: float
+    percentile: float | None
+    median_uv: float | None
+    usual_db: float | None
+    """What the listener's age and sex usually add to that median. None if neither is known."""
+    usual_uv: float | None
+
+
+class MeasureChange(msgspec.Struct, frozen=True):
+    """One measure in two recordings, in the unit of its metric. In the noise it has no change."""
+
+    recording: str
+    metric: str
+    before: float
+    after: float
+    change_db: float | None
+    sd_db: float | None
+    """Of the change in an ear that has stayed the same, or between two like ears."""
+    beyond_error: bool | None
+
+
+class Comparison(msgspec.Struct, frozen=True, kw_only=True):
+    """This recording against the ear's baseline, or against the other ear."""
+
+    against: str
+    """The other recording's ear and visit."""
+    verdict: str
+    reason: str | None = None
+    """Why there is no probability, if there is none."""
+    probability: Probability | None = None
+    """Of a fall since the baseline, or of a difference between the ears."""
+    survival_ratio: Survival | None = None
+    """This recording's survival over the other's."""
+    measures: list[MeasureChange]
+    notes: list[str]
+
+
 class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Without an EFR or an ABR, all that concerns the synapses is None or empty.
 
@@ -107,6 +152,8 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     probabilities: dict[str, Probability]
     loss_probability: Probability | None
     verdict: str | None
+    reason: str | None = None
+    """Why the recordings allow no verdict, if they do not."""
     survival: Survival | None
     gain_db: HeadGain | None
     ohc_loss_db: dict[Hertz, OhcLoss]
@@ -121,6 +168,9 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     predicted: Mapping[str, Mapping[str, Mapping[str, float | None]]]
     """Simulated metrics by recording, then by profile."""
     fuzzy: FuzzyProfile | None = None
+    standing: list[Standing] = []
+    change: Comparison | None = None
+    ears: Comparison | None = None
     summary: list[str]
     warnings: list[str]
     plots: list[Plot]
@@ -133,7 +183,7 @@ class Profile(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def finding(self) -> str | None:
         """The most probable profile, if the data allow a verdict."""
-        return None if self.verdict in NO_VERDICTS else self.best
+        return None if self.reason or self.verdict in NO_VERDICTS else self.best
 
 
 class Truth(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):

@@ -1,51 +1,103 @@
-"""One ear's measurements, from a session or from a row of a table."""
+"""One ear's measurements at one visit, from a session or from a row of a table."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import msgspec
-
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.train import ear_of
+from stillear.dsp.errors import InputError
+from stillear.dsp.profile import Sex
 from stillear.dsp.results import RecordingResult
-from stillear.profiler.listener import Profiler
-from stillear.profiler.priors import Priors
-from stillear.profiler.simulation import Counts
+
+AGE_YEARS = (0, 120)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Case:
-    subject: str
-    ear: str | None
+    subject: str = ""
+    ear: str | None = None
     conditions: Sequence[Condition]
-    recordings: Sequence[RecordingResult]
+    recordings: Sequence[RecordingResult] = ()
+    complete: bool = True
     audiogram: Mapping[int, float] | None = None
+    """dB HL by Hz."""
+    age: float | None = None
+    sex: Sex | None = None
     simulated: bool = False
+    """A label for reports and norms. No number depends on it."""
     norms: Path | None = None
     mapping: Path | None = None
+    """The rig's files."""
     gain_sd_db: float | None = None
     """The prior that its session ran with."""
     visit: str = ""
     site: str = ""
+    amplifier: object = None
+    """With `site`, what two visits must share to be on one rig."""
     group: str = ""
     warnings: Sequence[str] = ()
+    baseline: "Case | None" = None
+    """This ear at an earlier visit."""
+    other_ear: "Case | None" = None
+    """At the same visit."""
 
     @property
     def label(self) -> str:
         return f"{self.subject} {self.ear}" if self.ear else self.subject
 
-    def profiler(self, priors: Priors, norms: Path | None = None, normal: Counts | None = None) -> Profiler:
-        """A profiler for what was recorded, which simulates nothing else. ``norms`` replaces the rig's."""
-        if priors.gain_sd_db is None:
-            priors = msgspec.structs.replace(priors, gain_sd_db=self.gain_sd_db)
-        names = {each.name for each in self.recordings}
-        recorded = [each for each in self.conditions if any(one.name in names for one in each.analyses)]
-        return Profiler(
-            recorded,
-            self.audiogram,
-            simulated=self.simulated,
-            norms=norms or self.norms,
-            mapping=self.mapping,
-            priors=priors,
-            normal=normal,
+    @property
+    def person(self) -> str:
+        """The same for s01 and S01."""
+        return self.subject.casefold()
+
+    def on_rig_of(self, other: "Case") -> bool:
+        return (self.site, self.amplifier) == (other.site, other.amplifier)
+
+
+def recorded(conditions: Sequence[Condition], recordings: Sequence[RecordingResult]) -> list[Condition]:
+    """The conditions that gave these recordings, so that nothing else is simulated."""
+    names = {each.name for each in recordings}
+    return [each for each in conditions if any(one.name in names for one in each.analyses)]
+
+
+def sex_of(text: str) -> Sex | None:
+    """None for what is neither, for which no figures are known."""
+    word = text.strip().casefold()
+    return (
+        "female"
+        if word in ("f", "female", "w", "woman")
+        else "male"
+        if word in ("m", "male", "man")
+        else None
+    )
+
+
+def checked_age_and_sex(age: float | None, sex: str | None) -> tuple[float | None, Sex | None]:
+    if age is not None and not AGE_YEARS[0] <= age <= AGE_YEARS[1]:
+        raise InputError(f"The age is {age:g}. Give it in years, from {AGE_YEARS[0]} to {AGE_YEARS[1]}.")
+    if sex is not None and sex_of(sex) is None:
+        raise InputError(f"The sex is {sex!r}. Give female or male, or leave it out.")
+    return age, sex_of(sex or "")
+
+
+def linked(cases: Sequence[Case]) -> list[Case]:
+    """Each with its ear's first case as its baseline, and its visit's other ear if that came before."""
+    firsts: dict[tuple[str, str | None], Case] = {}
+    sittings: dict[tuple[str, str | None, str | int], Case] = {}
+    visits: Counter[tuple[str, str | None]] = Counter()
+    found = []
+    for case in cases:
+        ear = case.person, case.ear
+        visits[ear] += 1
+        # Without a label, each ear's rows are its visits in turn.
+        visit = case.visit or visits[ear]
+        opposite = (case.person, case.ear and ear_of("other", case.ear), visit)
+        found.append(
+            replace(case, baseline=firsts.get(ear), other_ear=sittings.get(opposite) if case.ear else None)
         )
+        if case.recordings:
+            firsts.setdefault(ear, case)
+            sittings[(*ear, visit)] = case
+    return found

@@ -1,57 +1,58 @@
 """One listener's profile, kept up to date while their session records."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from pathlib import Path
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from stillear.dsp.core.analysis import Analysis
-from stillear.dsp.core.condition import Condition
 from stillear.dsp.errors import InputError
-from stillear.dsp.profile import HeadGain, PriorsUsed, Profile, Survival
+from stillear.dsp.people import PEOPLE
+from stillear.dsp.profile import Comparison, PriorsUsed, Profile
 from stillear.dsp.results import RecordingResult
-from stillear.profiler import evidence, forecast, pictures, published, roles, words
+from stillear.profiler import comparison, evidence, forecast, grounds, pictures, published, roles, words
+from stillear.profiler.amplitude import Amplitude
+from stillear.profiler.case import Case
 from stillear.profiler.cochlea.fit import fit_cochlea
 from stillear.profiler.cochlea.mapping import load_mapping
 from stillear.profiler.hair_cell_loss import HairCellLoss
-from stillear.profiler.ladder import NAMES
 from stillear.profiler.norms import read_norms
-from stillear.profiler.posterior import Amplitude, Grid
 from stillear.profiler.power import STANDS_FOR, Reading
 from stillear.profiler.priors import DEFAULT_PRIORS, Priors
 from stillear.profiler.simulation import Counts, Plan, Predictions, Run, simulate
-
-INTERVAL_MASS = 0.9
-_NO_FIT_P = 0.001
+from stillear.profiler.standing import standing
+from stillear.profiler.synapses import NO_FIT_P, Synapses
 
 
 class Profiler:
     """Call ``update`` as often as is wanted: a profile depends only on the recordings that it is given.
 
-    ``audiogram`` is in dB HL by Hz. ``simulated`` says that the listener is a virtual one. ``normal``
-    replaces a healthy ear's fibre counts. ``norms`` and ``mapping`` are the rig's files.
+    ``normal`` replaces a healthy ear's fibre counts. ``done`` holds the simulations, and may be shared.
     """
 
     def __init__(
         self,
-        conditions: Sequence[Condition],
-        audiogram: Mapping[int, float] | None,
-        *,
-        simulated: bool,
-        norms: Path | None = None,
-        mapping: Path | None = None,
+        case: Case,
         priors: Priors = DEFAULT_PRIORS,
         normal: Counts | None = None,
+        done: dict[Run, Predictions] | None = None,
     ) -> None:
-        self.conditions, self.audiogram, self.normal = tuple(conditions), audiogram, normal
-        self._mapping = load_mapping(mapping)
-        self.profiled = evidence.profiled(conditions)
-        self.expectations = evidence.Expectations(priors, read_norms(norms) if norms else None, simulated)
-        self.done: dict[Run, Predictions] = {}
-        """The simulations so far. A cohort fills it from its workers."""
+        self.case, self.normal = case, normal
+        self.done = {} if done is None else done
+        if priors.gain_sd_db is None:
+            priors = msgspec.structs.replace(priors, gain_sd_db=case.gain_sd_db)
+        self._mapping = load_mapping(case.mapping)
+        self.profiled = evidence.profiled(case.conditions)
+        self.expectations = evidence.Expectations(priors, read_norms(case.norms) if case.norms else None)
         self._even = roles.derived_band(self.profiled) is not None
         self._fitted: tuple[bytes, HairCellLoss] | None = None
+        self._baseline, self._other_ear = self._beside(case.baseline), self._beside(case.other_ear)
+
+    def compare_with(self, other_ear: Case | None) -> None:
+        """For another ear that was not yet known at the start."""
+        self._other_ear = self._beside(other_ear)
 
     def update(
         self,
@@ -59,38 +60,47 @@ class Profiler:
         progress: Callable[[str], None] | None = None,
         *,
         final: bool = False,
+        complete: bool = True,
     ) -> Profile | None:
-        """The profile, or None while there is nothing to say. Calls before the last simulate ahead."""
+        """The profile, or None while there is nothing to say. Calls before the last simulate ahead.
+
+        ``complete`` is False for a session that has ended before its last step did.
+        """
         if not final and self._awaits_emissions(recordings):
             return None
-        loss = self.hair_cell_loss(recordings)
         if not final or self._readings(recordings):
             missing = [run for run in self.runs(recordings) if run not in self.done]
             for number, run in enumerate(missing, 1):
                 if progress:
                     progress(f"Simulating this ear: {number} of {len(missing)} ({run.condition.name})")
                 self.done[run] = simulate(run)
-        if self._readings(recordings) and self.counted(recordings):
-            return self._profile(recordings, loss)
-        if self._emissions(recordings):
-            return self._hair_cells_only(loss)
-        if final and (names := self._readings(recordings)):
+        if not (self._readings(recordings) or self._emissions(recordings)):
+            return None
+        seen = self._seen(recordings, complete)
+        if not (seen.amplitudes or seen.emissions):
+            if not final:
+                return None
             raise InputError(
-                f"No wave of {', '.join(names)} can be profiled, as the model predicts none in its window."
-                " A profile needs an EFR, a click or a burst of a higher frequency."
+                f"No wave of {', '.join(self._readings(recordings))} can be profiled, as the model predicts "
+                "none in its window. A profile needs an EFR, a click or a burst of a higher frequency."
             )
-        return None
+        profile = self._of_hair_cells(recordings)
+        profile = self._of_synapses(recordings, seen, profile) if seen.amplitudes else profile
+        return self._compared(seen, profile) if final else profile
 
     def hair_cell_loss(self, recordings: Sequence[RecordingResult]) -> HairCellLoss:
         emissions = self._emissions(recordings)
         key = msgspec.json.encode([each.brief() for each in emissions])
         if self._fitted is None or self._fitted[0] != key:
-            self._fitted = key, HairCellLoss.of(fit_cochlea(emissions, self.audiogram, self._mapping))
+            self._fitted = key, HairCellLoss.of(fit_cochlea(emissions, self.case.audiogram, self._mapping))
         return self._fitted[1]
 
     def runs(self, recordings: Sequence[RecordingResult]) -> list[Run]:
         """The simulations that the profile of these recordings needs."""
-        return list(dict.fromkeys(run for plan, _ in self._plans(recordings) for run in plan.runs))
+        runs = [run for plan, _ in self._plans(recordings) for run in plan.runs]
+        for other in filter(None, (self._baseline, self._other_ear)):
+            runs += other.runs(other.case.recordings)
+        return list(dict.fromkeys(runs))
 
     def predicted(self, recordings: Sequence[RecordingResult]) -> Predictions:
         """The listener's own simulated metrics, once ``runs`` are done."""
@@ -106,13 +116,11 @@ class Profiler:
             if self._predicts(plan, analysis, metric)
         ]
 
-    def counted(self, recordings: Sequence[RecordingResult]) -> list[Amplitude]:
-        """The ``amplitudes`` that the posterior weighs, in which no response stands twice."""
-        amplitudes, kept = self.amplitudes(recordings), []
-        for plan, analysis in self._plans(recordings):
-            own = {each.metric: each for each in amplitudes if each.recording == analysis.name}
-            kept += [own[metric] for metric in self.expectations.counted(plan, analysis, own)]
-        return kept
+    def _beside(self, other: Case | None) -> "Profiler | None":
+        if other is None:
+            return None
+        alone = dataclasses.replace(other, baseline=None, other_ear=None)
+        return Profiler(alone, self.expectations.priors, self.normal, self.done)
 
     def _predicts(self, plan: Plan, analysis: Analysis, metric: str) -> bool:
         return all(metric in each for each in self.done[plan.own][analysis.name].values())
@@ -132,7 +140,9 @@ class Profiler:
         return {name: each for name, each in readings.items() if each}
 
     def _emissions(self, recordings: Sequence[RecordingResult]) -> list[RecordingResult]:
-        controls = {analysis.name for each in self.conditions if each.control for analysis in each.analyses}
+        controls = {
+            analysis.name for each in self.case.conditions if each.control for analysis in each.analyses
+        }
         return [
             each for each in recordings if each.test == "dpoae" and each.trials and each.name not in controls
         ]
@@ -141,7 +151,7 @@ class Profiler:
         """Whether a DPOAE is running or still to come, which would change the cochlea."""
         stops = {each.name: each.stop for each in recordings if each.trials or each.stop}
         passed = False
-        for condition in reversed(self.conditions):
+        for condition in reversed(self.case.conditions):
             names = [each.name for each in condition.analyses]
             two_tones = condition.sound is not None and len(condition.sound.frequencies_hz) == 2
             if not (two_tones and any(each.stream == "microphone" for each in condition.analyses)):
@@ -150,53 +160,19 @@ class Profiler:
                 return True
         return False
 
-    def _profile(self, recordings: Sequence[RecordingResult], loss: HairCellLoss) -> Profile:
-        amplitudes, every = self.counted(recordings), self.amplitudes(recordings)
-        values, sds = np.array([(each.value_uv, each.sd_uv) for each in amplitudes]).T
-        posterior = self._grid(amplitudes).weigh(values[None], sds)
-        probabilities = posterior.profiles()[0]
-        survival, low, high = posterior.survival(INTERVAL_MASS)
-        gain, gain_sd = posterior.gain_db()
-        fit_p = posterior.fit_p(self.expectations.gain_sd_db)
-        verdict = self._verdict(recordings, fit_p, float(probabilities[1:].sum()))
-        change = self._chance_of_change(recordings, amplitudes)
-        predicted = self.predicted(recordings)
-        advice = [words.DOUBTS[verdict]] if verdict in words.DOUBTS else []
-        profile = Profile(
-            nearest=published.nearest(self.profiled, every),
-            best=NAMES[int(probabilities.argmax())],
-            probabilities=dict(zip(NAMES, probabilities.tolist(), strict=True)),
-            loss_probability=float(probabilities[1:].sum()),
-            verdict=verdict,
-            survival=Survival(value=survival, low=low, high=high, mass=INTERVAL_MASS),
-            gain_db=HeadGain(
-                value=gain,
-                sd=gain_sd,
-                low=gain - 1.96 * gain_sd,
-                high=gain + 1.96 * gain_sd,
-                at_survival=posterior.gain_db_at(survival),
-            ),
-            ohc_loss_db=loss.given(*posterior.cochlea()),
-            cochlea=loss.origin,
-            wait_s=None,
-            fit_p=fit_p,
-            settled=change is None or (change < forecast.SETTLED_BELOW and not advice),
-            chance_of_change=change,
-            priors=self._priors(amplitudes),
-            predicted=predicted,
-            fuzzy=published.fuzzy(self.profiled, predicted, every),
-            summary=[],
-            warnings=[*advice, *self._norm_warnings(recordings, amplitudes), *loss.fit.warnings],
-            plots=pictures.plots(posterior, amplitudes),
+    def _seen(self, recordings: Sequence[RecordingResult], complete: bool) -> comparison.Seen:
+        amplitudes = self.amplitudes(recordings)
+        return comparison.Seen(
+            self.case,
+            amplitudes,
+            self._emissions(recordings),
+            self.hair_cell_loss(recordings).fit,
+            self.expectations.norms,
+            grounds.of_recordings(recordings, amplitudes, complete) if amplitudes else None,
         )
-        summary = [*words.synapses(profile), words.hair_cells(profile.ohc_loss_db, loss.fit)]
-        if profile.fuzzy:
-            summary.append(words.fuzzy(profile.fuzzy))
-        if change is not None and not advice:
-            summary.append(words.outlook(change))
-        return msgspec.structs.replace(profile, summary=summary)
 
-    def _hair_cells_only(self, loss: HairCellLoss) -> Profile:
+    def _of_hair_cells(self, recordings: Sequence[RecordingResult]) -> Profile:
+        loss = self.hair_cell_loss(recordings)
         return Profile(
             nearest=None,
             best=None,
@@ -216,82 +192,114 @@ class Profiler:
                 words.hair_cells(loss.as_fitted, loss.fit),
                 "There is no EFR or ABR to tell of the synapses.",
             ],
-            warnings=list(loss.fit.warnings),
+            warnings=[*loss.fit.warnings, *self.case.warnings],
             plots=[],
         )
 
-    def _grid(self, amplitudes: Sequence[Amplitude]) -> Grid:
-        priors = self.expectations.priors
-        return Grid.of(amplitudes, priors.no_loss, self.expectations.gain_sd_db, priors.shape_sd)
+    def _of_synapses(
+        self, recordings: Sequence[RecordingResult], seen: comparison.Seen, hair_cells: Profile
+    ) -> Profile:
+        every, loss, expectations = seen.amplitudes, self.hair_cell_loss(recordings), self.expectations
+        amplitudes, predicted = evidence.counted(every), self.predicted(recordings)
+        found = Synapses.of(amplitudes, expectations.spreads, expectations.priors)
+        fit_p = found.posterior.fit_p()
+        unscaled = grounds.of_scale(every, expectations.norms is not None)
+        doubt = seen.doubt or (grounds.NO_FIT if fit_p < NO_FIT_P else unscaled)
+        going_on, change = self._outlook(recordings, every, wanted=doubt is None)
+        figures: dict[str, Any] = {
+            "nearest": published.nearest(self.profiled, every),
+            "best": found.best,
+            "probabilities": found.probabilities,
+            "loss_probability": found.loss_probability,
+            "survival": found.survival,
+            "gain_db": found.gain_db,
+            "fuzzy": published.fuzzy(self.profiled, predicted, every),
+            "plots": pictures.plots(found, amplitudes),
+        }
+        warnings = [each.warning for each in dict.fromkeys(filter(None, (doubt, unscaled)))]
+        if not unscaled and (left := dict.fromkeys(e.recording for e in every if e.plain and not e.scaled)):
+            warnings.append(
+                f"{', '.join(left)}: not normed for this rig, so not all of it counts. {grounds.NORMS_REMEDY}"
+            )
+        profile = msgspec.structs.replace(
+            hair_cells,
+            **{key: value for key, value in figures.items() if not (doubt and key in doubt.withheld)},
+            verdict=doubt.verdict if doubt else words.verdict(found.loss_probability),
+            reason=doubt.reason if doubt else None,
+            ohc_loss_db=loss.as_fitted if doubt else loss.given(*found.posterior.summary("cochlea")),
+            fit_p=fit_p,
+            settled=not (seen.doubt or going_on) or (change is not None and change < forecast.SETTLED_BELOW),
+            chance_of_change=change,
+            priors=self._priors(amplitudes),
+            predicted=predicted,
+            standing=[
+                standing(each, self.case, expectations.norms, expectations.spreads)
+                for each in every
+                if each.plain
+            ],
+            warnings=[*warnings, *hair_cells.warnings],
+        )
+        summary = words.synapses(profile)
+        if not doubt and any(each.measure == "reference" for each in amplitudes):
+            summary.append(words.EVEN_LOSS)
+        summary.append(words.hair_cells(profile.ohc_loss_db, loss.fit))
+        if profile.fuzzy:
+            summary.append(words.fuzzy(profile.fuzzy))
+        if change is not None:
+            summary.append(words.outlook(change))
+        return msgspec.structs.replace(profile, summary=summary)
+
+    def _compared(self, seen: comparison.Seen, profile: Profile) -> Profile:
+        def against(other: Profiler | None, question: comparison.Question) -> Comparison | None:
+            if other is None:
+                return None
+            first, norms = other._seen(other.case.recordings, other.case.complete), self.expectations.norms
+            shape_sd = self.expectations.priors.shape_sd
+            return comparison.compare(first, seen, question, norms.spreads if norms else PEOPLE, shape_sd)
+
+        change, ears = (
+            against(self._baseline, comparison.FALL),
+            against(self._other_ear, comparison.DIFFERENCE),
+        )
+        more = [*(words.change(change) if change else ()), *(words.ears(ears) if ears else ())]
+        summary = list(dict.fromkeys([*profile.summary, *more]))
+        return msgspec.structs.replace(profile, change=change, ears=ears, summary=summary)
 
     def _priors(self, amplitudes: Sequence[Amplitude]) -> PriorsUsed:
-        priors, norms = self.expectations.priors, self.expectations.norms
+        priors, norms, spreads = self.expectations.priors, self.expectations.norms, self.expectations.spreads
         return PriorsUsed(
             no_loss=priors.no_loss,
-            gain_sd_db=self.expectations.gain_sd_db,
-            own_gain_sd_db={each.wave.removesuffix("_uv"): each.own_db for each in amplitudes},
+            gain_sd_db=spreads.gain_db["efr"],
+            abr_gain_sd_db=spreads.gain_db["abr"],
+            own_gain_sd_db={each.measure: spreads.own_db[each.measure] for each in amplitudes},
             level_sd_db=priors.level_sd_db,
             model_sd_db=priors.model_sd_db,
             shape_sd=priors.shape_sd,
             normed_on=norms.listeners if norms else None,
         )
 
-    def _chance_of_change(
-        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude]
-    ) -> float | None:
-        """What is running or not yet started is taken to reach its target. None if there is no such thing."""
-        by_name = {each.name: each for each in recordings}
-        sd_db = self.hair_cell_loss(recordings).sd_db
-        futures: list[tuple[Amplitude, float]] = []
-        for plan, analysis in self._plans(recordings):
-            recording = by_name.get(analysis.name)
-            going_on = recording is None or recording.stop is None
-            own = [each for each in amplitudes if each.recording == analysis.name]
-            if going_on:
-                metrics = [
-                    m for m in (*evidence.AMPLITUDES, *STANDS_FOR) if self._predicts(plan, analysis, m)
-                ]
-                for metric in self.expectations.counted(plan, analysis, metrics):
-                    if all(each.wave != STANDS_FOR.get(metric, metric) for each in own):
-                        reading = evidence.unrecorded(metric)
-                        own.append(
-                            self.expectations.amplitude(plan, self.done, analysis, metric, reading, sd_db)
-                        )
-            for each in own:
-                final_sd = evidence.sd_at_target_uv(each.metric, getattr(analysis, "target_nv", None))
-                futures.append((each, min(final_sd, 0.9 * each.sd_uv) if going_on else each.sd_uv))
-        values, sds, final_sds = np.array([(each.value_uv, each.sd_uv, sd) for each, sd in futures]).T
-        if np.array_equal(sds, final_sds):
-            return None
-        return forecast.chance_of_change(self._grid([each for each, _ in futures]), values, sds, final_sds)
+    def _outlook(
+        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude], wanted: bool
+    ) -> tuple[bool, float | None]:
+        """Whether a recording is running or still to come, and if so and `wanted`, the chance of change."""
+        ended = {each.name for each in recordings if each.stop}
+        ahead = {each.name: (plan, each) for plan, each in self._plans(recordings) if each.name not in ended}
+        if not (ahead and wanted):
+            return bool(ahead), None
+        sd_db, known = self.hair_cell_loss(recordings).sd_db, {each.recording for each in amplitudes}
+        unrecorded = [
+            self.expectations.amplitude(plan, self.done, analysis, metric, evidence.unrecorded(metric), sd_db)
+            for name, (plan, analysis) in ahead.items()
+            for metric in (*evidence.AMPLITUDES, *STANDS_FOR)
+            if name not in known and self._predicts(plan, analysis, metric)
+        ]
 
-    def _verdict(self, recordings: Sequence[RecordingResult], fit_p: float, loss_probability: float) -> str:
-        if fit_p < _NO_FIT_P:
-            return "no profile fits"
-        used = self._readings(recordings)
-        # One that reached its target without a response counts, even if it leaves room for a small one.
-        if all(
-            each.response == "absent" or (each.response == "inconclusive" and each.stop == "target")
-            for each in recordings
-            if each.name in used
-        ):
-            return "no response"
-        return words.verdict(loss_probability)
+        def final_sd_uv(each: Amplitude) -> float:
+            if each.recording not in ahead:
+                return each.reading.sd_uv
+            target_nv = getattr(ahead[each.recording][1], "target_nv", None)
+            return min(evidence.sd_at_target_uv(each.metric, target_nv), 0.9 * each.reading.sd_uv)
 
-    def _norm_warnings(
-        self, recordings: Sequence[RecordingResult], amplitudes: Sequence[Amplitude]
-    ) -> list[str]:
-        expectations = self.expectations
-        if expectations.norms is None:
-            return [] if expectations.simulated else [words.NOT_NORMED]
-        if expectations.norms.simulated and not expectations.simulated:
-            return ["This profile is not normed for this rig: its norms come from virtual listeners."]
-        plans = {analysis.name: (plan, analysis) for plan, analysis in self._plans(recordings)}
-        normed = {
-            each.recording for each in amplitudes if expectations.normed(*plans[each.recording], each.metric)
-        }
-        if left := [
-            name for name in dict.fromkeys(each.recording for each in amplitudes) if name not in normed
-        ]:
-            return [f"{', '.join(left)}: not normed for this rig, whose norms are for other sounds or leads."]
-        return []
+        futures, expectations = evidence.counted([*amplitudes, *unrecorded]), self.expectations
+        final_sds = np.array([final_sd_uv(each) for each in futures])
+        return True, forecast.chance_of_change(futures, final_sds, expectations.spreads, expectations.priors)

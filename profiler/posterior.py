@@ -1,171 +1,145 @@
-"""The joint posterior over synapse survival, head gain and hair-cell loss.
+"""Weighs hypotheses about the synapses against measured amplitudes.
 
-An amplitude is its simulated value times a factor, plus noise. Survival and the shared gain lie on a grid.
-The factor's other parts are small and normal, so they are linearised and integrated out exactly.
+In dB, an amplitude is what a hypothesis expects plus normal errors, which several may share: gains, the
+level, the cochlea. The recording's noise adds in µV. Laplace's method integrates the errors out.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats, Ints
-from stillear.profiler import ladder
-from stillear.profiler.power import STANDS_FOR
 
 NEPER_PER_DB = np.log(10) / 20
-_GAINS_SD = np.linspace(-4.8, 4.8, 65)
-_LINEAR_DB = 12.0  # no linearised factor is let stray further than this
+TAILS = {0.75: 0.5, 1.1: 0.45, 2.0: 0.05}
+"""People's spreads are scaled by one of these, with this probability. That keeps their variance and gives
+tails like those of Student's t with 7 degrees of freedom."""
+_ITERATIONS = 6
+_MOST_RISE_DB = 6.0  # in one iteration
+
+Loads = Sequence[Mapping[str, float]]
+"""For each amplitude, the dB that one SD of each error adds to it. Errors of one name are the same."""
 
 
-@dataclass(frozen=True)
-class Amplitude:
-    """One measured amplitude, and what the model expects of it. Spreads are SDs."""
-
-    recording: str
-    metric: str
-    value_uv: float
-    sd_uv: float
-    rungs_uv: Floats
-    """For profiles N to E, at the mean gain."""
-    own_db: float
-    """Shared with the same wave in other recordings."""
-    level_db: float
-    cochlea_db: float
-    """The change for one SD of level error, and for one SD more hair-cell loss."""
-    model_db: float
-    floor: float = 0.0
-    """What noise alone reads as, in units of ``sd_uv``. It adds to the response in power."""
-
-    @property
-    def wave(self) -> str:
-        """What it shares a gain of its own with."""
-        return STANDS_FOR.get(self.metric, self.metric)
-
-    def without_noise(self) -> tuple[float, float]:
-        """The value and SD, with the noise's power taken out of an rms. The others come so corrected."""
-        if self.metric not in STANDS_FOR:
-            return self.value_uv, self.sd_uv
-        value = math.sqrt(max(self.value_uv**2 - (self.floor * self.sd_uv) ** 2, 0))
-        return value, self.sd_uv * math.hypot(1, self.floor * self.sd_uv / max(value, 2 * self.sd_uv))
+def decibels(amplitude: Floats | float) -> Floats:
+    return np.asarray(np.log(amplitude) / NEPER_PER_DB)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Hypotheses (a step of the ladder and a gain), and the amplitudes that each expects."""
+    """Each hypothesis under each of the tails' scales. The arrays have a row for each such pair."""
 
-    step: Ints
-    gain_db: Floats
+    hypothesis: Ints
+    tail_weight: Floats
     log_prior: Floats
-    mean_uv: Floats
-    """Of shape (hypotheses, amplitudes), like ``loose_uv``, each amplitude's independent model error."""
-    loose_uv: Floats
-    factors_uv: Floats
-    """(hypotheses, amplitudes, factors): the change for one SD of each shared error, the cochlea's first."""
-    floor: Floats
+    mean_db: Floats
+    """(rows, amplitudes), re 1 µV."""
+    loads_db: Floats
+    """(rows, amplitudes, errors)."""
+    errors: list[str]
 
     @classmethod
     def of(
-        cls, amplitudes: Sequence[Amplitude], no_loss: float, gain_sd_db: float, shape_sd: float
+        cls,
+        prior: Floats,
+        mean_db: Floats,
+        people: Loads,
+        others: Loads,
+        stray_db: Floats | None = None,
+        tails: Mapping[float, float] = TAILS,
     ) -> "Grid":
-        gains_sd = _GAINS_SD if gain_sd_db else np.zeros(1)
-        step = np.repeat(np.arange(len(ladder.STEPS)), len(gains_sd))
-        gain_sd = np.tile(gains_sd, len(ladder.STEPS))
-        gain = 10 ** (gain_sd * gain_sd_db / 20)[:, None]
-        expected = ladder.along(np.array([each.rungs_uv for each in amplitudes]).T)
-        mean = expected[step] * gain
-
-        waves = sorted({each.wave for each in amplitudes})
-        spreads_db = [
-            [each.cochlea_db, each.level_db, *(each.own_db * (each.wave == wave) for wave in waves)]
-            for each in amplitudes
-        ]
-        factors = mean[:, :, None] * NEPER_PER_DB * np.clip(spreads_db, -_LINEAR_DB, _LINEAR_DB)
-        # An even loss would scale every response by the survival.
-        shape = shape_sd * (ladder.SURVIVAL[:, None] * expected[0] - expected)[step] * gain
+        """Only the errors in `people` have heavy tails. `stray_db` is one that varies by hypothesis."""
+        errors = list(dict.fromkeys(name for each in (*people, *others) for name in each))
+        heavy, light = (
+            np.array([[each.get(name, 0.0) for name in errors] for each in loads])
+            for loads in (people, others)
+        )
+        hypothesis = np.tile(np.arange(len(prior)), len(tails))
+        scale, weight = np.repeat(list(tails.items()), len(prior), axis=0).T
+        stray_db = np.zeros_like(mean_db) if stray_db is None else stray_db
+        loads_db = np.dstack([scale[:, None, None] * heavy + light, stray_db[hypothesis]])
         return cls(
-            step,
-            gain_sd * gain_sd_db,
-            np.log(ladder.step_prior(no_loss))[step] - gain_sd**2 / 2,
-            mean,
-            mean * NEPER_PER_DB * np.array([each.model_db for each in amplitudes]),
-            np.concatenate([factors, shape[:, :, None]], axis=2),
-            np.broadcast_to([each.floor for each in amplitudes], mean.shape),
+            hypothesis, weight, np.log(prior[hypothesis] * weight), mean_db[hypothesis], loads_db, errors
         )
 
-    def take(self, kept: Ints) -> "Grid":
-        return Grid(*(array[kept] for array in vars(self).values()))
+    @property
+    def covariance(self) -> Floats:
+        return self.loads_db @ self.loads_db.transpose(0, 2, 1)
 
-    def weigh(self, values_uv: Floats, sds_uv: Floats) -> "Posterior":
-        """The posterior for each row of ``values_uv`` (sets of data, amplitudes)."""
-        expected = np.hypot(self.mean_uv, self.floor * sds_uv)
-        # Near its floor, a reading follows only a share of a change in the response.
-        slope = self.mean_uv / expected
-        factors = self.factors_uv * slope[:, :, None]
-        variance = (slope * self.loose_uv) ** 2 + sds_uv**2
-        scaled = factors / variance[:, :, None]
-        # Woodbury's identity keeps the matrices as small as the number of factors.
-        precision = np.eye(scaled.shape[2]) + scaled.transpose(0, 2, 1) @ factors
-        covariance = np.linalg.inv(precision)
-        residual = values_uv - expected[:, None, :]
-        pull = residual @ scaled
-        errors = pull @ covariance
-        misfit = (residual**2 / variance[:, None, :]).sum(axis=2) - (pull * errors).sum(axis=2)
-        volume = np.log(variance).sum(axis=1) + np.linalg.slogdet(precision)[1]
-        log_weight = (self.log_prior - volume / 2)[:, None] - misfit / 2
-        weight = np.exp(log_weight - log_weight.max(axis=0))
+    def weigh(self, readings: Floats) -> "Posterior":
+        """`readings` is (sets of data, amplitudes, 3), and holds each `Reading`'s value, SD and floor."""
+        values, sds, floors = (readings[:, None, :, column] for column in range(3))
+        covariance, floors = self.covariance, floors * sds
+        true_db = decibels(np.sqrt(np.maximum(values.clip(0) ** 2 - floors**2, sds**2))) + 0 * self.mean_db
+        for _ in range(_ITERATIONS):
+            # Newton's step, with each reading taken as a normal one in dB about the present estimate.
+            power = np.exp(2 * NEPER_PER_DB * true_db)
+            expected = np.sqrt(power + floors**2)
+            slope = NEPER_PER_DB * power / expected
+            bend = NEPER_PER_DB * slope * (2 - power / expected**2)
+            root = np.sqrt(slope**2 + np.maximum((expected - values) * bend, 0)) / sds + 1e-12
+            outer = root[..., :, None] * root[..., None, :]
+            whitened = np.eye(root.shape[-1]) + outer * covariance
+            distance = root * (true_db - self.mean_db) + (values - expected) * slope / sds**2 / root
+            pull = root * np.linalg.solve(whitened, distance[..., None])[..., 0]
+            moved_db = (covariance @ pull[..., None])[..., 0]
+            true_db = np.minimum(self.mean_db + moved_db, true_db + _MOST_RISE_DB)
+        residual = (values - np.hypot(np.exp(NEPER_PER_DB * true_db), floors)) / sds
+        misfit = (pull * moved_db + residual**2).sum(axis=2)
+        log_weight = self.log_prior - (misfit + np.linalg.slogdet(whitened)[1]) / 2
+        weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
         return Posterior(
-            self, (weight / weight.sum(axis=0)).T, misfit.T, errors[:, :, 0].T, covariance[:, 0, 0]
+            self, weight / weight.sum(axis=1, keepdims=True), misfit, true_db, pull, outer, whitened
         )
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Arrays are (sets of data, hypotheses). What returns one answer speaks of the first set."""
+    """Arrays are (sets of data, the grid's rows, ...). What returns one answer speaks of the first set."""
 
     grid: Grid
     weight: Floats
     misfit: Floats
-    cochlea_mean: Floats
-    cochlea_variance: Floats
+    true_db: Floats
+    """The most probable amplitudes without their noise."""
+    _pull: Floats
+    _outer: Floats
+    _whitened: Floats
 
-    def profiles(self) -> Floats:
-        """The probabilities of N to E, of shape (sets of data, 6)."""
-        return np.asarray(self.weight @ np.eye(len(ladder.NAMES))[ladder.PROFILE_OF_STEP[self.grid.step]])
+    def probabilities(self) -> Floats:
+        """(sets of data, hypotheses)."""
+        count = self.grid.hypothesis[-1] + 1
+        return np.asarray(self.weight.reshape(len(self.weight), -1, count).sum(axis=1))
 
-    def survival(self, mass: float) -> tuple[float, float, float]:
-        """The median survival, and the ends of the shortest interval that holds ``mass``."""
-        held = np.append(0, np.bincount(self.grid.step, self.weight[0], len(ladder.STEPS)).cumsum())
-        above = np.linspace(1e-6, 1 - mass - 1e-6, 200)
-        highs, lows = (np.interp(share, held, ladder.SURVIVAL_EDGES) for share in (above, above + mass))
-        shortest = np.argmin(highs - lows)
-        return (
-            float(np.interp(0.5, held, ladder.SURVIVAL_EDGES)),
-            float(lows[shortest]),
-            float(highs[shortest]),
+    def precision(self) -> Floats:
+        """The inverse of the amplitudes' covariance in dB, noise included."""
+        return np.asarray(self._outer * np.linalg.inv(self._whitened))
+
+    def error(self, name: str) -> tuple[Floats, Floats]:
+        """One error's mean and variance for each set and row. They were 0 and 1 before the data."""
+        loads = self._loads(name)
+        return (self._pull * loads).sum(axis=2), 1 - np.einsum(
+            "ra,drab,rb->dr", loads, self.precision(), loads
         )
 
-    def gain_db(self) -> tuple[float, float]:
-        """The head gain's mean and SD."""
-        return self._moments(self.grid.gain_db, 0.0)
+    def summary(self, name: str, in_db: bool = False, hypothesis: int | None = None) -> tuple[float, float]:
+        """An error's mean and SD, over all hypotheses or given one."""
+        means, variances = (each[0] for each in self.error(name))
+        unit = self._loads(name).max(axis=1) if in_db else 1.0
+        weight = self.weight[0] + 1e-300
+        if hypothesis is not None:
+            weight = weight * (self.grid.hypothesis == hypothesis)
+        mean = np.average(unit * means, weights=weight)
+        variance = np.average(unit**2 * variances + (unit * means - mean) ** 2, weights=weight)
+        return float(mean), float(np.sqrt(max(variance, 0)))
 
-    def gain_db_at(self, survival: float) -> float:
-        """The mean gain if this is the survival. A lower one needs more gain for the same responses."""
-        there = self.grid.step == np.abs(ladder.SURVIVAL - survival).argmin()
-        return float(np.average(self.grid.gain_db[there], weights=self.weight[0, there] + 1e-300))
-
-    def cochlea(self) -> tuple[float, float]:
-        """The mean and SD of the error in the hair-cell loss, which were 0 and 1 before the responses."""
-        return self._moments(self.cochlea_mean[0], self.cochlea_variance)
-
-    def fit_p(self, gain_sd_db: float) -> float:
-        """The chance of a misfit as large as that of the hypothesis that fits best, its gain counted in."""
+    def fit_p(self) -> float:
+        """The chance of a misfit as large as that of the hypothesis that fits best."""
         from scipy.special import chdtrc
 
-        misfit = self.misfit[0] + (self.grid.gain_db / (gain_sd_db or 1)) ** 2
-        return float(chdtrc(self.grid.mean_uv.shape[1], max(misfit.min(), 0)))
+        chances = chdtrc(self.grid.mean_db.shape[1], self.misfit[0].clip(0)) * self.grid.tail_weight
+        return float(np.bincount(self.grid.hypothesis, chances).max())
 
-    def _moments(self, means: Floats, variances: Floats | float) -> tuple[float, float]:
-        mean = self.weight[0] @ means
-        return float(mean), float(np.sqrt(self.weight[0] @ (variances + (means - mean) ** 2)))
+    def _loads(self, name: str) -> Floats:
+        return self.grid.loads_db[:, :, self.grid.errors.index(name)]

@@ -3,22 +3,20 @@
 import msgspec
 
 from stillear.dsp.errors import InputError
+from stillear.dsp.people import Spreads
 
-DEFAULT_GAIN_SD_DB = 3.0
-# Among young normal listeners wave I spreads by 2.9 dB and correlates 0.85 with wave V (Bharadwaj et al.
-# 2022), which leaves each about a third of the shared spread for itself.
-OWN_SHARE = 1 / 3
+_OWN_IN_FULL_FROM_DB = 3.0
 
 
 class Priors(msgspec.Struct, frozen=True, kw_only=True):
-    """What a listener is taken to be like before their responses are seen. Each spread is a normal SD.
+    """What a listener is taken to be like before their responses are seen. Each spread is an SD.
 
     Args:
         no_loss: The probability of profile N. A to E share the rest equally, so 1/6 makes all six alike.
-        gain_sd_db: Of the head's gain, which all responses share, in dB. None: the norms' figure, or 3 dB
-            without norms.
-        own_gain_sd_db: Of what wave I, wave V and the EFR each add to it, in dB. None: the norms' figures, or
-            a third of the shared.
+        gain_sd_db: Of the head's gain in dB: the one that the EFRs share, and the one that the ABR's waves
+            share. None: the norms' figures, or those of real people. 0 says that every gain is known.
+        own_gain_sd_db: Of what wave I, wave V and each EFR add to that, in dB. None: the norms' figures, or
+            those of real people, which shrink with a `gain_sd_db` under 3.
         level_sd_db: Of the error in the sound's level at the eardrum, in dB.
         model_sd_db: Of the model's own error in each amplitude, in dB.
         shape_sd: How far a loss strays from the profiles' slope along the cochlea; 1 is the way to an even
@@ -48,6 +46,16 @@ class Priors(msgspec.Struct, frozen=True, kw_only=True):
             if value is not None and not low <= value <= high:
                 option = "--" + name.replace("_", "-")
                 raise InputError(f"The prior {option} is {value:g}. Give a value from {low:g} to {high:g}.")
+
+    def applied_to(self, spreads: Spreads) -> Spreads:
+        """The spreads, with those that are given here in their place."""
+        if (gain_db := self.gain_sd_db) is not None:
+            share = min(gain_db / _OWN_IN_FULL_FROM_DB, 1)
+            own_db = {measure: share * db for measure, db in spreads.own_db.items()}
+            spreads = spreads._replace(gain_db=dict.fromkeys(spreads.gain_db, gain_db), own_db=own_db)
+        if self.own_gain_sd_db is not None:
+            spreads = spreads._replace(own_db=dict.fromkeys(spreads.own_db, self.own_gain_sd_db))
+        return spreads
 
 
 DEFAULT_PRIORS = Priors()

@@ -8,9 +8,9 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.profile import FuzzyProfile
 from stillear.profiler import roles
+from stillear.profiler.amplitude import Amplitude
 from stillear.profiler.evidence import EFR, WAVE_V
 from stillear.profiler.ladder import NAMES
-from stillear.profiler.posterior import Amplitude
 from stillear.profiler.simulation import EVEN_PROFILES, Predictions, rungs
 
 _FUZZIFIER = 1.2
@@ -19,7 +19,7 @@ _FUZZIFIER = 1.2
 def nearest(conditions: Sequence[Condition], amplitudes: Sequence[Amplitude]) -> str | None:
     """The profile whose RAM-EFR is nearest to the measured one (Keshishzadeh 2021, section 4.5.3)."""
     ram = _by_recording(amplitudes, EFR).get(roles.ram_efr(conditions) or "")
-    return NAMES[int(np.abs(ram.rungs_uv - ram.value_uv).argmin())] if ram else None
+    return NAMES[int(np.abs(ram.rungs_uv - ram.reading.value_uv).argmin())] if ram else None
 
 
 def memberships(measured: float, centres: Floats) -> Floats:
@@ -46,7 +46,7 @@ def fuzzy(
             norm = each.rungs_uv[0] / rungs(predicted, each.recording, each.metric)[0]
             return np.asarray(norm * rungs(predicted, each.recording, each.metric, EVEN_PROFILES))
 
-        return larger.value_uv - smaller.value_uv, simulated(larger) - simulated(smaller)
+        return larger.reading.value_uv - smaller.reading.value_uv, simulated(larger) - simulated(smaller)
 
     measured, centres = difference(efrs[band[0]], efrs[band[1]])
     measured, centres = max(measured, 0.0), centres.clip(0)

@@ -16,7 +16,8 @@ from stillear.dsp.kinds.oae.details import DpoaeDetails
 from stillear.dsp.kinds.oae.sounds import usual_l1_db
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler import evidence, roles
-from stillear.profiler.case import Case
+from stillear.profiler.case import AGE_YEARS, Case, recorded, sex_of
+from stillear.profiler.grounds import LEAST_POSSIBLE_UV
 
 _LABELS = {
     "subject": ["id", "subject_id", "participant", "participant_id", "listener", "code"],
@@ -25,6 +26,8 @@ _LABELS = {
     "site": ["lab", "centre", "center"],
     "group": [],
     "simulated": [],
+    "age": ["age_years", "years", "age_yrs"],
+    "sex": ["gender"],
 }
 _SUMMARIES = ("total", "sum", "mean", "average", "median", "sd", "std")
 _HEARING = r"hl_?\d+"
@@ -85,7 +88,7 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
             Case(
                 subject=row.text("subject"),
                 ear=row.ear(),
-                conditions=conditions,
+                conditions=recorded(conditions, recordings),
                 recordings=recordings,
                 warnings=list(dict.fromkeys(text for each in recordings for text in each.warnings)),
                 audiogram={hz: db for hz, db in levels.items() if db is not None} or None,
@@ -93,11 +96,24 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
                 visit=row.text("visit"),
                 site=row.text("site"),
                 group=row.text("group"),
+                age=_age(row, notes),
+                sex=sex_of(row.text("sex")),
             )
         )
     if not cases:
         raise InputError(f"{path} has no ears. Add a row for each.")
     return cases, notes
+
+
+def _age(row: Row, notes: list[str]) -> float | None:
+    """No verdict rests on it, so one that cannot be read, such as "20-29", stops nothing."""
+    try:
+        return row.optional("age", *AGE_YEARS)
+    except InputError:
+        notes.append(
+            f"An `age` that is no number of years from {AGE_YEARS[0]} to {AGE_YEARS[1]} is left out."
+        )
+        return None
 
 
 def _columns(profiled: Sequence[Condition]) -> Columns:
@@ -173,7 +189,7 @@ def _emissions(row: Row) -> Iterator[RecordingResult]:
 
 def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None]) -> Iterator[RecordingResult]:
     for recording in dict.fromkeys(name for name, _ in columns):
-        metrics, warnings = {}, []
+        metrics, warnings, clear = {}, [], False
         for (name, metric), (column, sd_column) in columns.items():
             amplitude = metric in evidence.AMPLITUDES
             limits = (-_MOST_UV, _MOST_UV) if amplitude else (0, _MOST_MS)
@@ -183,7 +199,12 @@ def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None])
             if sd is None and amplitude:
                 sd = evidence.sd_at_target_uv(metric, targets_nv[recording])
                 warnings.append(f"`{sd_column}` is missing, so the protocol's {sd:.3f} µV is assumed.")
-            if metric == evidence.EFR and sd and value < _CLEAR_SDS * sd:
+                if 0 < value < LEAST_POSSIBLE_UV:
+                    warnings.append(
+                        f"`{column}` is only {value:.2g} µV. Check its unit: it may be in mV or V."
+                    )
+            clear = clear or bool(amplitude and value >= _CLEAR_SDS * (sd or 0))
+            if metric == evidence.EFR and not clear:
                 warnings.append(
                     f"`{column}` is not clear of its noise. A blocked earphone or a loose electrode looks "
                     "the same as a severe loss."
@@ -192,5 +213,11 @@ def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None])
         if metrics:
             test = "efr" if evidence.EFR in metrics else "abr"
             yield RecordingResult(
-                name=recording, test=test, trials=0, stop="end", metrics=metrics, warnings=warnings
+                name=recording,
+                test=test,
+                trials=0,
+                stop="end",
+                response="present" if clear else "absent",
+                metrics=metrics,
+                warnings=warnings,
             )

@@ -2,41 +2,35 @@
 
 from collections.abc import Mapping, Sequence
 
-from stillear.dsp.profile import FuzzyProfile, OhcLoss, PriorsUsed, Profile
+from stillear.dsp.profile import NO_VERDICTS, Comparison, FuzzyProfile, OhcLoss, PriorsUsed, Profile
 from stillear.profiler.cochlea.fit import CochleaFit
-from stillear.profiler.forecast import LOSS_LIKELY, SETTLED_BELOW
+from stillear.profiler.forecast import LIKELY, SETTLED_BELOW
 from stillear.profiler.ladder import NAMES, RUNG_SURVIVAL
 
-NOT_NORMED = (
-    "This profile is not normed for this rig: it takes the electrodes' gain to be the model's. "
-    "Record normal listeners and run `stillear norms`."
+EVEN_LOSS = (
+    "The reference tone parts the head's gain from a loss at the base of the cochlea. A loss that is even "
+    "all along it escapes this profile."
 )
-_NO_FIT = (
-    "No profile fits these responses, so the probabilities mean little. Check the units, the sound's level, "
-    "the electrodes and the audiogram."
-)
-_NO_RESPONSE = (
-    "No response was found. A blocked earphone or a loose electrode looks the same as a severe loss: "
-    "check both."
-)
-DOUBTS = {"no profile fits": _NO_FIT, "no response": _NO_RESPONSE}
-"""The verdicts that are none, each with its warning."""
-_NO_SIGN_BELOW = 1 / 3
+NO_SIGN_BELOW = 1 / 3
+_PUBLISHED = "The published classifier, which takes the head's gain as known, says {}."
 _RIVALS_HOLD = 0.9
 _NORMAL_LOSS_DB = 10
 
 
 def verdict(loss_probability: float) -> str:
-    if loss_probability > LOSS_LIKELY:
+    if loss_probability > LIKELY:
         return "loss likely"
-    return "no sign of loss" if loss_probability < _NO_SIGN_BELOW else "cannot tell"
+    return "no sign of loss" if loss_probability < NO_SIGN_BELOW else "cannot tell"
 
 
 def synapses(profile: Profile) -> list[str]:
     """The headline and what backs it."""
     probabilities, best, survival = profile.probabilities, profile.finding, profile.survival
     if best is None or survival is None:
-        return [f"No verdict on the synapses: {profile.verdict}."]
+        if profile.verdict in NO_VERDICTS:
+            return [f"No verdict on the synapses: {profile.verdict}."]
+        published = [_PUBLISHED.format(profile.nearest)] if profile.nearest else []
+        return [f"Cannot tell whether synapses are lost: {profile.reason}.", *published]
     headline = {
         "loss likely": "A loss of synapses is likely (probability {}).",
         "no sign of loss": "No sign of a loss of synapses (probability of a loss {}).",
@@ -55,8 +49,28 @@ def synapses(profile: Profile) -> list[str]:
     if survival.high < RUNG_SURVIVAL[-1] - 0.05:
         sentences.append("That is fewer than in E, the severest of the profiles.")
     if (nearest := profile.nearest) and nearest != best:
-        sentences.append(f"The published classifier, which takes the head's gain as known, says {nearest}.")
+        sentences.append(_PUBLISHED.format(nearest))
     return sentences
+
+
+def change(found: Comparison) -> list[str]:
+    return _compared(
+        found, f"Since the baseline ({found.against or 'the first row'})", "a fall", "what it was"
+    )
+
+
+def ears(found: Comparison) -> list[str]:
+    return _compared(found, f"Against the other ear ({found.against})", "a difference", "the other's")
+
+
+def _compared(found: Comparison, start: str, event: str, other: str) -> list[str]:
+    if found.probability is None or (ratio := found.survival_ratio) is None:
+        return [f"{start}: cannot tell, as {found.reason}.", *found.notes]
+    return [
+        f"{start}: {found.verdict} (probability of {event} in synapses {_percent(found.probability)}). "
+        f"Survival is {100 * ratio.low:.0f}-{ratio.high:.0%} of {other} ({ratio.mass:.0%} interval).",
+        *found.notes,
+    ]
 
 
 def hair_cells(ohc_loss_db: Mapping[str, OhcLoss], fit: CochleaFit) -> str:
@@ -101,8 +115,9 @@ def outlook(chance_of_change: float) -> str:
 
 def priors(used: PriorsUsed) -> str:
     own = "".join(f", {wave}'s own {sd:.1f} dB" for wave, sd in used.own_gain_sd_db.items())
+    abr = "" if used.abr_gain_sd_db is None else f" for EFRs and {used.abr_gain_sd_db:.1f} dB for the ABR"
     return (
-        f"Priors: {used.no_loss:.0%} on no loss; head gain SD {used.gain_sd_db:.1f} dB{own}; "
+        f"Priors: {used.no_loss:.0%} on no loss; head gain SD {used.gain_sd_db:.1f} dB{abr}{own}; "
         f"level SD {used.level_sd_db:g} dB; model SD {used.model_sd_db:g} dB; "
         f"shape SD {used.shape_sd:g}."
     )

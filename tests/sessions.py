@@ -26,6 +26,8 @@ target_nv = {target}
 least_trials = {least}
 cap_trials = {cap}
 """
+OTHER_EAR = ("ears", "summary")
+"""The keys of a profile that need the other ear's folder."""
 
 
 def efr(target=15, least=20, cap=400):
@@ -71,10 +73,12 @@ def start(arguments, **options):
     return psutil.Popen(command(**arguments), text=True, **{**pipes, **options})
 
 
-def numbers(result):
-    """A digest of all that was measured, for exact comparison."""
+def numbers(result, without=()):
+    """A digest of all that was measured, for exact comparison, `without` those keys of the profile."""
     document = msgspec.to_builtins(result)
-    profile = {key: value for key, value in (document["profile"] or {}).items() if key != "wait_s"}
+    profile = {
+        key: value for key, value in (document["profile"] or {}).items() if key not in ("wait_s", *without)
+    }
     measured = json.dumps([document["recordings"], document["derived"], profile], sort_keys=True)
     # pytest would take minutes to show how two such long texts differ.
     return hashlib.sha256(json.dumps(json.loads(measured, parse_int=float)).encode()).hexdigest()

@@ -61,6 +61,8 @@ class ProfileWanted(msgspec.Struct, frozen=True):
 
     recordings: list[RecordingResult]
     final: bool = False
+    complete: bool = True
+    """False if the session has ended before its last step did."""
 
 
 class ProfileReady(msgspec.Struct, frozen=True):

@@ -190,7 +190,8 @@ class Recorder:
         if any(each.trials for each in result.recordings):
             operator.say("profiling", "Working out the profile")
             try:
-                profile = ear.profiler.wait_for(ProfileWanted(result.recordings, final=True), operator.attend)
+                wanted = ProfileWanted(result.recordings, final=True, complete=result.complete)
+                profile = ear.profiler.wait_for(wanted, operator.attend)
                 problem = ear.profiler.problem
             except Quit:
                 problem = "the operator did not wait for it"

@@ -20,6 +20,7 @@ from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.kinds import kind_called
 from stillear.dsp.core.plugins import Package
 from stillear.dsp.errors import InputError
+from stillear.dsp.profile import Sex
 
 FORMAT = 2
 """The newest that this release reads. A session that needs nothing of it is written as format 1."""
@@ -49,6 +50,10 @@ class SessionInfo(msgspec.Struct, frozen=True, kw_only=True):
     calibration: dict[str, Any] | None = None
     distortion_db: dict[str, float] = {}
     gain_sd_db: float | None = None
+    age: float | None = None
+    sex: Sex | None = None
+    baseline: str | None = None
+    """The session that was named as this ear's baseline."""
     codes: dict[int, tuple[str, int]] = {}
     """The train and polarity of each marker code in the raw files."""
     packages: dict[str, Package] = {}

@@ -20,10 +20,24 @@ Protocol = Annotated[
 ]
 Norms = Annotated[Path | None, typer.Option(help="A file from `stillear norms`, in place of the rig's.")]
 Fibres = Annotated[Path | None, typer.Option(help="A table of normal fibre counts along the cochlea.")]
+Baseline = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="SESSION", help="Measure change from this session (default: the ear's first visit)."
+    ),
+]
+Age = Annotated[
+    float | None, typer.Option(metavar="YEARS", help="To show what is usual. No verdict uses it.")
+]
+Sex = Annotated[str | None, typer.Option(metavar="female|male", help="To show what is usual.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to simulate in (default: one for each core).")]
 NoLoss = Annotated[float | None, _prior("The probability of no loss (default 0.5; 0.1667 for six alike).")]
-GainSd = Annotated[float | None, _prior("The SD of the head's gain (default 3, or the norms'; 0: known).")]
-OwnGainSd = Annotated[float | None, _prior("The SD of each wave's own gain (default: a third of that).")]
+GainSd = Annotated[
+    float | None, _prior("The SD of the head's gain (default: the norms', or real people's; 0: known).")
+]
+OwnGainSd = Annotated[
+    float | None, _prior("The SD of each wave's own gain (default: the norms', or real people's).")
+]
 LevelSd = Annotated[float | None, _prior("The SD of the error in the sound's level (default 1).")]
 ModelSd = Annotated[float | None, _prior("The SD of the model's error in each amplitude (default 0.2).")]
 ShapeSd = Annotated[float | None, _prior("How far a loss may stray toward an even one (default 0.2).")]

@@ -6,6 +6,7 @@ import typer
 
 from stillear.cli.live import Keys, Out, Publish, Speed, record_and_print
 from stillear.cli.output import Json
+from stillear.cli.profile_options import Age, Baseline, Sex
 from stillear.dsp.errors import InputError
 
 
@@ -35,6 +36,9 @@ def command(
     gain_sd_db: Annotated[
         float | None, typer.Option(metavar="X", help="How much the head's gain varies between people.")
     ] = None,
+    baseline: Baseline = None,
+    age: Age = None,
+    sex: Sex = None,
     publish: Publish = None,
     keys: Keys = None,
     resume: Annotated[
@@ -55,7 +59,21 @@ def command(
     if resume is not None:
         if any(
             each is not None
-            for each in (protocol, rig, listener, subject, ear, visit, audiogram, out, seed, gain_sd_db)
+            for each in (
+                protocol,
+                rig,
+                listener,
+                subject,
+                ear,
+                visit,
+                audiogram,
+                out,
+                seed,
+                gain_sd_db,
+                baseline,
+                age,
+                sex,
+            )
         ):
             raise InputError(
                 "A resumed session keeps its settings. Give only --speed, --redo, --publish, --keys or --yes."
@@ -87,6 +105,9 @@ def command(
         speed=speed,
         seed=seed,
         gain_sd_db=gain_sd_db,
+        baseline=baseline,
+        age=age,
+        sex=sex,
         publish=publish,
         keys=keys,
         yes=yes,

@@ -223,3 +223,14 @@ def _profile(profile: Profile) -> Iterator[Row]:
         yield {"metric": "loss_probability", "value": profile.loss_probability}
     estimates = {"survival": profile.survival, "gain_db": profile.gain_db, "ohc_loss_db": profile.ohc_loss_db}
     yield from _estimates(msgspec.to_builtins(estimates))
+    for each in profile.standing:
+        if each.percentile is not None:
+            yield {
+                "metric": f"percentile.{each.metric.removesuffix('_uv')}",
+                "value": each.percentile,
+                "label": each.recording,
+            }
+    for key, found in ("change", profile.change), ("ears", profile.ears):
+        if found:
+            yield {"metric": f"{key}.probability", "value": found.probability, "label": found.verdict}
+            yield from _estimates({f"{key}.survival_ratio": msgspec.to_builtins(found.survival_ratio)})

@@ -1,5 +1,6 @@
 """The profile of a stored session, or of each ear in a table."""
 
+import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from stillear.jobs.profile_cases import (
 )
 from stillear.model.audiogram import simulated_audiogram
 from stillear.profiler import words
-from stillear.profiler.case import Case
+from stillear.profiler.case import Case, checked_age_and_sex
 from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
 from stillear.profiler.listener import Profiler
 from stillear.profiler.results import ListenerProfile, Profiles
@@ -34,6 +35,9 @@ def profile_session(
     *,
     save_ear: Path | None = None,
     audiogram: bool = False,
+    baseline: str | Path | None = None,
+    age: float | None = None,
+    sex: str | None = None,
     progress: Progress = None,
 ) -> Result:
     """Make a session's profile anew. The session's folder stays as it is.
@@ -43,6 +47,9 @@ def profile_session(
         options: The priors, the norms and where to simulate.
         save_ear: An .npz file to write the fitted ear to, which `simulate` takes.
         audiogram: Add the audiogram, in dB HL, that the fitted ear would give.
+        baseline: The earlier session to measure change from, in place of the session's own.
+        age: The listener's, in years, in place of the session's.
+        sex: "female" or "male", in place of the session's.
         progress: Gets a line of text at each stage.
 
     Returns:
@@ -54,13 +61,15 @@ def profile_session(
     """
     if options.protocol:
         raise InputError("--protocol is for tables: a session holds its own. Leave it out.")
-    case, result = session_case(Path(session))
+    case, result = session_case(Path(session), options, Path(baseline) if baseline else None)
+    years, given_sex = checked_age_and_sex(age, sex)
+    case = dataclasses.replace(case, age=case.age if years is None else years, sex=given_sex or case.sex)
     (profiler,) = simulated_profilers([case], options, progress)
-    profile = profiler.update(case.recordings, final=True)
+    profile = profiler.update(case.recordings, final=True, complete=case.complete)
     if profile is None:
         raise InputError(
             f"{session} has nothing to profile. A profile needs an EFR, an ABR at 65 dB peSPL or more, "
-            "or DPOAEs that ended without a fault."
+            "or DPOAEs that ended without a fault. A threshold search does not count."
         )
     if save_ear:
         save_fitted_ear(save_ear, profiler, case.recordings, profile)
@@ -109,8 +118,7 @@ def profile_table(
 def listener_profile(
     case: Case, profiler: Profiler, *, save_ear: Path | None = None, audiogram: bool = False
 ) -> ListenerProfile:
-    if profile := profiler.update(case.recordings, final=True):
-        profile = msgspec.structs.replace(profile, warnings=[*profile.warnings, *case.warnings])
+    if profile := profiler.update(case.recordings, final=True, complete=case.complete):
         if save_ear:
             save_fitted_ear(save_ear, profiler, case.recordings, profile)
         if audiogram:

@@ -9,15 +9,16 @@ from typing import TypeVar
 
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.loader import load_protocol
-from stillear.configs.rig import RigConfig
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.profiler.batch import simulate_all
-from stillear.profiler.case import Case
+from stillear.profiler.case import Case, linked
 from stillear.profiler.innervation import read_innervation
 from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import DEFAULT_PRIORS, Priors
+from stillear.profiler.simulation import Predictions, Run
 from stillear.profiler.table import read_cases
+from stillear.stored.cases import case_of, with_norms
 from stillear.stored.sessions import find_sessions, load_result
 
 T = TypeVar("T")
@@ -74,11 +75,13 @@ def load_cases(
         if progress and path.stat().st_size > _LONG_BYTES:
             progress(f"Reading {path}.")
         rows, more = read_cases(path, load_protocol(protocol).conditions(), Path(protocol).stem)
-        cases += rows
+        cases += [with_norms(each, options.norms) for each in rows]
         notes += more
+    cases = linked(cases)
     if folders:
         sessions = [
-            session_case(path) for path in counted(find_sessions(folders), "Reading session", progress)
+            session_case(path, options)
+            for path in counted(find_sessions(folders), "Reading session", progress)
         ]
         sessions.sort(
             key=lambda each: datetime.datetime.fromisoformat(each[1].started or "2000-01-01").timestamp()
@@ -87,24 +90,11 @@ def load_cases(
     return cases, list(dict.fromkeys(notes))
 
 
-def session_case(path: Path) -> tuple[Case, Result]:
+def session_case(path: Path, options: ProfileOptions, baseline: Path | None = None) -> tuple[Case, Result]:
     folder = SessionFolder(path.parent if path.is_file() else path)
-    info, conditions, result = folder.info, folder.protocol().conditions(), load_result(folder.path)
-    rig = folder.setting(info.rig, RigConfig)
-    case = Case(
-        subject=info.subject,
-        ear=info.ear,
-        conditions=conditions,
-        recordings=result.recordings,
-        audiogram=info.hearing_levels(),
-        simulated=info.simulated,
-        norms=Path(rig.norms) if rig.norms else None,
-        mapping=Path(rig.emission_mapping_file) if rig.emission_mapping_file else None,
-        gain_sd_db=info.gain_sd_db,
-        visit=info.visit,
-        site=Path(info.rig_name).stem,
-    )
-    return case, result
+    folder.protocol()  # A replay is refused before its result is worked out.
+    result = load_result(folder.path)
+    return case_of(folder, result, options.norms, baseline), result
 
 
 def counted(items: Sequence[T], doing: str, progress: Progress) -> Iterator[T]:
@@ -122,15 +112,14 @@ def simulated_profilers(
 ) -> list[Profiler]:
     """A profiler for each ear, with all its simulations done."""
     normal = read_innervation(options.fibres) if options.fibres else None
+    done: dict[Run, Predictions] = {}
     profilers, runs = [], []
     for case in counted(cases, "Fitting the cochlea of ear", progress):
-        profilers.append(case.profiler(options.priors, options.norms, normal))
+        profilers.append(Profiler(case, options.priors, normal, done))
         runs += profilers[-1].runs(case.recordings)
     # Starting workers takes as long as one ear's simulations.
     jobs = 1 if options.jobs is None and len(cases) == 1 else options.jobs
-    done = simulate_all(
+    done |= simulate_all(
         runs, jobs=jobs, scheduler=options.scheduler, checkpoint=checkpoint, progress=progress
     )
-    for each in profilers:
-        each.done = done
     return profilers

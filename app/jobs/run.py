@@ -32,7 +32,9 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.jobs.arguments import checked_code, checked_seed, checked_speed
 from stillear.live.front import Operator, Watch, conduct
+from stillear.profiler.case import checked_age_and_sex
 from stillear.profiler.priors import Priors
+from stillear.stored.cases import named_baseline
 from stillear.stored.sessions import profiler_for, recorded_state
 
 
@@ -50,6 +52,9 @@ class Request(msgspec.Struct, frozen=True, kw_only=True):
     speed: float | str | None
     seed: int | None
     gain_sd_db: float | None
+    baseline: str | Path | None
+    age: float | None
+    sex: str | None
     publish: str | None
     keys: str | Path | None
     operator: Operator
@@ -70,6 +75,9 @@ def run(
     speed: float | str | None = None,
     seed: int | None = None,
     gain_sd_db: float | None = None,
+    baseline: str | Path | None = None,
+    age: float | None = None,
+    sex: str | None = None,
     publish: str | None = None,
     keys: str | Path | None = None,
     yes: bool = False,
@@ -92,6 +100,9 @@ def run(
         speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
         seed: Sets the jitter, the bootstrap and a virtual listener's noise. By default a new one.
         gain_sd_db: How much the head's gain varies between people, as an SD in dB. See `Priors`.
+        baseline: The session to measure change from. By default this ear's first complete visit under `out`.
+        age: The listener's, in years, to show what is usual at that age. No verdict uses it.
+        sex: "female" or "male", likewise.
         publish: An address, as "tcp://HOST:PORT", at which monitors can watch.
         keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
         yes: Answer yes to every question, those on the ear and on loud levels too.
@@ -122,6 +133,9 @@ def run(
             speed=speed,
             seed=seed,
             gain_sd_db=gain_sd_db,
+            baseline=baseline,
+            age=age,
+            sex=sex,
             publish=publish,
             keys=keys,
             operator=Operator(dashboard=dashboard, yes=yes, watch=watch),
@@ -179,6 +193,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
     who = request.person or (seed, request.visit or "")
     person = drawn(load_listener(request.listener or "normal"), *who) if virtual else None
     levels = _audiogram(request.audiogram, request.subject, ear or "right", person, seed)
+    age, sex = checked_age_and_sex(request.age, request.sex)
     now = datetime.datetime.now().astimezone()
     info = SessionInfo(
         version=version("stillear"),
@@ -195,8 +210,13 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         listener=person.stored() if person else None,
         audiogram={hz: None if math.isinf(db) else db for hz, db in levels.items()} if levels else None,
         gain_sd_db=Priors(gain_sd_db=request.gain_sd_db).gain_sd_db,
+        age=age,
+        sex=sex,
+        baseline=str(Path(request.baseline).resolve()) if request.baseline else None,
         codes=marker_codes(protocol.conditions()),
     )
+    if request.baseline:
+        named_baseline(Path(request.baseline), info)
     plan, calibration = _plan(
         info,
         config,

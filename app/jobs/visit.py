@@ -14,6 +14,7 @@ from stillear.jobs.arguments import checked_seed
 from stillear.jobs.run import Request, prepare, record
 from stillear.live.front import Operator, Watch
 from stillear.live.outcomes import Unfinished, Visit
+from stillear.stored.cases import session_of_ear
 from stillear.stored.timing import listener_seconds
 
 
@@ -30,6 +31,9 @@ def run_visit(
     speed: float | str | None = None,
     seed: int | None = None,
     gain_sd_db: float | None = None,
+    baseline: str | Path | None = None,
+    age: float | None = None,
+    sex: str | None = None,
     publish: str | None = None,
     keys: str | Path | None = None,
     yes: bool = False,
@@ -53,6 +57,9 @@ def run_visit(
         speed: A multiple of real time, or "max". By default 1, at which a real rig must run.
         seed: The right ear's seed; the left gets the next number. By default each gets a new one.
         gain_sd_db: How much the head's gain varies between people, as an SD in dB. See `Priors`.
+        baseline: A session of the visit to measure change from. By default each ear's first under `out`.
+        age: The listener's, in years, to show what is usual at that age. No verdict uses it.
+        sex: "female" or "male", likewise.
         publish: An address, as "tcp://HOST:PORT", at which monitors can watch.
         keys: The recorder's folder from `stillear keys`, needed to publish beyond loopback.
         yes: Answer yes to every question. A real rig refuses it, as somebody must move the earphone.
@@ -88,21 +95,33 @@ def run_visit(
         speed=speed,
         seed=seed,
         gain_sd_db=gain_sd_db,
+        baseline=baseline,
+        age=age,
+        sex=sex,
         publish=publish,
         keys=keys,
         operator=Operator(dashboard=dashboard, yes=yes, watch=watch),
         person=(secrets.randbelow(2**31) if seed is None else checked_seed(seed), visit or ""),
     )
     left = msgspec.structs.replace(right, ear="left", seed=None if seed is None else seed + 1)
+    if baseline:
+        right, left = (
+            msgspec.structs.replace(each, baseline=session_of_ear(Path(baseline), str(each.ear)))
+            for each in (right, left)
+        )
     try:
-        return _timed(record(right, left) if together else _in_turn([right, left]))
+        return _visit(record(right, left) if together else _in_turn([right, left]))
     except Unfinished as fault:
-        fault.visit = _timed(fault.visit.sessions if fault.visit else [fault.result])
+        fault.visit = _visit(fault.visit.sessions if fault.visit else [fault.result])
         raise
 
 
-def _timed(sessions: list[Result]) -> Visit:
-    return Visit(sessions=sessions, listener_s=listener_seconds([str(each.session) for each in sessions]))
+def _visit(sessions: list[Result]) -> Visit:
+    return Visit(
+        sessions=sessions,
+        listener_s=listener_seconds([str(each.session) for each in sessions]),
+        ears=(sessions[-1].profile or {}).get("ears") if sessions[1:] else None,
+    )
 
 
 def _check_earphones(config: RigConfig, yes: bool) -> None:

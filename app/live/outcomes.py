@@ -1,6 +1,7 @@
 """What live recording hands back, beside a Result."""
 
 import textwrap
+from typing import Any
 
 import msgspec
 
@@ -15,6 +16,7 @@ class Visit(msgspec.Struct, frozen=True, kw_only=True):
         format: The version of this layout in JSON.
         sessions: Each ear's result, the right first.
         listener_s: The time from the first sound to the last, in s. A virtual rig counts its playing time.
+        ears: How the left ear differs from the right: its `profile["ears"]`. None without both.
 
     Example:
         >>> for result in stillear.run_visit("quick", speed="max").sessions:
@@ -24,6 +26,7 @@ class Visit(msgspec.Struct, frozen=True, kw_only=True):
     format: int = 1
     sessions: list[Result]
     listener_s: float | None = None
+    ears: dict[str, Any] | None = None
 
     def __repr__(self) -> str:
         return "\n".join(["Visit", *(textwrap.indent(repr(each), "  ") for each in self.sessions)])

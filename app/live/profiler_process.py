@@ -12,6 +12,7 @@ from stillear.acq.store.folder import SessionFolder
 
 def serve(connection: processes.Pipe, path: Path) -> None:
     _give_way()
+    from stillear.stored.cases import case_of
     from stillear.stored.sessions import profiler_for
 
     profiler = None
@@ -19,7 +20,14 @@ def serve(connection: processes.Pipe, path: Path) -> None:
         wanted = connection.recv()
         try:
             profiler = profiler or profiler_for(SessionFolder(path))
-            answer = ProfileReady(profiler.update(wanted.recordings, connection.send, final=wanted.final))
+            # An ear that was recorded at the same time has only now stored its result.
+            if wanted.final and (folder := SessionFolder(path)).info.pair:
+                profiler.compare_with(case_of(folder).other_ear)
+            answer = ProfileReady(
+                profiler.update(
+                    wanted.recordings, connection.send, final=wanted.final, complete=wanted.complete
+                )
+            )
         except Exception as error:
             answer = ProfileReady(None, str(processes.explain(error)).rstrip("."))
         connection.send(answer)

@@ -13,6 +13,7 @@ from stillear.reports.figures import audiogram_plots, overlaid, plots_in, record
 from stillear.reports.file import write_page
 from stillear.reports.methods import methods
 from stillear.views.profile import profile_view
+from stillear.views.profile_tables import measure_tables
 from stillear.views.tables import Table, findings, free_tables, recording_rows, records_table
 from stillear.views.words import (
     MISSING,
@@ -71,6 +72,7 @@ def write_report(result: Result, path: Path, earlier: Sequence[Result] = ()) -> 
         result=result,
         facts=_facts(result),
         view=profile_view(result),
+        measures=measure_tables(profile) if profile else [],
         sections=[each for each in sections if each.plots or any(table.rows for table in each.tables)],
         recordings=[
             (each, recording_plots(each, earlier), _metrics_table(each)) for each in result.recordings

@@ -15,7 +15,6 @@ from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.listener import Listener
-from stillear.configs.rig import RigConfig
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.scales import threshold_scales, with_scale
 from stillear.dsp.core.step import Step
@@ -51,18 +50,9 @@ def steps_of(folder: SessionFolder) -> tuple[Step, ...]:
 
 def profiler_for(folder: SessionFolder) -> "Profiler":
     from stillear.profiler.listener import Profiler
-    from stillear.profiler.priors import Priors
+    from stillear.stored.cases import case_of
 
-    info = folder.info
-    rig = folder.setting(info.rig, RigConfig)
-    return Profiler(
-        folder.protocol().conditions(),
-        info.hearing_levels(),
-        simulated=info.simulated,
-        norms=Path(rig.norms) if rig.norms else None,
-        mapping=Path(rig.emission_mapping_file) if rig.emission_mapping_file else None,
-        priors=Priors(gain_sd_db=info.gain_sd_db),
-    )
+    return Profiler(case_of(folder))
 
 
 def recorded_state(
@@ -100,7 +90,7 @@ def _with_profile(folder: SessionFolder, result: Result, revised_too: bool) -> R
         problem = "the model's predictions are for the session's own settings"
     else:
         try:
-            profile = profiler_for(folder).update(result.recordings, final=True)
+            profile = profiler_for(folder).update(result.recordings, final=True, complete=result.complete)
             return msgspec.structs.replace(result, profile=msgspec.to_builtins(profile))
         except InputError as error:
             problem = str(processes.explain(error)).rstrip(".")

@@ -6,7 +6,7 @@ from stillear.dsp.plots import Plot, Trace
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.results import Cohort
 from stillear.views.listeners import (
-    listener_table,
+    listener_tables,
     named_profiles,
     paragraphs_and_tables,
     plain_table,
@@ -53,7 +53,7 @@ def cohort_paragraphs(cohort: Cohort) -> list[str]:
 
 
 def cohort_tables(cohort: Cohort) -> list[Table]:
-    tables = [listener_table(cohort.listeners)]
+    tables = listener_tables(cohort.listeners)
     if found := cohort.forward_backward:
         rows = [
             [

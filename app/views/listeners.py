@@ -1,16 +1,18 @@
 """Profiles and norms as paragraphs and tables."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from stillear.dsp.profile import Profile, Truth, read_profile, read_truth
+from stillear.dsp.people import FAMILY
+from stillear.dsp.profile import Comparison, Profile, Survival, Truth, read_profile, read_truth
 from stillear.dsp.results import Result
 from stillear.profiler import words
 from stillear.profiler.norms import Norms
 from stillear.profiler.results import ListenerProfile, Profiles
 from stillear.text import one_line
-from stillear.views.profile import view_of
+from stillear.views.profile import compared, view_of
+from stillear.views.profile_tables import measure_name
 from stillear.views.summary import profile_lines, table_lines
 from stillear.views.tables import Table
 from stillear.views.words import MISSING, RESEARCH_ONLY, describe, number, percent, whose
@@ -32,13 +34,28 @@ def session_text(result: Result) -> str:
 
 
 def norms_text(norms: Norms) -> str:
+    spreads = norms.spreads
+    sounds = [[each.recording, each.metric, f"{each.db:+.1f} dB", each.setting] for each in norms.offsets]
     rows = [
-        [each.recording, each.metric, f"{each.db:+.1f} dB", f"{norms.own_gain_sd_db[each.metric]:.1f} dB"]
-        for each in norms.offsets
+        [
+            measure,
+            f"{spreads.gain_db[family]:.1f} dB",
+            f"{spreads.own_db[measure]:.1f} dB",
+            f"{spreads.retest_db[measure]:.1f} dB"
+            + " (assumed)" * (f"{measure}_uv" not in norms.retest_sd_db),
+        ]
+        for measure, family in FAMILY.items()
+        if f"{measure}_uv" in norms.own_gain_sd_db
     ]
-    table = Table("Against the model", ["Recording", "Metric", "Gain", "Own SD"], rows)
     return paragraphs_and_tables(
-        [f"In {norms.listeners} ears, the head's gain has an SD of {norms.gain_sd_db:.1f} dB."], [table]
+        [
+            f"From {norms.listeners} ears of {norms.people} people, with {norms.repeats} repeated visits. "
+            "The spreads are drawn toward those of public tables, and include the doubt about the mean."
+        ],
+        [
+            Table("Against the model", ["Recording", "Metric", "Gain", "Holds for"], sounds),
+            Table("Spreads", ["Measure", "Shared SD", "Own SD", "Retest SD"], rows),
+        ],
     )
 
 
@@ -47,7 +64,7 @@ def profiles_text(found: Profiles) -> str:
     if len(found.listeners) == len(profiles) == 1:
         return paragraphs_and_tables(found.notes, []) + "\n\n" + _profile_text(*profiles[0])
     paragraphs = [*found.notes, *shared_paragraphs(found.listeners)]
-    tables = [listener_table(found.listeners)]
+    tables = listener_tables(found.listeners)
     if audiograms := [
         {"ear": who, **profile.simulated_audiogram_db_hl}
         for who, profile in profiles
@@ -72,7 +89,8 @@ def shared_paragraphs(listeners: Sequence[ListenerProfile]) -> list[str]:
     profiles = named_profiles(listeners)
     about: dict[str, list[str]] = {}
     for who, profile in profiles:
-        for warning in profile.warnings:
+        notes = [note for each in (profile.change, profile.ears) if each for note in each.notes]
+        for warning in dict.fromkeys([*profile.warnings, *notes]):
             about.setdefault(warning, []).append(who)
     return list(dict.fromkeys(words.priors(profile.priors) for _, profile in profiles)) + [
         f"Warning ({'all' if len(ears) == len(profiles) else ', '.join(ears)}): {warning}"
@@ -80,27 +98,57 @@ def shared_paragraphs(listeners: Sequence[ListenerProfile]) -> list[str]:
     ]
 
 
-def listener_table(listeners: Sequence[ListenerProfile]) -> Table:
-    rows = []
-    for each in listeners:
-        profile = read_profile(each.profile)
-        verdict = (profile.verdict if profile else None) or "no EFR or ABR"
-        if not (profile and (best := profile.finding) and (survival := profile.survival)):
-            rows.append([each.label, *[MISSING] * 4, verdict])
-            continue
-        rows.append(
-            [
-                each.label,
-                profile.nearest or MISSING,
-                f"{best} ({percent(profile.probabilities[best])})",
-                percent(profile.loss_probability),
-                f"{100 * survival.low:.0f}-{survival.high:.0%}",
-                verdict,
+def listener_tables(listeners: Sequence[ListenerProfile]) -> list[Table]:
+    """The profiles, and whichever of the standings, the changes and the ears' differences there are."""
+    profiles = named_profiles(listeners)
+    percentiles = [
+        [who, ", ".join(ranks)]
+        for who, profile in profiles
+        if (
+            ranks := [
+                f"{measure_name(e.recording, e.metric)} {e.percentile:.0f}"
+                for e in profile.standing
+                if e.percentile is not None
             ]
         )
-    return Table(
-        "Profiles", ["Ear", "Nearest", "Most probable", "P(loss)", "Survival (90%)", "Verdict"], rows
-    )
+    ]
+    tables = [
+        Table(
+            "Profiles",
+            ["Ear", "Nearest", "Most probable", "P(loss)", "Survival (90%)", "Verdict"],
+            [[each.label, *_profile_cells(read_profile(each.profile))] for each in listeners],
+        ),
+        Table("Percentiles among the norms", (), percentiles),
+        _comparison_table("Change since the baseline", [(who, each.change) for who, each in profiles]),
+        _comparison_table("Against the other ear", [(who, each.ears) for who, each in profiles]),
+    ]
+    return [each for each in tables if each.rows]
+
+
+def _profile_cells(profile: Profile | None) -> list[str]:
+    verdict = (profile.verdict if profile else None) or "no EFR or ABR"
+    nearest = (profile.nearest if profile else None) or MISSING
+    if not (profile and (best := profile.finding) and profile.survival):
+        return [nearest, *[MISSING] * 3, verdict]
+    likeliest = f"{best} ({percent(profile.probabilities[best])})"
+    return [nearest, likeliest, percent(profile.loss_probability), _span(profile.survival), verdict]
+
+
+def _comparison_table(title: str, found: Iterable[tuple[str, Comparison | None]]) -> Table:
+    rows = [
+        [
+            who,
+            _span(each.survival_ratio),
+            f"{compared(each)}, as {each.reason}" if each.reason else compared(each),
+        ]
+        for who, each in found
+        if each
+    ]
+    return Table(title, ["Ear", "Survival ratio (90%)", "Verdict"], rows)
+
+
+def _span(survival: Survival | None) -> str:
+    return f"{100 * survival.low:.0f}-{survival.high:.0%}" if survival else MISSING
 
 
 def plain_table(title: str, records: Sequence[Mapping[str, Any]]) -> Table:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.profile import OhcLoss, Profile, Truth, read_profile, read_truth
+from stillear.dsp.profile import NO_VERDICTS, Comparison, OhcLoss, Profile, Truth, read_profile, read_truth
 from stillear.dsp.results import Result
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.words import percent
@@ -29,6 +29,7 @@ class ProfileView:
     summary: list[str]
     warnings: list[str]
     plots: list[Plot]
+    profile: Profile
 
 
 def profile_view(session: Result | Snapshot) -> ProfileView | None:
@@ -50,18 +51,26 @@ def view_of(profile: Profile, truth: Truth | None = None) -> ProfileView:
         summary=profile.summary,
         warnings=profile.warnings,
         plots=plots + _loss_plots(losses),
+        profile=profile,
     )
 
 
 def _facts(profile: Profile, true_name: str | None) -> list[tuple[str, str]]:
     facts = {"Most probable": "cannot tell", "True profile": true_name}
+    if profile.verdict not in NO_VERDICTS:
+        facts["Nearest match"] = profile.nearest
     if (best := profile.finding) and (survival := profile.survival):
         facts |= {
             "Most probable": f"{best} (probability {percent(profile.probabilities[best])})",
-            "Nearest match": profile.nearest,
             "Synapse survival": f"{survival.value:.0%} (likely {survival.low:.0%} to {survival.high:.0%})",
         }
+    for name, found in ("Since the baseline", profile.change), ("Against the other ear", profile.ears):
+        facts[name] = compared(found) if found else None
     return [(name, text) for name, text in facts.items() if text]
+
+
+def compared(found: Comparison) -> str:
+    return found.verdict + ("" if found.probability is None else f" ({percent(found.probability)})")
 
 
 def _loss_plots(losses: list[Loss]) -> list[Plot]:

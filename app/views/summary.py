@@ -8,6 +8,7 @@ from stillear.dsp.results import RecordingResult, Result
 from stillear.text import one_line
 from stillear.views.batch import thresholds_table, waves_table
 from stillear.views.profile import ProfileView, profile_view
+from stillear.views.profile_tables import measure_tables
 from stillear.views.tables import (
     Table,
     bound_sentence,
@@ -66,6 +67,7 @@ def profile_lines(view: ProfileView) -> list[str]:
         lines += _wrap(sentence, "  ")
     if view.losses:
         lines += ["", *table_lines(loss_table(view))]
+    lines += [line for table in measure_tables(view.profile) for line in ("", *table_lines(table))]
     return [*lines, "", RESEARCH_ONLY]
 
 

@@ -17,6 +17,7 @@ from stillear.jobs.profile_cases import ProfileOptions, load_cases
 from stillear.model.ear import load_ear
 from stillear.model.fibres import fibre_counts
 from stillear.profiler.ladder import NAMES
+from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors
 from stillear.views.cohort import cohort_text
 from stillear.views.listeners import norms_text, profiles_text
@@ -61,14 +62,15 @@ def test_the_command_prints_the_documented_json(tmp_path):
 def test_a_table_from_a_spreadsheet_with_gaps(tmp_path):
     value = f"{1000 * efr('C'):.1f}".replace(".", ",")
     path = table(
-        tmp_path, "ID;Side;RAM-EFR (nV);HL 4 kHz;age", f"a;R;{value};0;30", "b;L;;0;40", "Mean;;93;0;35"
+        tmp_path, "ID;Side;RAM-EFR (nV);HL 4 kHz;weight", f"a;R;{value};0;30", "b;L;;0;40", "Mean;;93;0;35"
     )
     found = profile_table(path, KNOWN)
     first, second = found.listeners
     assert (first.ear, first.profile["nearest"], second.profile) == ("right", "C", None)
     assert "0.015 µV is assumed" in first.profile["warnings"][-1]
     text = profiles_text(found)
-    assert "not normed for this rig" in text and "Priors: 50% on no loss" in text and "age" in text
+    assert "Priors: 50% on no loss" in text and "weight" in text
+    assert "not normed for this rig" in profiles_text(profile_table(path, SERIAL))
 
 
 def test_an_efr_lost_in_its_noise_may_be_a_blocked_earphone(tmp_path):
@@ -172,7 +174,7 @@ def test_an_interrupted_cohort_resumes(tmp_path):
     with (tmp_path / "out" / "unfinished.jsonl").open("a") as file:
         file.write('\n{"key": "torn')
     resumed = cohort([path], tmp_path / "out", SERIAL, progress=told.append)
-    assert told[:2] == ["Resuming: 2 of 3 simulations are done.", "Simulations to run: 1."]
+    assert told[1:3] == ["Resuming: 2 of 3 simulations are done.", "Simulations to run: 1."]
     assert resumed == cohort([path], tmp_path / "again", SERIAL)
     assert not (tmp_path / "out" / "unfinished.jsonl").exists()
 
@@ -200,9 +202,7 @@ def test_a_table_may_hold_a_dp_gram(tmp_path):
     strong = "".join(f",{2 if l2 == 40 else 12},-25" for _, l2 in points)
     weak = "".join(f",{-26 if l2 == 40 else 0},-25" for _, l2 in points)
     path = table(tmp_path, head, f"a,left,0.1,0.01{strong}", f"b,left,0.1,0.01{weak}")
-    fits = [
-        case.profiler(Priors()).hair_cell_loss(case.recordings).fit for case in load_cases([path], SERIAL)[0]
-    ]
+    fits = [Profiler(case).hair_cell_loss(case.recordings).fit for case in load_cases([path], SERIAL)[0]]
     assert [each.source for each in fits] == ["emissions"] * 2
     assert fits[0].loss_db[4000] < 8 < 15 < fits[1].loss_db[4000]
 

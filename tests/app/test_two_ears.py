@@ -13,7 +13,7 @@ from stillear.dashboard.layout import frame
 from stillear.dashboard.progress_lines import ProgressLines
 from stillear.monitor.booths import Booth
 from stillear.views.pages import render
-from tests.sessions import family, gone, numbers, setup, start, wait_for
+from tests.sessions import OTHER_EAR, family, gone, numbers, setup, start, wait_for
 
 PROBE = """
 [[steps]]
@@ -95,6 +95,12 @@ def test_the_ears_listen_together_but_share_one_probe(recorded):
     assert 0.5 * one_by_one < visit.listener_s < one_by_one
 
 
+def test_the_left_ears_profile_compares_the_two_across_their_rates(recorded):
+    right, left = recorded[0].sessions
+    assert "ears" not in right.profile and recorded[0].ears == left.profile["ears"]
+    assert {each["recording"] for each in recorded[0].ears["measures"]} >= {"tone", "click"}
+
+
 def test_each_ear_has_its_own_dose(recorded):
     right, left = recorded[0].sessions
     assert left.dose_percent == pytest.approx(right.dose_percent, rel=0.3) and right.dose_percent > 0
@@ -106,7 +112,7 @@ def test_the_raw_data_are_stored_once_and_either_folder_stands_alone(recorded, t
     assert os.path.samefile(*(Path(each.session, "raw/eeg-001.eeg") for each in (right, left)))
     for result in (right, left):
         alone = shutil.copytree(result.session, tmp_path / result.ear / "S01/moved")
-        assert numbers(stillear.analyze(alone)) == numbers(result)
+        assert numbers(stillear.analyze(alone), OTHER_EAR) == numbers(result, OTHER_EAR)
 
 
 def test_a_disk_without_hard_links_gets_two_copies(tmp_path, monkeypatch):

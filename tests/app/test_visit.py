@@ -8,7 +8,7 @@ import pytest
 import stillear
 from stillear.cli.live import record_and_print
 from stillear.jobs import visit as job
-from tests.sessions import efr, numbers, setup
+from tests.sessions import OTHER_EAR, efr, numbers, setup
 
 RIGHT, LEFT = stillear.Result(ear="right"), stillear.Result(ear="left", complete=False)
 
@@ -24,7 +24,9 @@ def test_each_ear_is_the_session_that_run_gives(tmp_path):
         ("right", 5, "V1"),
         ("left", 6, "V1"),
     ]
-    assert numbers(visit.sessions[1]) == numbers(stillear.run(**arguments | {"seed": 6}, ear="left"))
+    alone = stillear.run(**arguments | {"seed": 6, "out": tmp_path / "alone"}, ear="left")
+    assert numbers(visit.sessions[1], OTHER_EAR) == numbers(alone, OTHER_EAR)
+    assert visit.ears["verdict"] != "difference likely" and "ears" not in alone.profile
 
 
 def test_what_would_stop_the_second_ear_is_refused_before_the_first(tmp_path):
@@ -78,5 +80,5 @@ def test_the_finished_ear_outlives_a_fault_in_the_other(ears, error, kept, exits
     with pytest.raises(exits_as):
         record_and_print(lambda: ears(right=RIGHT, left=error), as_json=True)
     printed = json.loads(capsys.readouterr().out)
-    assert list(printed) == ["format", "sessions", "listener_s"]
+    assert list(printed) == ["format", "sessions", "listener_s", "ears"]
     assert [each["ear"] for each in printed["sessions"]] == [each.ear for each in kept]

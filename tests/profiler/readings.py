@@ -3,10 +3,12 @@
 import functools
 import math
 
-from stillear.configs.loader import load_protocol
+from stillear.configs.loader import VIRTUAL_NORMS, load_protocol
 from stillear.dsp.results import Metric, RecordingResult
 from stillear.profiler import evidence
+from stillear.profiler.case import Case
 from stillear.profiler.listener import Profiler
+from stillear.profiler.priors import DEFAULT_PRIORS
 
 CONDITIONS = evidence.profiled(load_protocol("standard").conditions())
 SDS_UV = {"ram-efr": 0.015, "click-70": 0.07, "click-100": 0.05}
@@ -14,11 +16,17 @@ FLOORS = {"efr_uv": 1.1, "wave1_uv": 0.7, "wave5_uv": 0.5}
 _DONE = {}
 
 
-def profiler(conditions=CONDITIONS, audiogram=None, simulated=True, **options):
+def case(conditions=CONDITIONS, norms=VIRTUAL_NORMS, **fields):
+    return Case(conditions=conditions, norms=norms, **fields)
+
+
+def profiler(conditions=CONDITIONS, priors=DEFAULT_PRIORS, **fields):
     """One that shares its simulations with the other tests'."""
-    made = Profiler(conditions, audiogram, simulated=simulated, **options)
-    made.done = _DONE
-    return made
+    return Profiler(case(conditions, **fields), priors, done=_DONE)
+
+
+def final(recordings, complete=True, **options):
+    return profiler(**options).update(recordings, final=True, complete=complete)
 
 
 @functools.cache

@@ -14,13 +14,9 @@ from stillear.profiler.fitted_ear import fitted_ear
 from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors
 from stillear.profiler.published import memberships
-from tests.profiler.readings import CONDITIONS, predicted, profiler, recording, session
+from tests.profiler.readings import CONDITIONS, case, final, predicted, profiler, recording, session
 
 replace = msgspec.structs.replace
-
-
-def final(recordings, **options):
-    return profiler(**options).update(recordings, final=True)
 
 
 def test_survival_is_each_profiles_share_of_the_ram_efr():
@@ -40,7 +36,7 @@ def test_a_known_gain_names_the_true_profile(name):
 def test_data_that_say_nothing_return_the_prior():
     profile = final([recording("ram-efr", "C", sd=1e4)], priors=Priors(no_loss=0.3))
     assert list(profile.probabilities.values()) == pytest.approx([0.3] + [0.14] * 5, abs=1e-4)
-    assert profile.gain_db.sd == pytest.approx(3, abs=0.01)
+    assert profile.gain_db.sd == pytest.approx(profile.priors.gain_sd_db, rel=0.02)
 
 
 def test_a_small_head_is_not_called_damage():
@@ -91,7 +87,7 @@ def test_the_final_profile_does_not_depend_on_earlier_calls():
 
 
 def test_the_last_call_simulates_nothing():
-    live, told = Profiler(CONDITIONS[1:2], None, simulated=True), []
+    live, told = Profiler(case(CONDITIONS[1:2])), []
     live.update([], told.append)
     assert len(told) == 3
     live.update(session("B"), told.append, final=True)
@@ -126,13 +122,13 @@ def test_a_corrected_pick_replaces_the_automatic_one():
 
 def test_nothing_is_simulated_until_the_emissions_are_in():
     told = []
-    waiting = Profiler([*load_protocol("dpgram").conditions(), *CONDITIONS], None, simulated=True)
+    waiting = Profiler(case([*load_protocol("dpgram").conditions(), *CONDITIONS]))
     assert waiting.update([], told.append) is None
     assert not told
 
 
 def test_a_real_rig_is_warned_of_until_it_is_normed():
-    assert any("not normed for this rig" in each for each in final(session("N"), simulated=False).warnings)
+    assert any("not normed for this rig" in each for each in final(session("N"), norms=None).warnings)
     assert not any("normed" in each for each in final(session("N")).warnings)
 
 
@@ -184,6 +180,7 @@ def test_derived_bands_give_a_fuzzy_profile_and_its_wave_v_check():
             test="",
             trials=1,
             stop="end",
+            response="present",
             metrics={k: Metric(v, 0.002) for k, v in each["even B"].items()},
         )
         for name, each in live.predicted([]).items()

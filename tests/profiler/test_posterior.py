@@ -1,75 +1,57 @@
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import norm
 
-from scripts.bench.profile_listeners import Cochlea, fibres_from_prior
-from stillear.dsp.errors import InputError
+from scripts.bench.profile_listeners import STANDARD, Cochlea, fibres_from_prior, person
 from stillear.model.cache import cached_response
 from stillear.model.fibres import fibre_counts
 from stillear.profiler import ladder
-from stillear.profiler.norms import fit_norms
-from stillear.profiler.posterior import Amplitude, Grid
+from stillear.profiler.posterior import TAILS, Grid
 from stillear.profiler.priors import Priors
-from tests.profiler.readings import profiler
+from tests.profiler.readings import final
 
 
-def amplitude(metric, normal_uv, value=0.0, sd=0.01):
-    return Amplitude("r", metric, value, sd, normal_uv * ladder.RUNG_SURVIVAL**0.7, 1.0, 0.3, -0.2, 0.2)
+@pytest.mark.parametrize("values_uv", [(0.1, 0.2), (0.17, 0.45), (0.02, 0.1)])
+def test_the_weights_are_those_of_integrating_over_every_gain(values_uv):
+    prior, sds_uv, floor = np.array([0.5, 0.3, 0.2]), np.array([0.015, 0.05]), 0.7
+    mean_db = 20 * np.log10(np.outer([1, 0.6, 0.3], [0.17, 0.3]))
+    people = [{"shared": 3.0, "first": 1.0}, {"shared": 3.0, "second": 2.0}]
+    readings = np.array([[values_uv, sds_uv, [floor] * 2]]).transpose(0, 2, 1)
+    found = Grid.of(prior, mean_db, people, [{}, {}]).weigh(readings).probabilities()[0]
 
-
-def test_the_weights_are_those_of_the_full_normal_distribution():
-    grid = Grid.of([amplitude("efr_uv", 0.17), amplitude("wave5_uv", 0.3)], 0.5, 3.0, 0.2)
-    grid = grid.take(np.arange(20, len(grid.step), 211))
-    values, sds = np.array([0.1, 0.2]), np.array([0.02, 0.05])
-    expected = np.exp(grid.log_prior) * [
-        multivariate_normal(mean, factors @ factors.T + np.diag(loose**2 + sds**2)).pdf(values)
-        for mean, loose, factors in zip(grid.mean_uv, grid.loose_uv, grid.factors_uv, strict=True)
-    ]
-    assert grid.weigh(values[None], sds).weight[0] == pytest.approx(expected / expected.sum())
+    draws, expected = np.random.default_rng(0).normal(size=(200_000, 3)), np.zeros(3)
+    for scale, share in TAILS.items():
+        true_uv = 10 ** ((mean_db[:, None] + scale * draws @ [[3, 3], [1, 0], [0, 2]]) / 20)
+        chances = norm.pdf(values_uv, np.hypot(true_uv, floor * sds_uv), sds_uv).prod(axis=2)
+        expected += share * prior * chances.mean(axis=1)
+    assert found == pytest.approx(expected / expected.sum(), abs=0.02)
 
 
 def test_a_response_that_feels_the_cochlea_narrows_its_loss():
-    felt = Amplitude("r", "efr_uv", 0.0, 0.0, np.full(6, 1.0), 0.0, 0.0, -1.0, 0.2)
-    posterior = Grid.of([felt], 0.999, 0.0, 0.0).weigh(np.array([[10 ** (-1 / 20)]]), np.array([1e-4]))
-    assert posterior.cochlea() == pytest.approx((0.91, 0.2), abs=0.03)
-
-
-def test_norms_recover_a_rigs_gains():
-    rng = np.random.default_rng(1)
-    listeners = []
-    for shared in rng.normal(0, 2, 300):
-        efr, wave = 10 ** ((shared + rng.normal([-4, 5], [1, 2])) / 20) * [0.17, 0.3] + rng.normal(0, 0.01, 2)
-        listeners.append([amplitude("efr_uv", 0.17, efr), amplitude("wave5_uv", 0.3, wave)])
-    norms = fit_norms(listeners, {"r": "a sound"}, simulated=True)
-    assert [each.db for each in norms.offsets] == pytest.approx([-4, 5], abs=0.4)
-    assert norms.gain_sd_db == pytest.approx(2, abs=0.3)
-    assert norms.own_gain_sd_db == pytest.approx({"efr_uv": 1, "wave5_uv": 2}, abs=0.4)
-
-
-def test_norms_need_responses():
-    with pytest.raises(InputError, match="clear of its noise"):
-        fit_norms([[amplitude("efr_uv", 0.17, 0.0)]] * 8, {"r": "a sound"}, simulated=True)
+    grid = Grid.of(np.ones(1), np.zeros((1, 1)), [{}], [{"cochlea": -1.0, "model": 0.2}])
+    posterior = grid.weigh(np.array([[[10 ** (-1 / 20), 1e-4, 0]]]))
+    assert posterior.summary("cochlea") == pytest.approx((1 / 1.04, 0.2 / 1.04**0.5), abs=0.01)
 
 
 @pytest.fixture(scope="module")
 def cochlea():
     """Of another roughness, with a level error and a loss that the profiler is not told of."""
-    return Cochlea.of({1000: 0, 8000: 5}, np.random.default_rng(3), cached_response)
+    return Cochlea.of({1000: 0, 8000: 5}, np.random.default_rng(3), STANDARD, cached_response)
 
 
 def test_unseen_listeners_of_known_gain_get_their_profile(cochlea):
-    rng, known = np.random.default_rng(0), profiler(priors=Priors(gain_sd_db=0, no_loss=1 / 6))
+    rng, known = np.random.default_rng(0), Priors(gain_sd_db=0, no_loss=1 / 6)
     right = [
-        known.update(cochlea.record(fibre_counts(name), rng, 0, {"ram-efr": 5}), final=True).best == name
+        final(cochlea.record(fibre_counts(name), rng, targets_nv={"ram-efr": 5}), priors=known).best == name
         for name in ladder.NAMES * 2
     ]
     assert sum(right) >= 10
 
 
-def test_intervals_cover_unseen_listeners(cochlea):
+def test_intervals_cover_unseen_people(cochlea):
     rng, covered = np.random.default_rng(0), []
-    for _ in range(20):
+    for number in range(20):
         counts = fibres_from_prior(rng)
-        survival = profiler().update(cochlea.record(counts, rng, 3), final=True).survival
+        survival = final(cochlea.record(counts, rng, person(number))).survival
         covered.append(survival.low <= round(cochlea.survival(counts), 9) <= survival.high)
-    assert sum(covered) >= 15
+    assert sum(covered) >= 17

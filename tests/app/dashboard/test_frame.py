@@ -3,9 +3,9 @@ import pytest
 from stillear.dashboard.layout import frame
 from stillear.dashboard.progress_lines import ProgressLines
 from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.profile import NO_VERDICTS
 from stillear.dsp.results import Metric, Result
 from stillear.dsp.snapshot import Snapshot, StepStatus
-from stillear.profiler.words import DOUBTS
 from stillear.views.summary import result_text
 from tests.app.pictures import HOSTILE, LOSS, NOISE, PROFILE, RESPONSE, TRUTH, recording, result, snapshot
 
@@ -131,7 +131,7 @@ def test_a_running_session_says_whether_its_answer_could_change(chance, settled,
     assert ProgressLines().update(shown)[-1].endswith(f"profile so far B 35%, could change {said}")
 
 
-@pytest.mark.parametrize("verdict", DOUBTS)
+@pytest.mark.parametrize("verdict", NO_VERDICTS)
 def test_a_profile_without_a_verdict_names_no_winner(verdict):
     doubtful = PROFILE | {"verdict": verdict, "chance_of_change": 0.0}
     closing = " ".join(result_text(result(profile=doubtful)).split())

@@ -1,0 +1,62 @@
+"""A profile's plain measures: their standing, their change, and the two ears side by side."""
+
+from collections.abc import Callable, Iterator
+
+from stillear.dsp.profile import MeasureChange, Profile, Standing
+from stillear.views.tables import Table
+from stillear.views.words import MISSING, frequency, name_and_unit, quantity
+
+
+def measure_tables(profile: Profile) -> list[Table]:
+    return [each for each in _tables(profile) if each.rows]
+
+
+def _tables(profile: Profile) -> Iterator[Table]:
+    standing = [each for each in profile.standing if each.percentile is not None or each.usual_db is not None]
+    columns: dict[str, Callable[[Standing], str | None]] = {
+        "Measure": lambda each: measure_name(each.recording, each.metric),
+        "Value": lambda each: quantity(each.value_uv, "µV"),
+        "Percentile": lambda each: (
+            None if each.percentile is None else f"{min(max(each.percentile, 1), 99):.0f}"
+        ),
+        "Norms' median": lambda each: None if each.median_uv is None else quantity(each.median_uv, "µV"),
+        "Usual for age, sex": _usual,
+    }
+    shown = {name: cell for name, cell in columns.items() if any(map(cell, standing))}
+    rows = [[cell(each) or MISSING for cell in shown.values()] for each in standing]
+    yield Table("Standing among young normal listeners", list(shown), rows)
+    for found, title, header in (
+        (profile.change, "Change since the baseline", ["Before", "Now", "Change"]),
+        (profile.ears, "Against the other ear", ["Other", "This", "Difference"]),
+    ):
+        rows = [_change_row(each) for each in found.measures] if found else []
+        yield Table(title, ["Measure", *header, "Error SD", ""], rows)
+
+
+def _usual(standing: Standing) -> str | None:
+    if standing.usual_uv is not None:
+        return quantity(standing.usual_uv, "µV")
+    return None if standing.usual_db is None else f"{standing.usual_db:+.1f} dB"
+
+
+def measure_name(recording: str, metric: str) -> str:
+    if metric.startswith("hl_"):
+        return f"Threshold, {frequency(float(metric.removeprefix('hl_')))}"
+    return f"{recording} {name_and_unit(metric)[0]}" if metric.startswith("wave") else recording
+
+
+def _change_row(each: MeasureChange) -> list[str]:
+    unit = "dB HL" if each.metric.startswith("hl_") else name_and_unit(each.metric)[1]
+    cells = [
+        measure_name(each.recording, each.metric),
+        quantity(each.before, unit),
+        quantity(each.after, unit),
+    ]
+    if each.change_db is None:
+        return [*cells, MISSING, MISSING, "in the noise"]
+    return [
+        *cells,
+        f"{each.change_db:+.1f} dB",
+        f"{each.sd_db:.1f} dB",
+        "beyond error" * bool(each.beyond_error),
+    ]
