@@ -20,7 +20,9 @@ def install(extras: str = "") -> None:
     if stamp.exists():
         return
     print("Installing into .venv; this takes a few minutes, once.", file=sys.stderr, flush=True)
-    steps = [[str(BIN / "python"), "-m", "pip", "install", "--quiet", "--editable", f".{extras}"]]
+    # The newest numba and llvmlite have no wheels for Intel Macs, and building them needs LLVM.
+    pip = [str(BIN / "python"), "-m", "pip", "install", "--quiet", "--prefer-binary"]
+    steps = [[*pip, "--editable", f".{extras}"]]
     if not any(BIN.glob("pip*")):
         steps.insert(0, [sys.executable, "-m", "venv", str(VENV)])
     for step in steps:

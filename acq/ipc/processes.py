@@ -15,6 +15,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import TYPE_CHECKING, Any
 
+from stillear.acq.ipc import console
 from stillear.acq.ipc.threads import limit_new_threads
 from stillear.dsp.errors import Fault, InputError
 
@@ -41,7 +42,8 @@ def spawn(name: str, target: Callable[..., None], *arguments: object, grace_s: f
     # A spawned child first runs its parent's main script again, which may be a user's call to `run`.
     main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     try:
-        process.start()
+        with console.borrowed():
+            process.start()
     finally:
         sys.modules["__main__"] = main
     for argument in arguments:
@@ -56,6 +58,7 @@ def _child(target: Callable[..., None], arguments: tuple[object, ...], grace_s: 
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     with contextlib.suppress(OSError):
+        console.leave()
         os.dup2(2, 1)  # stdout is for the result alone
     threading.Thread(target=_follow_parent, args=(grace_s,), daemon=True).start()
     try:

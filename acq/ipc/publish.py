@@ -4,13 +4,14 @@ import ipaddress
 import os
 import re
 import socket
+import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 
 from stillear.acq.ipc.keys import recorder_keys
 from stillear.dsp.errors import Fault, InputError
@@ -70,7 +71,6 @@ class Publisher:
         curve = None if keys is None else recorder_keys(keys)
         self._encoder = msgspec.json.Encoder(enc_hook=_from_numpy)
         self._context = zmq.Context()
-        self._gate: ThreadAuthenticator | None = None
         self._socket = self._context.socket(zmq.PUB)
         self._socket.sndhwm = _QUEUE
         self._socket.linger = 100
@@ -79,9 +79,9 @@ class Publisher:
         if curve:
             (self._socket.curve_publickey, self._socket.curve_secretkey), allowed = curve
             self._socket.curve_server = True
-            self._gate = ThreadAuthenticator(self._context)
-            self._gate.start()
-            self._gate.configure_curve_callback(credentials_provider=_Listed(allowed))
+            gate = self._context.socket(zmq.REP)
+            gate.bind("inproc://zeromq.zap.01")
+            threading.Thread(target=_admit, args=(gate, allowed), daemon=True).start()
         try:
             self._socket.bind(where.endpoint)
         except zmq.ZMQError as error:
@@ -93,19 +93,20 @@ class Publisher:
         self._socket.send(self._encoder.encode(snapshot), zmq.DONTWAIT)
 
     def close(self) -> None:
-        # The socket goes first: without its gate, ZeroMQ would admit any key.
+        # The socket goes first: without its gate, ZeroMQ would admit any key. The gate ends with the context.
         self._socket.close()
-        if self._gate:
-            self._gate.stop()
-            self._gate = None
         self._context.term()
 
 
-class _Listed(NamedTuple):
-    keys: set[bytes]
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self.keys
+def _admit(gate: "zmq.Socket[bytes]", allowed: set[bytes]) -> None:
+    """Answer ZeroMQ's questions about keys (its RFC 27). pyzmq's own gate needs tornado on Windows."""
+    try:
+        while True:
+            version, number, _domain, _address, _identity, mechanism, *keys = gate.recv_multipart()
+            listed = mechanism == b"CURVE" and z85.encode(keys[0]) in allowed
+            gate.send_multipart([version, number, b"200" if listed else b"400", b"", b"", b""])
+    except zmq.ContextTerminated:
+        gate.close(linger=0)
 
 
 def _permitted(address: str, keys: Path | None) -> Address:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from stillear.acq.ipc import console
 from stillear.acq.ipc.commands import Command
 from stillear.dashboard.cells import WARN, Block, wrapped
 from stillear.dashboard.controls import Controls, Question
@@ -121,6 +122,7 @@ def open_screen(keys: bool = True) -> Iterator[Screen]:
             discard_output()
             screen.end(_SIGNALS[signal.Signals(number).name])
 
+        stack.enter_context(console.on_close(lambda: screen.end(_CLOSED)))
         if threading.current_thread() is threading.main_thread():
             for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
                 # Under nohup, a hang-up is meant to be ignored.

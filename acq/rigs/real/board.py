@@ -1,6 +1,7 @@
 """Bridges an amplifier that BrainFlow drives to LSL."""
 
 import contextlib
+import sys
 import warnings
 from typing import Any
 
@@ -61,6 +62,10 @@ class Bridge:
         brainflow, self._eeg = _brainflow(), eeg
         self._error = brainflow.BrainFlowError
         number = _board_number(brainflow, eeg.board.id)
+        if sys.platform == "darwin" and brainflow.BoardIds(number).name.startswith("ANT_NEURO"):
+            raise InputError(
+                "BrainFlow has no driver for ANT Neuro amplifiers on macOS. Use Windows or Linux."
+            )
         self._plays_back = number == brainflow.BoardIds.PLAYBACK_FILE_BOARD
         self._shim = None
         try:

@@ -1,7 +1,7 @@
 import pytest
 
 from stillear.dashboard.controls import Controls, Question
-from stillear.dashboard.keyboard import decode
+from stillear.dashboard.keyboard import Decoder, decode, windows_key
 from stillear.dashboard.progress_lines import ProgressLines
 from tests.app.pictures import BARS, NOISE, RESPONSE, snapshot
 
@@ -38,6 +38,40 @@ class Operator:
 )
 def test_keys(typed, expected):
     assert Operator().types(typed) == expected
+
+
+NAVIGATION = [
+    *(f"\x1b{start}{end}" for start in ("[", "O", "[1;5", "O2") for end in "ABCDEFHPQRS"),
+    *(f"\x1b[{number}{end}" for number in (2, 3, 5, 6, 15, 24) for end in ("~", ";2~", "$", "^")),
+    *("\x1b[[A", "\x1b[[E", "\x1bOp", "\x1bOr", "\x1bOs", "\x1bOy", "\x1b[Z"),
+]
+
+
+@pytest.mark.parametrize("shown", [snapshot(state="paused"), ASKING], ids=["paused", "asking"])
+def test_no_navigation_key_is_a_command_even_if_it_comes_in_two_reads(shown):
+    for sequence in NAVIGATION:
+        for cut in range(len(sequence)):
+            operator, decoder = Operator(), Decoder()
+            operator.question.see(shown)
+            keys = decoder.feed(sequence[:cut], 1.0) + decoder.feed(sequence[cut:], 1.2)
+            commands = [each.action for key in keys for each in operator.controls.press(key, shown)]
+            assert commands == ["mute"] * (cut == 1), (sequence, cut)
+            assert decoder.feed("m", 1.3) == ["m"]
+
+
+def test_a_key_after_escape_is_its_own():
+    decoder = Decoder()
+    assert decoder.feed("\x1b", 1.0) + decoder.feed(" ", 1.1) == ["escape", " "]
+
+
+def test_on_windows_a_key_without_a_character_is_never_a_letter():
+    named = {key for virtual_key in range(256) for key in windows_key(virtual_key, "\0", 0)}
+    assert named == {"home", "end", "left", "right", "up", "down", "delete"}
+    assert (windows_key(0x20, " ", 0), windows_key(0x20, " ", 2), windows_key(0x51, "@", 9)) == (
+        [" "],
+        [],
+        ["@"],
+    )
 
 
 def test_a_question_takes_one_answer_and_mute_still_works():
