@@ -20,7 +20,7 @@ _COLUMNS = {
     "peak_ms": ["peak", "latency", "latency_ms"],
     "trough_ms": ["trough"],
     "threshold_db": ["threshold"],
-    "note": ["notes", "comment"],
+    "note": ["notes", "comment", "comments", "remark", "remarks"],
 }
 
 

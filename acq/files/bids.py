@@ -40,13 +40,16 @@ def _open(path: Path, options: AnalyzeOptions) -> Source:
     if top is None:
         raise InputError(f"{table} has no column `onset`. Add it, in seconds from the first sample.")
     names = [typed.name(cell) for cell in lines[top].cells]
-    rows = []
+    rows, untimed = [], 0
     for number, cells in lines[top + 1 :]:
         row = {name: cell for name, cell in zip(names, cells, strict=False) if not typed.not_measured(cell)}
         if np.isnan(sample(row.get("onset", "0"))):
             raise InputError(f"{table}, line {number}: the onset {row['onset'][:40]!r} is not a number.")
+        untimed += "onset" not in row
         if "onset" in row and not row.get("trial_type", "").upper().startswith(("BAD_", "EDGE")):
             rows.append(row)
+    if untimed:
+        source.warnings.append(f"{table.name}: {untimed:,} event(s) have no onset, and are left out.")
     if not rows:
         return source
     onsets, stated = (np.array([sample(row.get(key, "")) for row in rows]) for key in ("onset", "sample"))

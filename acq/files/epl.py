@@ -30,7 +30,7 @@ def _keyed(path: Path, text: str) -> Export:
     if re.search(r"(?i)\bf2\b.*\bf1\b|\bf1\b.*\bf2\b|2f1", text[:3000]) and ":LEVELS" not in head.upper():
         raise InputError(f"{path} is an EPL file of DPOAEs, which Stillear does not read. Give one of ABRs.")
     levels, warnings = _levels(path, found(r"^:LEVELS:(.*)", head)), list[str]()
-    period_us = setting(path, "SAMPLE", found(r"SAMPLE\s\(.{0,3}sec\): *([\d.,]+)", head), 1, 1000)
+    period_us = setting(path, "SAMPLE", found(r"SAMPLE\s\(.{0,3}sec\):\s*([\d.,]+)", head), 1, 1000)
     values = numbers(path, _spaced(path, head, data, len(levels)), len(levels), warnings).T
     half = values.shape[1] // 2
     parts = (values[:, :half], values[:, -half:]) if half * period_us / 1000 >= _LEAST_HALF_MS else (values,)
