@@ -41,7 +41,8 @@ def ear_in(*notes: str) -> str | None:
     found = set()
     for note in notes:
         found |= {each.lower() for each in re.findall(r"(?i)(?<![a-z])(left|right)(?:ear)?(?![a-z])", note)}
-        if match := re.fullmatch(r"(?i)\s*([lr])(e|t|[ _]?ear)?\s*", note):
+        # A lone letter, perhaps after a date.
+        if match := re.fullmatch(r"(?i)\s*(?:\d{6,8}[ _-]?)?([lr])(e|t|[ _]?ear)?\s*", note):
             found.add("left" if match[1] in "lL" else "right")
     return found.pop() if len(found) == 1 else None
 

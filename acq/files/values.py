@@ -1,7 +1,9 @@
-"""One average as bare values, one on each line, as BioSig exports a record without its header."""
+"""Bare values, one on each line, as BioSig exports records without headers. An empty line parts averages."""
 
 import re
 from pathlib import Path
+
+import numpy as np
 
 from stillear.acq.files.export import LEAST_SAMPLES, MOST_BYTES, Export, microvolts_of, numbers
 from stillear.acq.files.options import AnalyzeOptions
@@ -27,12 +29,24 @@ def _open(path: Path, options: AnalyzeOptions) -> Export:
         )
     text, export = typed.read_text(path, MOST_BYTES), Export({})
     lines = [Line(number, [line.strip()]) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    values = numbers(path, lines, 1, export.warnings).T
+    values = numbers(path, lines, 1, export.warnings)[:, 0]
     values *= microvolts_of(path, options.unit, abs(values).max(), export.warnings)
+    starts = [at for at in range(1, len(values)) if lines[at].number > lines[at - 1].number + 1]
+    blocks = np.split(values, starts)
+    if len({len(each) for each in blocks}) > 1 or len(blocks[0]) < LEAST_SAMPLES:
+        blocks = [values]
+        if 0 < len(starts) <= len(values) / LEAST_SAMPLES:
+            export.warnings.append(
+                f"{path.name} has empty lines among its values, but is read as one average."
+            )
     export.series[""] = [
         ExportedAverage(
-            name=path.stem, rate_hz=options.rate_hz, start_ms=options.start_ms or 0.0, replicates=values
+            name=f"{path.stem}-{number}" if len(blocks) > 1 else path.stem,
+            rate_hz=options.rate_hz,
+            start_ms=options.start_ms or 0.0,
+            replicates=block[None],
         )
+        for number, block in enumerate(blocks, 1)
     ]
     return export
 

@@ -7,6 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from msgspec.structs import replace
+
+from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.readers import open_emissions, recognised
+from stillear.acq.files.records import ear_in
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.loader import load_protocol
 from stillear.dsp.errors import InputError
@@ -74,6 +79,11 @@ def load_cases(
     for path in tables:
         if progress and path.stat().st_size > _LONG_BYTES:
             progress(f"Reading {path}.")
+        if (reader := recognised(path)) and reader.holds == "emissions":
+            # Its number of trials is unknown, and a point without trials would count as not measured.
+            points = [replace(each, trials=1) for each in open_emissions(path, AnalyzeOptions())]
+            cases.append(Case(subject=path.stem, ear=ear_in(path.stem), conditions=(), recordings=points))
+            continue
         rows, more = read_cases(path, load_protocol(protocol).conditions(), Path(protocol).stem)
         cases += [with_norms(each, options.norms) for each in rows]
         notes += more

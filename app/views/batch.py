@@ -84,4 +84,5 @@ def _wave(recording: RecordingResult, wave: int) -> str:
     latency, size = (metrics[f"wave{wave}_{unit}"].value for unit in ("ms", "uv"))
     if latency is None or size is None:
         return ""
-    return f"{latency:.2f}, {size:#.2g}".rstrip(".") + "*" * (f"wave{wave}_ms" in recording.corrected)
+    digits = f"{size:.0f}" if abs(size) >= 9.95 else f"{size:#.2g}"
+    return f"{latency:.2f}, {digits}" + "*" * (f"wave{wave}_ms" in recording.corrected)

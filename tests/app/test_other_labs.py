@@ -126,3 +126,10 @@ def test_two_ears_are_not_averaged():
     recordings = stillear.analyze(shared("cases/awkward/two-ears.csv")).recordings
     assert [each.details["ear"] for each in recordings] == ["left", "right"]
     np.testing.assert_allclose([value(each, "wave5_uv") for each in recordings], [0.52, 0], atol=0.06)
+
+
+def test_a_dp_gram_gives_the_hair_cells():
+    (listener,) = stillear.profile_table(shared("cases/files/14-ilo-dp-gram/dp-gram.csv")).listeners
+    loss = {float(hertz): each["value"] for hertz, each in listener.profile["ohc_loss_db"].items()}
+    assert (listener.profile["cochlea"]["source"], listener.profile["best"]) == ("emissions", None)
+    assert loss[4000] > loss[1000] + 10

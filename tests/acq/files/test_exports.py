@@ -120,3 +120,23 @@ def test_a_cut_or_damaged_export_is_read_or_refused_in_words(tmp_path, name):
             )
         except InputError as error:
             assert "abr.csv" in str(error)
+
+
+def test_bare_values_need_their_rate_and_may_hold_several_averages(tmp_path):
+    text = "\n\n".join("\n".join(f"{value / 1e6:g}" for value in wave) for wave in WAVES)
+    with pytest.raises(InputError, match="--rate"):
+        read(tmp_path, text)
+    np.testing.assert_allclose([each.replicates[0] for each in read(tmp_path, text, rate_hz=20_000)], WAVES)
+
+
+def test_a_time_column_is_no_waveform_and_no_column_goes_in_silence(tmp_path):
+    columns = [np.arange(len(TIME_MS)), TIME_MS, WAVES[0], TIME_MS, WAVES[1], 0 * TIME_MS + 37]
+    (path := tmp_path / "abr.csv").write_text(table(["", "time", "80 dB", "time", "60 dB", "temp"], columns))
+    export = open_export(path, AnalyzeOptions(unit="uV"))
+    assert [(each.name, each.rate_hz) for each in export.series[""]] == [("80dB", 20000), ("60dB", 20000)]
+    assert export.warnings == ["abr.csv: these columns are not taken for waveforms, and not used: 'temp'."]
+
+
+def test_a_vestibular_file_gets_no_threshold(tmp_path):
+    with pytest.raises(InputError, match="vestibular"):
+        read(tmp_path, ":RUN-1\tVsEP LEVEL SWEEP\n:LEVELS:0;-3;\n:DATA\n1 2\n")
