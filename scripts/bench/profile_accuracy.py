@@ -1,6 +1,6 @@
 """How often a profile is right, on virtual people whose ears, gains and noise the profiler never sees.
 
-They are recorded with `referenced`, and share a pool of cochleae: half normal, and half with 0-30 dB of loss.
+They share a pool of cochleae: half normal, and half with 0-30 dB of loss.
 Each has its own roughness, and a level error (SD 1 dB). The profiler gets a noisy DP-gram of each at each
 visit, and no audiogram. About 12 CPU minutes.
 """
@@ -14,7 +14,15 @@ from pathlib import Path
 
 import numpy as np
 from cochlea_fit import ASSUMED, STANDARD, record
-from profile_listeners import REFERENCED, Cochlea, fibres_from_prior, person, profile, profiler, random_loss
+from profile_listeners import (
+    Cochlea,
+    conditions_of,
+    fibres_from_prior,
+    person,
+    profile,
+    profiler,
+    random_loss,
+)
 from scipy.stats import multivariate_normal
 
 from stillear.configs.loader import VIRTUAL_NORMS
@@ -45,19 +53,28 @@ def dp_gram(cochlea, rng, strength_db):
     ]
 
 
-def recruit(cochleae, people, seed):
+def recruit(protocol, cochleae, people, seed):
     """Cases by set. Each person is seen with no loss, and then again with each of `SHOWN`."""
     sets = {key: [] for key in (*SHOWN, "first", "ears N", "ears D", "prior", "wider")}
+    conditions = {ear: conditions_of(protocol, ear) for ear in ("right", "left")}
     for number in range(cochleae):
         rng = generator(seed, "ear", number)
-        cochlea = Cochlea.of(random_loss(rng) if number % 2 else {}, rng, REFERENCED)
+        both = dict.fromkeys([*conditions["right"], *conditions["left"]])
+        cochlea = Cochlea.of(random_loss(rng) if number % 2 else {}, rng, both)
         strength_db = rng.normal(0, 4.5)
         grams = {visit: dp_gram(cochlea, rng, strength_db + rng.normal(0, 1.4)) for visit in "12"}
 
         def seen(who, counts, visit, ear="right", spreads=PEOPLE, cochlea=cochlea, grams=grams, rng=rng):
-            recordings = grams[visit] + cochlea.record(counts, rng, person(who, visit, ear, spreads))
+            heard = dataclasses.replace(
+                cochlea, responses={each: cochlea.responses[each] for each in conditions[ear]}
+            )
+            recordings = grams[visit] + heard.record(counts, rng, person(who, visit, ear, spreads))
             return Case(
-                subject=str(who), ear=ear, conditions=REFERENCED, recordings=recordings, norms=VIRTUAL_NORMS
+                subject=str(who),
+                ear=ear,
+                conditions=conditions[ear],
+                recordings=recordings,
+                norms=VIRTUAL_NORMS,
             )
 
         for who in rng.integers(2**31, size=people).tolist():
@@ -183,13 +200,16 @@ def report(sets, folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--protocol", default="referenced")
     parser.add_argument("--cochleae", type=int, default=20)
     parser.add_argument("--people", type=int, default=20, help="for each cochlea")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as cache:
         os.environ["STILLEAR_CACHE"] = cache
-        return int(not report(recruit(options.cochleae, options.people, options.seed), Path(cache)))
+        return int(
+            not report(recruit(options.protocol, options.cochleae, options.people, options.seed), Path(cache))
+        )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 
 from stillear.acq.rigs.virtual.person import drawn
 from stillear.acq.rigs.virtual.scalp import wave_gains
-from stillear.configs.loader import load_listener, load_protocol
+from stillear.configs.loader import load_listener, load_protocol, load_rig
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.epoch import Epoch
@@ -26,9 +26,15 @@ from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors
 from stillear.profiler.simulation import simulate
 
-STANDARD, REFERENCED = (
-    evidence.profiled(load_protocol(name).conditions()) for name in ("standard", "referenced")
-)
+
+def conditions_of(protocol, ear="right"):
+    """Those that the profile uses, as that ear hears them."""
+    return evidence.profiled(
+        load_protocol(protocol).for_session(ear, load_rig("virtual").crossing_db).conditions()
+    )
+
+
+STANDARD, REFERENCED = conditions_of("standard"), conditions_of("referenced")
 PERSON, PLAIN = load_listener("person"), load_listener("normal")
 FREQUENCIES_HZ = np.array([250, 500, 1000, 2000, 3000, 4000, 6000, 8000])
 EEG_RATE_HZ = 5000
