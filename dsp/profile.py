@@ -104,6 +104,8 @@ class Standing(msgspec.Struct, frozen=True, kw_only=True):
     recording: str
     metric: str
     value_uv: float
+    detected: bool = True
+    """If not, the value and its percentile may be the noise's."""
     percentile: float | None
     median_uv: float | None
     usual_db: float | None

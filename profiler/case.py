@@ -1,5 +1,6 @@
 """One ear's measurements at one visit, from a session or from a row of a table."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -51,6 +52,12 @@ class Case:
     def person(self) -> str:
         """The same for s01 and S01."""
         return self.subject.casefold()
+
+    @property
+    def visit_order(self) -> list[int]:
+        """The visit's number, or its year, month and day. Empty for any other label."""
+        match = re.fullmatch(r"\D*(\d+)|(\d{4})-(\d\d)-(\d\d)", self.visit)
+        return [int(each) for each in match.groups() if each] if match else []
 
     def on_rig_of(self, other: "Case") -> bool:
         return (self.site, self.amplifier) == (other.site, other.amplifier)

@@ -252,6 +252,9 @@ def _notes(
 ) -> Iterator[str]:
     if first.case.person != second.case.person:
         yield f"The subject of {question.first} is {first.case.subject}, not {second.case.subject}."
+    before, after = first.case.visit_order, second.case.visit_order
+    if len(before) == len(after) and before > after:
+        yield f"By its label, {question.first} is the later visit. Check the order of the visits."
     if not one_rig:
         sites = f" ({first.case.site}, then {second.case.site})" * (first.case.site != second.case.site)
         yield f"The rig is not that of {question.first}{sites}." + " Each one's norms allow for it." * bool(

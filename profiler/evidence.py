@@ -65,6 +65,12 @@ def measured(recording: RecordingResult) -> dict[str, Metric]:
     }
 
 
+def detected(recording: RecordingResult, metric: str) -> bool:
+    """Whether that response stands clear of the noise. A latency does so with its wave."""
+    found = measured(recording).get(metric.replace("_ms", "_uv"))
+    return found is None or found.detected is not False
+
+
 def measured_amplitudes(recording: RecordingResult) -> dict[str, Reading]:
     """Each amplitude that has a value and an SD, then the whole response's rms."""
     found = {}

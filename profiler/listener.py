@@ -206,6 +206,7 @@ class Profiler:
         unscaled = grounds.of_scale(every, expectations.norms is not None)
         doubt = seen.doubt or (grounds.NO_FIT if fit_p < NO_FIT_P else unscaled)
         going_on, change = self._outlook(recordings, every, wanted=doubt is None)
+        by_name = {each.name: each for each in recordings}
         figures: dict[str, Any] = {
             "nearest": published.nearest(self.profiled, every),
             "best": found.best,
@@ -233,7 +234,13 @@ class Profiler:
             priors=self._priors(amplitudes),
             predicted=predicted,
             standing=[
-                standing(each, self.case, expectations.norms, expectations.spreads)
+                standing(
+                    each,
+                    evidence.detected(by_name[each.recording], each.metric),
+                    self.case,
+                    expectations.norms,
+                    expectations.spreads,
+                )
                 for each in every
                 if each.plain
             ],

@@ -86,8 +86,10 @@ def _by_key(amplitudes: Sequence[Amplitude]) -> dict[Key, Amplitude]:
 
 def _error_db(amplitudes: Sequence[Amplitude]) -> float:
     """What recording noise leaves in their mean."""
-    values, sds = np.array([np.divide(each.without_noise(), each.rungs_uv[0]) for each in amplitudes]).T
-    return float(np.linalg.norm(sds) / max(values.sum(), 1e-9) / NEPER_PER_DB)
+    values, sds, floors = np.array([_relative(each) for each in amplitudes]).T
+    # Noise alone gives an amplitude too, and the mean of many ears does not lower that.
+    power = max(values.sum(), 0) ** 2 - (floors @ sds) ** 2
+    return float(np.linalg.norm(sds) * values.sum() / power / NEPER_PER_DB) if power > 0 else math.inf
 
 
 def _fit(

@@ -42,12 +42,15 @@ class Cohort(msgspec.Struct, frozen=True, kw_only=True):
     forward_backward: dict[str, Any] | None
     sites: dict[str, Any] | None
     visits: dict[str, Any] | None
+    groups: dict[str, Any] | None = None
     notes: list[str]
 
     def __repr__(self) -> str:
         return outline(
             "Cohort" + ": simulated" * self.simulated,
             listeners=[each.label for each in self.listeners],
-            analyses=[name for name in ("forward_backward", "sites", "visits") if getattr(self, name)],
+            analyses=[
+                name for name in ("forward_backward", "sites", "visits", "groups") if getattr(self, name)
+            ],
             notes=self.notes,
         )

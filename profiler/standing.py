@@ -19,7 +19,9 @@ _YOUNG_YEARS = 24.0
 _AGES = (18, 77)  # that the tables span
 
 
-def standing(amplitude: Amplitude, case: Case, norms: Norms | None, spreads: Spreads) -> Standing:
+def standing(
+    amplitude: Amplitude, detected: bool, case: Case, norms: Norms | None, spreads: Spreads
+) -> Standing:
     value_uv, sd_uv, _ = amplitude.reading
     percentile = median_uv = None
     if offset := norms and norms.offset(amplitude.setting, amplitude.metric):
@@ -38,6 +40,7 @@ def standing(amplitude: Amplitude, case: Case, norms: Norms | None, spreads: Spr
         recording=amplitude.recording,
         metric=amplitude.metric,
         value_uv=value_uv,
+        detected=detected,
         percentile=percentile,
         median_uv=median_uv,
         usual_db=usual_db,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -19,7 +19,7 @@ from stillear.profiler import evidence, roles
 from stillear.profiler.case import AGE_YEARS, Case, recorded, sex_of
 from stillear.profiler.grounds import LEAST_POSSIBLE_UV
 
-_LABELS = {
+LABELS = {
     "subject": ["id", "subject_id", "participant", "participant_id", "listener", "code"],
     "ear": ["side"],
     "visit": ["session", "timepoint"],
@@ -42,14 +42,16 @@ Columns = dict[tuple[str, str], tuple[str, str]]
 """The columns of the value and of its SD, by recording and metric."""
 
 
-def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tuple[list[Case], list[str]]:
-    """The table's ears, taken as recorded with these conditions, and notes on how it was read."""
-    profiled = evidence.profiled(conditions)
+def read_cases(
+    path: Path, heard: Mapping[str, Sequence[Condition]], protocol: str
+) -> tuple[list[Case], list[str]]:
+    """The table's ears, taken as recorded with their side's conditions, and notes on how it was read."""
+    profiled = evidence.profiled(heard["right"])
     columns = _columns(profiled)
     if not columns:
         raise InputError(f"The protocol {protocol} has no EFR or ABR to profile. Give another --protocol.")
     spellings = {column: _spellings(column) for pair in columns.values() for column in pair}
-    sheet = read_table(path, _LABELS | spellings, required=["subject"], pattern=f"{_HEARING}|{_EMISSION}")
+    sheet = read_table(path, LABELS | spellings, required=["subject"], pattern=f"{_HEARING}|{_EMISSION}")
     present = {key: pair for key, pair in columns.items() if pair[0] in sheet.columns}
     if not any(metric in evidence.AMPLITUDES for _, metric in present):
         wanted = " or ".join(f"`{pair[0]}`" for key, pair in columns.items() if key[1] in evidence.AMPLITUDES)
@@ -88,7 +90,7 @@ def read_cases(path: Path, conditions: Sequence[Condition], protocol: str) -> tu
             Case(
                 subject=row.text("subject"),
                 ear=row.ear(),
-                conditions=recorded(conditions, recordings),
+                conditions=recorded(heard[row.ear() or "right"], recordings),
                 recordings=recordings,
                 warnings=list(dict.fromkeys(text for each in recordings for text in each.warnings)),
                 audiogram={hz: db for hz, db in levels.items() if db is not None} or None,
@@ -203,13 +205,14 @@ def _recordings(row: Row, columns: Columns, targets_nv: dict[str, float | None])
                     warnings.append(
                         f"`{column}` is only {value:.2g} µV. Check its unit: it may be in mV or V."
                     )
-            clear = clear or bool(amplitude and value >= _CLEAR_SDS * (sd or 0))
+            detected = value > 0 and value >= _CLEAR_SDS * (sd or 0) if amplitude else None
+            clear = clear or bool(detected)
             if metric == evidence.EFR and not clear:
                 warnings.append(
                     f"`{column}` is not clear of its noise. A blocked earphone or a loose electrode looks "
                     "the same as a severe loss."
                 )
-            metrics[metric] = Metric(value, sd)
+            metrics[metric] = Metric(value, sd, detected=detected)
         if metrics:
             test = "efr" if evidence.EFR in metrics else "abr"
             yield RecordingResult(

@@ -22,6 +22,9 @@ def command(
     protocol: shared.Protocol = None,
     norms: shared.Norms = None,
     fibres: shared.Fibres = None,
+    groups: Annotated[
+        Path | None, typer.Option(metavar="TABLE.csv", help="A table of each `subject` and their `group`.")
+    ] = None,
     site: Annotated[
         str | None, typer.Option(help="The site to scale the others to (default: the largest).")
     ] = None,
@@ -35,7 +38,7 @@ def command(
     *,
     priors: "Priors",
 ) -> None:
-    """Profile a group, with forward-backward classification, site scaling and change between visits."""
+    """Profile a study's ears, classify them, and compare its groups, visits and sites."""
     from stillear.jobs.cohort import cohort
     from stillear.jobs.profile_cases import ProfileOptions
     from stillear.views.cohort import cohort_text
@@ -43,6 +46,6 @@ def command(
     options = ProfileOptions(
         protocol=protocol, priors=priors, norms=norms, fibres=fibres, jobs=jobs, scheduler=scheduler
     )
-    found = cohort(sources, out, options, site=site, redraws=redraws, seed=seed, progress=say)
+    found = cohort(sources, out, options, groups=groups, site=site, redraws=redraws, seed=seed, progress=say)
     emit(found, as_json, lambda: cohort_text(found))
     say(f"The report is {out / 'cohort.html'}.")

@@ -1,6 +1,6 @@
 """The published analyses of a group of listeners, beside each one's own profile."""
 
-import re
+import dataclasses
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +10,7 @@ import msgspec
 from stillear.acq.ipc.threads import single_threaded
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.errors import InputError
+from stillear.dsp.profile import read_profile
 from stillear.jobs.profile import listener_profile
 from stillear.jobs.profile_cases import (
     DEFAULT_OPTIONS,
@@ -21,6 +22,7 @@ from stillear.jobs.profile_cases import (
 )
 from stillear.profiler.case import Case
 from stillear.profiler.cohort.consistency import search
+from stillear.profiler.cohort.groups import compare_groups, read_groups
 from stillear.profiler.cohort.metrics import RAM_EFR, Member
 from stillear.profiler.cohort.sites import across_sites
 from stillear.profiler.cohort.visits import by_ear, changes
@@ -34,17 +36,19 @@ def cohort(
     out: str | Path = "cohort",
     options: ProfileOptions = DEFAULT_OPTIONS,
     *,
+    groups: str | Path | None = None,
     site: str | None = None,
     redraws: int = 100,
     seed: int = 0,
     progress: Progress = None,
 ) -> Cohort:
-    """Profile a group, and classify it, scale its sites and compare its visits.
+    """Profile a group, and classify it, scale its sites and compare its groups and visits.
 
     Args:
         paths: Sessions, folders of sessions, or tables.
         out: The folder for `cohort.json` and `cohort.html`. An interrupted run resumes from it.
         options: The priors, the norms and where to simulate.
+        groups: A table of `subject` and `group`, for sessions or in place of a table's own column.
         site: The site whose labels the others borrow. By default the largest.
         redraws: How often the measurements are redrawn within their noise, from 2 to 100,000.
         seed: Seeds the redraws.
@@ -63,6 +67,8 @@ def cohort(
     cases, notes = load_cases(paths, options, progress)
     if len(cases) < 2:
         raise InputError("A cohort needs two rows or sessions at least. For one ear, use `stillear profile`.")
+    if groups:
+        cases = _grouped(cases, Path(groups), notes)
     names = {case.site for case in cases}
     if site is not None and site not in names:
         raise InputError(f"There is no site {site!r}. The sites are: {', '.join(sorted(names)) or 'none'}.")
@@ -77,8 +83,15 @@ def cohort(
     checkpoint = out / "unfinished.jsonl"
     pairs = list(zip(cases, simulated_profilers(cases, options, progress, checkpoint), strict=True))
     listeners = [listener_profile(*each) for each in counted(pairs, "Profiling ear", progress)]
-    members = _by_visit([Member.of(*each) for each in pairs])
-    first_visits = [visits[0] for visits in by_ear(members)]
+    members = _by_visit(
+        [
+            Member.of(profiler, read_profile(each.profile))
+            for (_, profiler), each in zip(pairs, listeners, strict=True)
+        ]
+    )
+    if unused := [f"{each.case.label} {each.case.visit}".strip() for each in members if not each.compared]:
+        notes.append(f"Left out of the analyses, for want of a usable EFR or ABR: {', '.join(unused)}.")
+    first_visits = [visits[0] for visits in by_ear(members) if visits[0].measured]
 
     sites, compared = None, first_visits
     sizes = Counter(each.case.site for each in first_visits if RAM_EFR in each.measured)
@@ -95,13 +108,16 @@ def cohort(
         progress("Classifying.")
     found = search(compared, redraws, generator(seed, "redraws"))
     if found is None:
-        notes.append("Forward-backward classification needs two ears that share a RAM-EFR or a click ABR.")
+        notes.append(
+            "Forward-backward classification needs two ears that both show a RAM-EFR or a click ABR."
+        )
     result = Cohort(
         simulated=any(case.simulated for case in cases),
         listeners=listeners,
         forward_backward=found,
         sites=sites,
         visits=changes(members),
+        groups=compare_groups(members),
         notes=notes,
     )
     (out / "cohort.json").write_bytes(msgspec.json.encode(result) + b"\n")
@@ -110,13 +126,15 @@ def cohort(
     return result
 
 
+def _grouped(cases: list[Case], path: Path, notes: list[str]) -> list[Case]:
+    groups = read_groups(path)
+    if missing := dict.fromkeys(case.subject for case in cases if not groups.get(case.person)):
+        notes.append(f"{path} gives no group for: {', '.join(missing)}.")
+    return [dataclasses.replace(case, group=groups.get(case.person) or case.group) for case in cases]
+
+
 def _by_visit(members: list[Member]) -> list[Member]:
     """Visits that are numbered or dated year first are sorted; others keep their order."""
-
-    def numbers(case: Case) -> list[int]:
-        match = re.fullmatch(r"\D*(\d+)|(\d{4})-(\d\d)-(\d\d)", case.visit)
-        return [int(each) for each in match.groups() if each] if match else []
-
-    if all(numbers(each.case) for each in members):
-        return sorted(members, key=lambda each: numbers(each.case))
+    if all(each.case.visit_order for each in members):
+        return sorted(members, key=lambda each: each.case.visit_order)
     return members

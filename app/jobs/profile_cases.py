@@ -1,6 +1,7 @@
 """What `profile`, `cohort` and `norms` share: their ears, from sessions or a table, and their simulations."""
 
 import datetime
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -84,7 +85,11 @@ def load_cases(
             points = [replace(each, trials=1) for each in open_emissions(path, AnalyzeOptions())]
             cases.append(Case(subject=path.stem, ear=ear_in(path.stem), conditions=(), recordings=points))
             continue
-        rows, more = read_cases(path, load_protocol(protocol).conditions(), Path(protocol).stem)
+        # A table's rig is unknown, so no sound is taken to cross the head.
+        heard = {
+            ear: load_protocol(protocol).for_session(ear, math.inf).conditions() for ear in ("right", "left")
+        }
+        rows, more = read_cases(path, heard, Path(protocol).stem)
         cases += [with_norms(each, options.norms) for each in rows]
         notes += more
     cases = linked(cases)

@@ -12,13 +12,19 @@ from stillear.profiler.norms import Norms
 from stillear.profiler.results import ListenerProfile, Profiles
 from stillear.text import one_line
 from stillear.views.profile import compared, view_of
-from stillear.views.profile_tables import measure_name
+from stillear.views.profile_tables import measure_name, percentile
 from stillear.views.summary import profile_lines, table_lines
 from stillear.views.tables import Table
 from stillear.views.words import MISSING, RESEARCH_ONLY, describe, number, percent, whose
 
 _WIDTH = 80
-_HEADINGS = {"sd": "Error SD", "measurement_sd": "Error SD", "scaled_efr": "Scaled EFR", "p_value": "p"}
+_HEADINGS = {
+    "sd": "Noise SD",
+    "measurement_sd": "Noise SD",
+    "scaled_efr": "Scaled EFR",
+    "p_value": "p",
+    "retest_sd": "Retest SD",
+}
 
 
 def _profile_text(who: str, profile: Profile, truth: Truth | None = None) -> str:
@@ -106,7 +112,7 @@ def listener_tables(listeners: Sequence[ListenerProfile]) -> list[Table]:
         for who, profile in profiles
         if (
             ranks := [
-                f"{measure_name(e.recording, e.metric)} {e.percentile:.0f}"
+                f"{measure_name(e.recording, e.metric)} {percentile(e)}"
                 for e in profile.standing
                 if e.percentile is not None
             ]

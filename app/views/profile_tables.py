@@ -16,11 +16,9 @@ def _tables(profile: Profile) -> Iterator[Table]:
     columns: dict[str, Callable[[Standing], str | None]] = {
         "Measure": lambda each: measure_name(each.recording, each.metric),
         "Value": lambda each: quantity(each.value_uv, "µV"),
-        "Percentile": lambda each: (
-            None if each.percentile is None else f"{min(max(each.percentile, 1), 99):.0f}"
-        ),
+        "Percentile": percentile,
         "Norms' median": lambda each: None if each.median_uv is None else quantity(each.median_uv, "µV"),
-        "Usual for age, sex": _usual,
+        "For age, sex": _usual,
     }
     shown = {name: cell for name, cell in columns.items() if any(map(cell, standing))}
     rows = [[cell(each) or MISSING for cell in shown.values()] for each in standing]
@@ -31,6 +29,12 @@ def _tables(profile: Profile) -> Iterator[Table]:
     ):
         rows = [_change_row(each) for each in found.measures] if found else []
         yield Table(title, ["Measure", *header, "Error SD", ""], rows)
+
+
+def percentile(standing: Standing) -> str | None:
+    if standing.percentile is None:
+        return None
+    return f"{min(max(standing.percentile, 1), 99):.0f}" + " (not detected)" * (not standing.detected)
 
 
 def _usual(standing: Standing) -> str | None:

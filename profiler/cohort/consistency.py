@@ -21,19 +21,15 @@ _MOST_METRICS = 13
 def gather(members: Sequence[Member]) -> tuple[list[Member], list[str], Floats, Floats, Floats]:
     """The ears and metrics that can be compared, then measured values, their SDs, and simulated values.
 
-    An amplitude counts if half the ears have it, and the others are left out. A latency exists only where
-    its wave was detected, so it counts if two ears have it; its gaps are NaN here.
+    A metric counts if at least half the ears show its wave. Ears without such an amplitude are left out.
+    A latency exists only where its wave was detected; its gaps are NaN here.
     """
-    counts = Counter(name for member in members for name in member.measured)
-    amplitudes = [name for name in counts if "_uv" in name and 2 * counts[name] >= len(members)]
+    amplitudes = [name for name in _shown(members) if "_uv" in name]
     kept = [member for member in members if set(amplitudes) <= set(member.measured)]
-    counts = Counter(name for member in kept for name in member.measured)
     latencies = [
         name
-        for name in counts
-        if "_ms" in name
-        and counts[name] >= 2
-        and any(np.isfinite(member.simulated.get(name, np.nan)).any() for member in kept)
+        for name in _shown(kept)
+        if "_ms" in name and any(np.isfinite(member.simulated.get(name, np.nan)).any() for member in kept)
     ]
     names = (amplitudes + latencies)[:_MOST_METRICS]
     readings = np.array([[member.measured.get(name, (np.nan, 0)) for name in names] for member in kept])
@@ -42,6 +38,12 @@ def gather(members: Sequence[Member]) -> tuple[list[Member], list[str], Floats, 
     simulated = np.array([[member.simulated.get(name, unknown) for name in names] for member in kept])
     simulated = simulated.reshape(len(kept), len(names), len(NAMES)).transpose(0, 2, 1)
     return kept, names, readings[:, :, 0], readings[:, :, 1], simulated
+
+
+def _shown(members: Sequence[Member]) -> list[str]:
+    counts = Counter(name for each in members for name in each.measured if name not in each.undetected)
+    every = dict.fromkeys(name for each in members for name in each.measured)
+    return [name for name in every if 2 * counts[name] >= len(members)]
 
 
 def filled(values: Floats) -> Floats:
@@ -90,5 +92,6 @@ def search(members: Sequence[Member], redraws: int, rng: np.random.Generator) ->
             if group
         },
         "filled": {name: int(n) for name, n in zip(names, np.isnan(measured).sum(axis=0), strict=True) if n},
+        "undetected": sorted({name for member in kept for name in member.undetected} - set(names)),
         "left_out": [member.case.label for member in members if not any(member is each for each in kept)],
     }

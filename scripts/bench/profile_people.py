@@ -88,7 +88,9 @@ def scores(found):
 def report_people(title, people, folder):
     found = cross_validated(people, folder)
     alarms, area, wave_area = scores(found)
-    print(f"{title}: {alarms:.1%} of the young get loss likely; ROC area {area:.3f}, wave I's {wave_area:.3f}")
+    print(
+        f"{title}: {alarms:.1%} of the young get loss likely; ROC area {area:.3f}, wave I's {wave_area:.3f}"
+    )
     for group in "normal", "young", "older":
         if verdicts := Counter(profile["verdict"] for row, profile in found if row["group"] == group):
             print(f"  {verdicts.total()} {group}: {dict(verdicts)}")

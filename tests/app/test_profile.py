@@ -21,7 +21,7 @@ from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors
 from stillear.views.cohort import cohort_text
 from stillear.views.listeners import norms_text, profiles_text
-from tests import sessions
+from tests import needs, sessions
 from tests.profiler.readings import predicted
 
 SERIAL = ProfileOptions(jobs=1)
@@ -161,6 +161,47 @@ def test_a_cohort_with_sites_and_visits(tmp_path):
     assert "&lt;b&gt;N" in page
     for text in page, cohort_text(found):
         assert "Self-consistency" in text and "accura" not in text
+
+
+def test_a_study_compares_its_groups_and_leaves_out_what_is_no_response(tmp_path):
+    head = HEAD + ",click_100_wave1_uv,click_100_wave1_sd_uv,click_100_wave1_ms"
+    rows = [f"{name},left,{efr(name)},0.005,0.0{n},0.05,1.{n}" for n, name in enumerate(NAMES)]
+    path = table(tmp_path, head, *rows, "mV,left,0.00017,0.00001,,,")
+    groups = table(
+        tmp_path,
+        "ID,Group",
+        *(f"{n.lower()},{'old' if n in 'CDE' else 'young'}" for n in NAMES),
+        name="g.csv",
+    )
+    found = cohort([path], tmp_path / "out", SERIAL, groups=groups)
+    assert found.forward_backward["metrics"] == ["ram_efr_uv"]
+    row = found.groups["comparisons"][0]
+    assert (row["groups"], row["people"]) == (["young", "old"], [3, 3])
+    assert row["difference"] == pytest.approx((sum(map(efr, "CDE")) - sum(map(efr, "NAB"))) / 3)
+    assert "usable EFR or ABR: mV left" in " ".join(found.notes)
+    assert "The group old less the group young" in cohort_text(found)
+    with pytest.raises(InputError, match="line 3: `group`"):
+        cohort(
+            [path], tmp_path / "out", SERIAL, groups=table(tmp_path, "id,group", "a,x", "A,y", name="g.csv")
+        )
+
+
+def test_an_efr_in_millivolts_is_named_and_gets_no_figure():
+    path = needs.shared("cases/awkward/efr-in-millivolts.csv")
+    profile = profile_table(path, ProfileOptions(jobs=1, protocol="quick")).listeners[0].profile
+    assert (profile["verdict"], profile["loss_probability"], profile["nearest"]) == (
+        "no profile fits",
+        None,
+        None,
+    )
+    assert "mV" in profile["warnings"][0]
+
+
+def test_a_tables_ears_each_hear_their_own_rate(tmp_path):
+    path = table(tmp_path, HEAD, "a,right,0.1,0.01", "a,left,0.1,0.01")
+    cases, _ = load_cases([path], ProfileOptions(protocol="rapid"))
+    right, left = (case.conditions[0].sound.modulation_hz for case in cases)
+    assert right != left
 
 
 def test_an_interrupted_cohort_resumes(tmp_path):

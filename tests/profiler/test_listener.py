@@ -2,7 +2,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from stillear.configs.loader import load_protocol
+from scripts.bench.profile_listeners import REFERENCED
+from stillear.configs.loader import VIRTUAL_NORMS, load_protocol
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.efr.step import EfrStep
 from stillear.dsp.profile import read_profile
@@ -77,6 +78,60 @@ def test_implausible_responses_get_no_verdict(recordings, verdict):
     assert profile.verdict == verdict
     assert profile.summary[0] == f"No verdict on the synapses: {verdict}."
     assert verdict in profile.warnings[0].lower()
+
+
+@pytest.mark.parametrize("name", "NE")
+def test_an_unknown_scale_supports_no_verdict(name):
+    profile = final(session(name), norms=None)
+    assert (profile.verdict, profile.finding) == ("cannot tell", None)
+    assert "stillear norms" in profile.warnings[0]
+    assert profile.nearest == name and sum(profile.probabilities.values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"complete": False}, {"stop": "cap", "response": "inconclusive"}],
+    ids=["aborted", "inconclusive"],
+)
+def test_an_unfinished_answer_has_no_letter_or_survival(options):
+    complete = options.pop("complete", True)
+    profile = final(session("E", **options), complete)
+    assert (profile.verdict, profile.settled) == ("cannot tell", False)
+    assert (profile.best, profile.nearest, profile.survival) == (None, None, None)
+
+
+def test_a_threshold_search_gives_no_profile():
+    assert not profiler(load_protocol("abr-threshold").conditions()).profiled
+
+
+def test_no_number_depends_on_whether_the_listener_is_virtual():
+    for norms in VIRTUAL_NORMS, None:
+        assert final(session("C"), norms=norms, simulated=True) == final(session("C"), norms=norms)
+
+
+def test_the_reference_tone_parts_a_small_head_from_a_loss():
+    live = profiler(REFERENCED[:2])
+    live.update([])
+
+    def loss_probability(profile, gain, count):
+        recordings = [
+            RecordingResult(
+                name=name,
+                test="efr",
+                trials=1,
+                stop="target",
+                response="present",
+                metrics={"efr_uv": Metric(gain * each[profile]["efr_uv"], 0.005)},
+            )
+            for name, each in live.predicted([]).items()
+        ]
+        found = live.update(recordings[:count], final=True)
+        assert ("even" in " ".join(found.summary)) == (count == 2)
+        return found.loss_probability
+
+    small = ladder.RUNG_SURVIVAL[4]
+    assert loss_probability("N", small, 1) == pytest.approx(loss_probability("D", 1, 1), abs=0.01)
+    assert loss_probability("N", small, 2) < 0.6 and loss_probability("D", 1, 2) > 0.9
 
 
 def test_the_final_profile_does_not_depend_on_earlier_calls():
