@@ -5,6 +5,7 @@ from typing import Literal
 from stillear.configs.table import Table
 from stillear.configs.virtual import Virtual
 from stillear.dsp.core.limits import within
+from stillear.dsp.core.roles import with_roles
 from stillear.dsp.core.scales import PeSpl, Spl
 
 
@@ -38,7 +39,8 @@ class Board(Table, frozen=True):
 class Eeg(Table, frozen=True):
     source: Literal["virtual", "lsl", "brainflow", "sound-card"] = "virtual"
     rate_hz: float | None = None
-    vertex: str = "Cz"
+    vertex: str | tuple[str, ...] = "Cz"
+    """Several channels are combined into one."""
     left: str | None = "A1"
     right: str | None = "A2"
     """A side is empty if it is the hardware reference."""
@@ -62,7 +64,10 @@ class Eeg(Table, frozen=True):
         within("rate_hz", self.rate_hz, 100, 400_000)
         within("counter_wrap", self.counter_wrap, 2, 2**32)
         within("delay_ms", self.delay_ms, -20, 20)
-        if self.vertex in (self.left, self.right):
+        names = list(self.vertices.values())
+        if not names or not all(names) or len(set(names)) < len(names):
+            raise ValueError('`vertex` must name each of its channels once, such as ["Cz", "Fz"]')
+        if {self.left, self.right} & set(names):
             raise ValueError("`vertex` is also a reference, which would cancel it; name another channel")
         if self.source == "brainflow" and self.board is None:
             raise ValueError("it names no BrainFlow board; add [eeg.board] with an `id`")
@@ -77,9 +82,13 @@ class Eeg(Table, frozen=True):
                     )
 
     @property
+    def vertices(self) -> dict[str, str]:
+        return with_roles("vertex", (self.vertex,) if isinstance(self.vertex, str) else self.vertex)
+
+    @property
     def electrodes(self) -> dict[str, str]:
         """Channel names by role, without a side that is the hardware reference."""
-        roles = {"vertex": self.vertex, "left": self.left, "right": self.right}
+        roles = {**self.vertices, "left": self.left, "right": self.right}
         return {role: name for role, name in roles.items() if name}
 
 

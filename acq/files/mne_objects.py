@@ -82,13 +82,13 @@ def export_of(path: Path, evokeds: Sequence[Any], options: AnalyzeOptions) -> Ex
     export = Export({}, montage=True)
     for evoked, heading in zip(evokeds, read_headings([each.comment or "" for each in evokeds]), strict=True):
         montage = choose_montage(path, evoked.ch_names, _others(evoked), options)
-        volts = evoked.data[list(montage.active)]
+        volts = evoked.data[list(montage.active)].mean(axis=0, keepdims=True)
         volts = volts - (evoked.data[list(montage.reference)].mean(axis=0) if montage.reference else 0)
         export.series.setdefault(heading.rest if heading.level_db is not None else "", []).append(
             ExportedAverage(
                 name=evoked.comment or path.stem,
                 ear=heading.ear,
-                channel=evoked.ch_names[montage.active[0]],
+                channel=",".join(evoked.ch_names[each] for each in montage.active),
                 level_db=heading.level_db,
                 level_scale=heading.scale,
                 frequency_hz=heading.frequency_hz,

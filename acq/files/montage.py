@@ -29,10 +29,11 @@ def choose_montage(
             f"{path.name} has {len(electrodes)} EEG channels, and no single Cz. "
             f"Choose with --channel: {_some(electrodes)}."
         )
-    active = electrode(options.channel or vertex[0])
-    if active in reference:
-        raise InputError(f"{channels[active]} is both the channel and a reference. Choose another.")
-    return Montage((active,), reference)
+    asked = options.channel or vertex[0]
+    active = tuple(dict.fromkeys(map(electrode, [asked] if asked in channels else asked.split(","))))
+    for column in set(active) & set(reference):
+        raise InputError(f"{channels[column]} is both the channel and a reference. Choose another.")
+    return Montage(active, reference)
 
 
 def channel_column(path: Path, channels: Sequence[str], text: str) -> int:

@@ -82,8 +82,11 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
     plans = []
     for index, source in enumerate(sources):
         own = [place for place, group in enumerate(groups) if group.file == index]
-        given = StreamInfo(rate_hz=source.rate_hz, delay_ms=options.delay_ms, joined=bool(source.epoch_ms))
         montage = choose_montage(source.path, source.channels, source.others, options)
+        names = tuple(source.channels[each] for each in montage.active)
+        given = StreamInfo(
+            rate_hz=source.rate_hz, delay_ms=options.delay_ms, joined=bool(source.epoch_ms), channels=names
+        )
         if source.unreferenced and not montage.reference and len(source.channels) - len(source.others) > 1:
             warnings[index].append(
                 "BioSemi's channels have no reference of their own, and are noisy without. Give --reference."

@@ -17,6 +17,7 @@ from stillear.acq.streams.description import StreamSpec
 from stillear.configs.rig import Onsets
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.roles import with_roles
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
@@ -35,10 +36,11 @@ class ReplayRig(PacedRig):
         self._source = open_recording(path, options)
         super().__init__(self._source.rate_hz, speed)
         self._columns, self._delay_ms, self._run_id = montage.columns, options.delay_ms, run_id
+        self._active = len(montage.active)
 
     def open(self, conditions: Sequence[Condition]) -> Opened:
-        roles = ["active", *(f"reference {n}" for n in range(1, len(self._columns)))]
         names = [self._source.channels[column] for column in self._columns]
+        references = {f"reference {at + 1}": name for at, name in enumerate(names[self._active :])}
         units = dict.fromkeys(names, "microvolts") | {_ONSET: "code"}
         source_id, rate_hz = f"stillear-{self._run_id}-eeg", self._source.rate_hz
         self.add_stream("eeg", lsl.Outlet("Stillear replay", "EEG", source_id, rate_hz, units), rate_hz)
@@ -46,7 +48,7 @@ class ReplayRig(PacedRig):
             name="eeg",
             query=("source_id", source_id),
             onsets=Onsets("clock", _ONSET),
-            electrodes=dict(zip(roles, names, strict=True)),
+            electrodes=with_roles("active", names[: self._active]) | references,
             rate_hz=rate_hz,
             counter="Counter",
             delay_ms=self._delay_ms,

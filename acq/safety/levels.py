@@ -4,25 +4,21 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
-import numpy as np
 
 from stillear.acq.safety.summed import loudest_mixes, summed_levels
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.hearing import at_frequency, burst_threshold_db, tone_threshold_db
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.core.train import SIDES, Side
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.stimuli import CLICK_0_DB_NHL
 
 LOUD_DB = 80.0
 """Above this, a series of levels must ascend."""
 ROUNDING_DB = 0.05
 BRIEF_ROUNDING_DB = 0.25
 """For the rms of brief sounds, which nobody types: the `loudness` protocol's loudest comes to 85.2 dB."""
-_THRESHOLD_DB_SPL = {250: 17.5, 500: 9.5, 1000: 5.5, 2000: 11.5, 3000: 13, 4000: 15, 6000: 16, 8000: 15.5}
-"""0 dB HL for insert earphones in an ear simulator (ISO 389-2)."""
-_CLICK_THRESHOLD_DB = 35.2
-_BURST_EXTRA_DB = 16.0
-"""About how much more than a long tone a brief one needs to be heard."""
 
 
 def check_caps(condition: Condition, rig: RigConfig) -> None:
@@ -90,11 +86,6 @@ class Comfort:
         self._agreed_db[sound.transient] = sound.level_db
 
 
-def _at(table: Mapping[int, float], frequency_hz: float) -> float:
-    known = sorted(table)
-    return float(np.interp(math.log(frequency_hz), np.log(known), [min(table[each], 130) for each in known]))
-
-
 def masking_advice(
     conditions: Sequence[Condition], rig: RigConfig, audiogram: Mapping[int, float] | None
 ) -> list[str]:
@@ -107,12 +98,12 @@ def masking_advice(
         if not each.sound or each.side != "test":
             continue
         carrier = next(iter(each.sound.frequencies_hz), None)
-        threshold = _at(_THRESHOLD_DB_SPL, carrier or 2000) + each.sound.transient * _BURST_EXTRA_DB
-        if each.sound.transient and carrier is None:
-            threshold = _CLICK_THRESHOLD_DB
+        threshold = tone_threshold_db(carrier or 2000)
+        if each.sound.transient:
+            threshold = CLICK_0_DB_NHL if carrier is None else burst_threshold_db(carrier)
         hearing_level = each.sound.level_db - threshold
         crossed = hearing_level - rig.crossing_db
-        own = hearing_level - (_at(audiogram, carrier or 3000) if audiogram else 0)
+        own = hearing_level - (at_frequency(audiogram, carrier or 3000) if audiogram else 0)
         # Good ears hear down to -10 dB HL, which matters once the tested ear hears little more itself.
         if crossed > 0 or (crossed > -10 and own < crossed + 30):
             risks.append((each.sound.level_db - rig.crossing_db + 30, each.name))

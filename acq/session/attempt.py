@@ -7,6 +7,7 @@ from stillear.acq.store.folder import SessionInfo
 from stillear.acq.store.raw import SegmentReader
 from stillear.dsp.core.analysis import Analysis, Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.roles import active_channels
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.step import Step
 from stillear.dsp.core.train import ear_of
@@ -25,14 +26,13 @@ def montage(analysis: Analysis, layout: events.Layout, ear: str) -> Montage:
             f"{analysis.name} needs the channel {unknown[0]!r}, which the {analysis.stream} stream lacks. It "
             f"has: {', '.join(layout.channels)}."
         )
-    named = tuple(layout.channels.index(name) for name in analysis.channels)
+    active = tuple(map(layout.channels.index, analysis.channels or active_channels(layout.electrodes)))
     if "vertex" not in columns:
-        active, *reference = columns.values()
-        return Montage(named or (active,), tuple(reference))
+        return Montage(active, tuple(at for role, at in columns.items() if role.startswith("reference")))
     sides = {"same": ear, "far": ear_of("other", ear)}
     # A side without a channel is the amplifier's own reference, which is subtracted already.
     present = (sides[role] for role in analysis.reference if sides[role] in columns)
-    return Montage(named or (columns["vertex"],), tuple(columns[side] for side in present))
+    return Montage(active, tuple(columns[side] for side in present))
 
 
 class Attempt:
@@ -63,12 +63,13 @@ class Attempt:
                     f"The step {step.name} needs the {analysis.stream} stream, which this rig lacks. Add it "
                     "to the rig file, or choose another protocol."
                 )
-            montage(analysis, layout, self._ear)
+            active = montage(analysis, layout, self._ear).active
             source = StreamInfo(
                 rate_hz=layout.rate_hz,
                 delay_ms=layout.delay_ms,
                 least_rms=layout.least_rms,
                 distortion_db=info.distortion_db,
+                channels=tuple(layout.channels[column] for column in active),
             )
             rng = generator(info.seed, analysis.name, number, "bootstrap")
             self.recordings[analysis.name] = (revise(analysis) if revise else analysis).start(source, rng)

@@ -81,7 +81,7 @@ class SnapshotMaker:
             return condition.likely * condition.period_s
         if not condition.running(attempt.recordings):
             return 0.0
-        left = attempt.of(condition)[0].progress().seconds_left
+        left = attempt.of(condition)[0].seconds_left()
         unplayed = max(0, condition.likely - attempt.heard[condition.lead.name])
         return unplayed * condition.period_s if left is None else left
 

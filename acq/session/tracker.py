@@ -20,8 +20,9 @@ from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store.raw import SegmentReader
 from stillear.acq.streams.writer import StreamWriter
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.roles import active_channels
 from stillear.dsp.errors import Fault
-from stillear.dsp.signal.electrodes import Electrode, diagnose, with_biosemi_status
+from stillear.dsp.signal.electrodes import Electrode, diagnose, with_biosemi_status, with_spares
 from stillear.dsp.signal.onsets import make_detector
 
 GUARD_S = 0.15
@@ -218,6 +219,7 @@ class TakeTracker:
         samples = track.read(max(0, stop - round(layout.rate_hz)), stop)
         columns = [layout.channels.index(name) for name in names]
         found = diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
+        found = with_spares(found, active_channels(layout.electrodes))
         if track.writer.biosemi and track.writer.spec.onsets.source == "trigger":
             return with_biosemi_status(found, samples[:, track.column])
         return found

@@ -20,6 +20,7 @@ class StreamSpec(msgspec.Struct, frozen=True, kw_only=True):
     electrodes: dict[str, str] = {}
     """Channel names for "vertex", "left" and "right". A side is left out if it is the hardware reference.
 
+    More vertex channels are "vertex 2" and so on.
     A microphone stream has the one entry "microphone"; a replayed file names "active" and "reference N".
     """
     unit: str | None = None

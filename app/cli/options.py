@@ -31,7 +31,9 @@ def parse_options(
         list[str] | None,
         _file("A[,B]", "One recording's marker code, or those of its two polarities. Repeat it for more."),
     ] = None,
-    channel: Annotated[str | None, _file("C", "The channel, if there are several and no Cz.")] = None,
+    channel: Annotated[
+        str | None, _file("C[,C]", "The channel, if it is not Cz. Several are combined.")
+    ] = None,
     reference: Annotated[str | None, _file("C[,C]", "Subtract the mean of these channels.")] = None,
     levels: Annotated[str | None, _file("L,...", "Each recording's level, such as 20,40,60dBnHL.")] = None,
     modulation: Annotated[str | None, _file("HZ", "An EFR's modulation frequency.")] = None,
@@ -56,6 +58,7 @@ def parse_options(
     ] = None,
     method: Annotated[str | None, _analysis("default|published", "Ours, or the papers' own.")] = None,
     estimator: Annotated[str | None, _analysis("NAME", "An ABR's noise estimator, such as fsp.")] = None,
+    combine: Annotated[str | None, _analysis("weights|mean", "How several channels are combined.")] = None,
     harmonics: Annotated[int | None, _analysis("N", "How many harmonics make an EFR's marker.")] = None,
     blank: Annotated[str | None, _analysis("FROM,TO", "Blank an ABR's stimulus artefact, in ms.")] = None,
     alpha: Annotated[str | None, _analysis("P", "The rate of false responses (default 0.01).")] = None,
@@ -67,7 +70,13 @@ def parse_options(
     from stillear.acq.files.options import AnalyzeOptions
 
     scale = min(typed.scales_in(levels or ""), default=None)
-    words: dict[str, Any] = {"test": test, "species": species, "method": method, "estimator": estimator}
+    words: dict[str, Any] = {
+        "test": test,
+        "species": species,
+        "method": method,
+        "estimator": estimator,
+        "combine": combine,
+    }
     return AnalyzeOptions(
         **{key: word and word.strip().lower() for key, word in words.items()},
         protocol=protocol,

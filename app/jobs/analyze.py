@@ -36,8 +36,17 @@ _NOT_OF_SOUND = (
 _UNUSED = {
     "session": (*_NOT_OF_SOUND, "channel", "subject", "ear", "full_scale_pa"),
     "eeg": ("full_scale_pa", "primaries_hz"),
-    "averages": ("protocol", "markers", "trigger", "mask", "full_scale_pa", "primaries_hz", "target"),
-    "microphone": (*_NOT_OF_SOUND, "picks", "method", "estimator"),
+    "averages": (
+        "protocol",
+        "markers",
+        "trigger",
+        "mask",
+        "full_scale_pa",
+        "primaries_hz",
+        "target",
+        "combine",
+    ),
+    "microphone": (*_NOT_OF_SOUND, "picks", "method", "estimator", "combine"),
     "emissions": [key for key in AnalyzeOptions.__struct_fields__ if key not in ("test", "subject", "ear")],
 }
 _KINDS = {
@@ -63,7 +72,7 @@ class Options(TypedDict, total=False):
     test: str
     protocol: str | Path
     markers: Sequence[int | str | Sequence[int | str]]
-    channel: str | int
+    channel: str | int | Sequence[str | int]
     reference: str | Sequence[str]
     levels: Sequence[float]
     band_hz: tuple[float, float]
@@ -86,6 +95,7 @@ class Options(TypedDict, total=False):
     target: float
     method: Literal["default", "published"]
     estimator: str
+    combine: Literal["weights", "mean"]
     alpha: float
     picks: Sequence[tuple[str, int, float] | tuple[str, int, float, float]]
     seed: int
@@ -114,6 +124,7 @@ def analyze(
         protocol: In place of `test`: a protocol's name or file, for its bands, windows and levels.
         markers: For each recording, its marker code, or the pair of codes of its two polarities.
         channel: By name, or by number from 1. By default the only electrode, else Cz.
+            Several are combined.
         reference: The channel, or the channels whose mean, to subtract. By default as recorded.
         level_scale: The scale of the levels, such as "dB nHL", "dB peSPL" or "dB SPL".
         levels: Each recording's level in dB. A series gets tracked waves and a threshold.
@@ -136,6 +147,7 @@ def analyze(
         target: Stop at this residual noise, in nV, or in dB SPL for emissions. By default all epochs count.
         method: "default", or "published" for the papers' own procedure.
         estimator: Of an ABR's noise, such as "fsp", "ns-fmp" or "wns-fmp".
+        combine: Of several channels: "weights" for the least noise, which is the default, or "mean".
         alpha: The rate of false responses. By default 0.01.
         picks: Corrected waves. Each is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps
             its trough in ms.
@@ -161,7 +173,9 @@ def options_from(options: Options) -> AnalyzeOptions:
             f"There is no option {min(unknown)!r}. There are: {', '.join(Options.__annotations__)}"
         )
     given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-    given |= {key: str(given[key]) for key in ("protocol", "channel", "trigger", "subject") if key in given}
+    if "channel" in given:
+        given["channel"] = ",".join(map(str, _several(given["channel"])))
+    given |= {key: str(given[key]) for key in ("protocol", "trigger", "subject") if key in given}
     given |= {
         key: tuple(given[key])
         for key in given

@@ -38,7 +38,7 @@ def analyze_eeg(sources: Sequence[Source], options: AnalyzeOptions, batch: Batch
     done = batch.each(planned, lambda pair: _average(*pair, options.seed or 0), lambda pair: pair[0].path)
     averaged, warnings = [], []
     for (source, plan), recordings in done:
-        channel = source.channels[plan.montage.active[0]]
+        channel = ",".join(plan.input.channels)
         averaged += [_Averaged(each, _entry(source, each), channel) for each in recordings]
         warnings += [f"{source.path.name}: {each}" if len(sources) > 1 else each for each in plan.warnings]
     groups = [

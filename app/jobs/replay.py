@@ -91,6 +91,7 @@ def replay_with(
         rig=msgspec.to_builtins(RigConfig()),
         replay=replayed.describe(path, file_plan),
         codes=marker_codes(file_plan.conditions),
+        format=2 if len(file_plan.montage.active) > 1 else 1,
     )
     folder = SessionFolder.create(out, info)
     plan = Plan(

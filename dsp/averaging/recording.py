@@ -153,7 +153,6 @@ class AveragingRecording(Recording):
 
     def progress(self) -> Progress:
         running, result = self.running, self.result()
-        left = running.trials_left()
         return Progress(
             name=result.name,
             stimulus=result.stimulus,
@@ -165,8 +164,12 @@ class AveragingRecording(Recording):
             noise_unit=self.noise_unit,
             snr_db=result.snr_db,
             response=result.response,
-            seconds_left=None if left is None else left * self.analysis.period_s,
+            seconds_left=self.seconds_left(),
         )
+
+    def seconds_left(self) -> float | None:
+        left = self.running.trials_left()
+        return None if left is None else left * self.analysis.period_s
 
     def plots(self) -> list[Plot]:
         return self.result().plots

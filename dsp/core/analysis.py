@@ -33,6 +33,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """By stimulus, what the rig alone produced in a coupler, in dB SPL: `distortion_levels` gives it."""
     joined: bool = False
     """Whether it is stored epochs laid end to end, so that its onsets say nothing of the real timing."""
+    channels: tuple[str, ...] = ()
+    """The names of an epoch's channels, if they are known."""
 
 
 class Recording(ABC):
@@ -70,6 +72,10 @@ class Recording(ABC):
 
     @abstractmethod
     def progress(self) -> Progress: ...
+
+    def seconds_left(self) -> float | None:
+        """That of `progress`, which may cost far more."""
+        return self.progress().seconds_left
 
     @abstractmethod
     def plots(self) -> list[Plot]:

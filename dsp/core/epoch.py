@@ -16,8 +16,13 @@ class Epoch(msgspec.Struct, frozen=True):
     """Its sample number in the stream, if that is known."""
     neighbours: tuple[float, ...] = ()
     """The onsets of the nearest other sounds, in samples from this one."""
+    defects: dict[int, str] = {}
+    """Of several channels, those that are useless in this epoch, and why. Their samples are 0."""
+    reference: Floats | None = None
+    """What was subtracted."""
 
     @property
     def trace(self) -> Floats:
-        """The plain mean of the channels."""
-        return self.samples[:, 0] if self.samples.shape[1] == 1 else self.samples.mean(axis=1)
+        """The plain mean of the channels that work."""
+        count = self.samples.shape[1]
+        return self.samples[:, 0] if count == 1 else self.samples.sum(axis=1) / (count - len(self.defects))

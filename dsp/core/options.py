@@ -11,6 +11,7 @@ from stillear.dsp.errors import InputError
 Species = Literal["human", "mouse"]
 Method = Literal["default", "published"]
 Estimator = Literal["weighted", "fsp", "ns-fmp", "wns-fmp"]
+Combine = Literal["weights", "mean"]
 
 LEAST_TRIALS = 100
 """Files are often shorter than sessions. This many epochs still give the noise within a few percent."""
@@ -37,12 +38,14 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     primaries_hz: tuple[float, float] | None = None
     level_scale: str | None = None
     """That of the levels which are given for a file."""
+    combine: Combine | None = None
 
     def __post_init__(self) -> None:
         try:
             msgspec.convert(self.species, Species | None)
             msgspec.convert(self.method, Method | None)
             msgspec.convert(self.estimator, Estimator | None)
+            msgspec.convert(self.combine, Combine | None)
             rising("band", self.band_hz, 1, 50_000)
             rising("window", self.window_ms, -100, 10_000)
             rising("blank", self.blank_ms, -5, 20)

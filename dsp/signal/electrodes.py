@@ -115,6 +115,15 @@ def diagnose(
     return electrodes
 
 
+def with_spares(electrodes: list[Electrode], combined: Sequence[str]) -> list[Electrode]:
+    """Of channels that are combined, none is fatal while another works."""
+    if all(each.fatal for each in electrodes if each.name in combined):
+        return electrodes
+    return [
+        msgspec.structs.replace(each, fatal=each.fatal and each.name not in combined) for each in electrodes
+    ]
+
+
 def with_biosemi_status(electrodes: list[Electrode], words: Floats) -> list[Electrode]:
     """The verdicts, with a warning on the first if BioSemi's status `words` show that its CMS was lost."""
     status = np.nan_to_num(words).astype(np.int64)

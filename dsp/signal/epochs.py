@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from stillear.dsp.core.analysis import Recording
-from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.arrays import Bools, Floats
 from stillear.dsp.core.epoch import Epoch
 
 NEIGHBOURS = 6
@@ -64,41 +64,46 @@ def add_epoch(
     else:
         recording.reject("missing")
         return
-    electrodes = np.array([block[:, column] for column in montage.columns], np.float64)
-    if reason := _defect(electrodes, slice(core[0] - start, core[1] - start)):
-        recording.reject(reason)
+    traces, count = block.T[montage.columns].astype(np.float64), len(montage.active)
+    defects = _defects(traces, slice(core[0] - start, core[1] - start))
+    if len(defects) >= count or any(row >= count for row in defects):
+        recording.reject(min(defects.values(), key=lambda reason: reason != "not a number"))
         return
-    traces = electrodes[: len(montage.active)]
-    if montage.reference:
-        traces = traces - electrodes[len(traces) :].mean(axis=0)
     if (start, stop) != span:
         # Reflection keeps the noise power that weights an epoch, but would copy the artefact forward.
         traces = np.pad(traces, ((0, 0), (0, span[1] - stop)), "reflect")
         traces = np.pad(traces, ((0, 0), (start - span[0], 0)), "edge")
-    recording.add(Epoch(traces.T, onset - cut, polarity, onset, tuple(at - onset for at in neighbours)))
+    reference = traces[count:].mean(axis=0) if montage.reference else None
+    traces = traces[:count]
+    if reference is not None:
+        traces -= reference
+    traces[list(defects)] = 0
+    near = tuple(at - onset for at in neighbours)
+    recording.add(Epoch(traces.T, onset - cut, polarity, onset, near, defects, reference))
 
 
-def _defect(electrodes: Floats, core: slice) -> str:
-    if not np.isfinite(electrodes).all():
-        return "not a number"
+def _defects(electrodes: Floats, core: slice) -> dict[int, str]:
+    """By row."""
     held = electrodes[:, 1:] == electrodes[:, :-1]
-    count = electrodes.shape[1]
-    suspect = max(3, min(count // 50, (core.stop - core.start) // 2))
-    if np.count_nonzero(held) < suspect:
-        return ""
-    for trace, same in zip(electrodes, held, strict=True):
-        if np.count_nonzero(same) < suspect:
-            continue
-        held_long = np.diff(np.flatnonzero(~same), prepend=-1, append=count).max() > count / 2
-        flat = held_long or same[core.start : core.stop - 1].all()
-        at_rail = same & ((trace[1:] == trace.max()) | (trace[1:] == trace.min()))
-        if np.count_nonzero(at_rail) >= suspect and not same.all():
-            steps = np.abs(np.diff(trace))[~same]
-            # A coarse converter also repeats its highest value, but then the range is a few of its steps.
-            fine = np.ptp(trace) > 200 * np.diff(np.unique(trace)).min()
-            # A signal runs into its rail, where one that is cut off jumps.
-            if fine and not (flat and steps.max() > 8 * steps.mean()):
-                return "clipped"
-        if flat:
-            return "flat"
-    return ""
+    suspect = max(3, min(electrodes.shape[1] // 50, (core.stop - core.start) // 2))
+    found = dict.fromkeys(np.flatnonzero(~np.isfinite(electrodes.sum(axis=1))).tolist(), "not a number")
+    if np.count_nonzero(held) >= suspect:
+        for row, same in enumerate(held):
+            if row not in found and np.count_nonzero(same) >= suspect:
+                found[row] = _stuck(electrodes[row], same, core, suspect)
+    return {row: reason for row, reason in found.items() if reason}
+
+
+def _stuck(trace: Floats, same: Bools, core: slice, suspect: int) -> str:
+    """`same` says where a sample repeats the one before. `suspect` of them at one value are a rail."""
+    held_long = np.diff(np.flatnonzero(~same), prepend=-1, append=trace.size).max() > trace.size / 2
+    flat = held_long or same[core.start : core.stop - 1].all()
+    at_rail = same & ((trace[1:] == trace.max()) | (trace[1:] == trace.min()))
+    if np.count_nonzero(at_rail) >= suspect and not same.all():
+        steps = np.abs(np.diff(trace))[~same]
+        # A coarse converter also repeats its highest value, but then the range is a few of its steps.
+        fine = np.ptp(trace) > 200 * np.diff(np.unique(trace)).min()
+        # A signal runs into its rail, where one that is cut off jumps.
+        if fine and not (flat and steps.max() > 8 * steps.mean()):
+            return "clipped"
+    return "flat" if flat else ""

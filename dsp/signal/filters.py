@@ -58,6 +58,7 @@ class EpochFilter:
     The output covers `cover_ms`, counted from the arrival, at the times `time_ms`. `blank_ms` counts from
     the onset, where an electrical artefact sits. Another sound's artefact is bridged too, unless it lies in
     `window_ms`. The output rate is the input's, times the smallest whole number that reaches `least_rate_hz`.
+    Sines at `notches_hz` are fitted to the whole input, and taken out.
     """
 
     def __init__(
@@ -71,6 +72,7 @@ class EpochFilter:
         window_ms: tuple[float, float] = (0.0, 0.0),
         least_rate_hz: float = 0.0,
         published: bool = False,
+        notches_hz: Sequence[float] = (),
     ) -> None:
         per_ms = rate_hz / 1000
         # The high-pass has rung down to a thousandth after one and a half periods of its edge.
@@ -92,6 +94,12 @@ class EpochFilter:
         self._coarse, self._fine = np.arange(0, cycles.size, 64)[:, None], np.arange(64)
         self._blank = None if blank_ms is None else [edge * per_ms - self.span[0] for edge in blank_ms]
         self._window = [(edge + delay_ms) * per_ms - self.span[0] for edge in window_ms]
+        self._hum: Floats | None = None
+        if notches_hz:
+            seconds = np.arange(*self.span) / rate_hz
+            turns = 2 * np.pi * np.outer(notches_hz, seconds)
+            # With a line among them, an offset or a drift is not taken for hum.
+            self._hum = np.linalg.qr(np.vstack([seconds**0, seconds, np.cos(turns), np.sin(turns)]).T)[0]
 
     def between(self, from_ms: float, to_ms: float) -> slice:
         """The output samples in an interval."""
@@ -99,25 +107,32 @@ class EpochFilter:
         return slice(int(start), int(stop))
 
     def bridged(self, samples: Floats, fraction: float, neighbours: Sequence[float] = ()) -> Floats:
-        """A copy with a straight line for each artefact. `neighbours` are in samples from the onset."""
+        """A copy with a straight line for each artefact, along the last axis.
+
+        `neighbours` are in samples from the onset.
+        """
         trace = np.array(samples, np.float64)
         if self._blank is None:
             return trace
-        (first, last), end = self._blank, trace.size - 1
+        (first, last), end = self._blank, trace.shape[-1] - 1
         apart = [at for at in neighbours if at + last < self._window[0] or at + first > self._window[1]]
         for at in (0.0, *apart):
             start, stop = math.floor(first + at + fraction), math.ceil(last + at + fraction)
             if stop > 0 and start < end:
                 # At an end of the epoch the line is level.
                 low, high = max(start, 0), min(stop, end)
-                left, right = trace[high if start < 0 else low], trace[low if stop > end else high]
-                trace[low : high + 1] = left + (right - left) / (high - low) * np.arange(high - low + 1)
+                left, right = (
+                    trace[..., at, None] for at in (high if start < 0 else low, low if stop > end else high)
+                )
+                trace[..., low : high + 1] = left + (right - left) / (high - low) * np.arange(high - low + 1)
         return trace
 
     def __call__(self, samples: Floats, fraction: float) -> Floats:
         """`samples` covers `span` about a cut whose true onset is `fraction` of a sample later."""
-        trace = _level_ends(self.bridged(samples, fraction))
-        spectrum = np.fft.rfft(trace, self._length) * self._gain
+        trace = self.bridged(samples, fraction)
+        if self._hum is not None:
+            trace -= self._hum @ (trace @ self._hum)
+        spectrum = np.fft.rfft(_level_ends(trace), self._length) * self._gain
         if shift := fraction + self._late:
             # A phase ramp as the product of two short ones, as exponentials cost more than the FFT.
             turn = self._turn * shift

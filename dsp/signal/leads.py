@@ -34,7 +34,11 @@ class SpectrumMeter:
             bands / np.maximum(bands.sum(axis=0), 1) * 2800 / (rate_hz * self._window @ self._window)
         )
 
+    def powers(self, samples: Floats) -> Floats:
+        """The power density in a low, a middle and a high band, in place of the last axis."""
+        lines = np.fft.rfft((samples - samples.mean(axis=-1, keepdims=True)) * self._window)
+        return np.asarray(np.abs(lines[..., : len(self._bands)]) ** 2 @ self._bands)
+
     def __call__(self, samples: Floats) -> Spectrum:
-        lines = np.fft.rfft((samples - samples.mean()) * self._window)[: len(self._bands)]
-        low, middle, high = (np.abs(lines) ** 2 @ self._bands).tolist()
+        low, middle, high = self.powers(samples).tolist()
         return Spectrum(high**0.5, max(low, middle) / max(high, 1e-300))

@@ -7,6 +7,7 @@ import numpy as np
 
 from stillear.acq.rigs.interface import PULSE_S, Block
 from stillear.acq.rigs.virtual.background import Background
+from stillear.acq.rigs.virtual.head import pattern
 from stillear.acq.rigs.virtual.mixer import Mixer
 from stillear.acq.rigs.virtual.scalp import Evoked
 from stillear.configs.listener import Listener
@@ -30,6 +31,7 @@ class Amplifier:
         self._mains_hz = config.mains_hz or 50
         noise_rng, self._rng = rng.spawn(2)
         self._background = Background(listener, config.virtual.channels, rate_hz, self._mains_hz, noise_rng)
+        self._pattern = pattern(config.virtual.channels - len(ELECTRODES)).astype(np.float32)
         self._ratio = rate_hz * (1 + self._faults.drift_ppm / 1e6) / audio_rate_hz
         self._latency = self._rng.uniform(0, self._faults.latency_ms / 1e3) * rate_hz
         self._signals, self._word = {name: Mixer() for name in ELECTRODES}, Mixer()
@@ -57,8 +59,9 @@ class Amplifier:
             if extra < self._faults.extra_triggers:
                 self._word.add(start + int(place * (stop - start)), pulse)
         eeg = self._background.next(stop - start)
-        for column, signal in enumerate(self._signals.values()):
-            eeg[:, column] += signal.take(len(eeg))
+        signals = np.column_stack([each.take(len(eeg)) for each in self._signals.values()])
+        eeg[:, : len(ELECTRODES)] += signals
+        eeg[:, len(ELECTRODES) :] += signals[:, :1] * self._pattern
         word = np.minimum(self._word.take(len(eeg)), 1) * (failure != "no-triggers")
         if failure == "volts":
             eeg *= 1e-6

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stillear.acq.rigs.virtual.head import mixing
 from stillear.acq.rigs.virtual.noise import Bursts, ColouredNoise
 from stillear.configs.listener import Listener
 from stillear.dsp.core.arrays import Floats
@@ -25,8 +26,10 @@ class Background:
     def __init__(
         self, listener: Listener, channels: int, rate_hz: float, mains_hz: float, rng: np.random.Generator
     ) -> None:
-        noise_rng, burst_rng, self._other_rng = rng.spawn(3)
-        self._rms, self._others = max(listener.noise_uv, AMPLIFIER_UV), channels - len(SHARES)
+        noise_rng, burst_rng, other_rng = rng.spawn(3)
+        self._rms, others = max(listener.noise_uv, AMPLIFIER_UV), channels - len(SHARES)
+        self._others = ColouredNoise(pink, rate_hz, other_rng, others) if others else None
+        self._mixing = mixing(others).astype(np.float32)
         self._noise = ColouredNoise(pink, rate_hz, noise_rng, len(SHARES))
         self._bursts = Bursts(listener.bursts_per_minute, COUGH_GAINS, rate_hz, burst_rng)
         self._scales = (self._rms * np.sqrt(SHARES)).astype(np.float32)
@@ -41,12 +44,13 @@ class Background:
 
     def next(self, count: int) -> Floats:
         """Samples × channels in µV: the vertex, the left ear, the right ear, and any others."""
-        samples = self._noise.next(count) * self._bursts.next(count)[:, None] * self._scales + self._offsets
+        noise, swell = self._noise.next(count), self._bursts.next(count)[:, None]
+        samples = noise * swell * self._scales + self._offsets
         places = (np.arange(self._at, self._at + count) * self._step).astype(np.int64)
-        samples[:, 0] += np.take(self._cycle, places % 4096)
+        hum = np.take(self._cycle, places % 4096)
+        samples[:, 0] += hum
         self._at += count
-        if not self._others:
+        if self._others is None:
             return samples
-        # Nothing analyses the other channels, so they get the cheapest noise.
-        others = (self._other_rng.random((count, self._others), np.float32) - 0.5) * (10 * self._rms)
-        return np.hstack([samples, others])
+        others = np.hstack([noise[:, :1], self._others.next(count)]) @ self._mixing.T
+        return np.hstack([samples, others * (swell * self._scales[0]) + hum.astype(np.float32)[:, None]])

@@ -83,6 +83,7 @@ class VirtualRig(PacedRig):
         return futures
 
     def _open_eeg(self) -> StreamSpec:
+        eeg = self._config.eeg
         names = [*ELECTRODES.values(), *(f"E{n + 1}" for n in range(3, self._config.virtual.channels))]
         units = dict.fromkeys(names, "microvolts") | {"Trigger": "code"}
         source_id = f"stillear-{self._run_id}-eeg"
@@ -92,7 +93,7 @@ class VirtualRig(PacedRig):
             name="eeg",
             query=("source_id", source_id),
             onsets=Onsets("trigger", "Trigger"),
-            electrodes=ELECTRODES,
+            electrodes=ELECTRODES | (eeg.vertices if eeg and isinstance(eeg.vertex, tuple) else {}),
             counter="Counter",
             delay_ms=self._config.virtual.delay_ms,
             least_rms=AMPLIFIER_UV / 40,

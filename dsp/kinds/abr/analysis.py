@@ -36,6 +36,8 @@ from stillear.dsp.signal.filters import EpochFilter
 from stillear.dsp.signal.stimuli import ToneBurst
 
 AFTER_WAVE_I_MS = 3.5
+HUM_HZ = (50, 60, 150, 180)
+"""Near threshold wave V is slow, and this hum would hide it."""
 
 
 class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
@@ -43,6 +45,8 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     blank_ms: tuple[float, float] | None = None
     """From the onset: the artefact's interval, which is bridged before filtering."""
     estimator: Estimator = "weighted"
+    in_audiogram: bool = False
+    """Whether it is one level of an audiogram's search, whose bursts may overlap at random."""
 
     test = "abr"
     own_options = ("species", "estimator", "blank_ms")
@@ -83,14 +87,14 @@ class AbrRecording(EvokedRecording):
                 f"{analysis.band_hz[1]:g} Hz. Record at {2.5 * analysis.band_hz[1]:g} Hz or more, "
                 "or lower the band."
             )
-        delay = source.delay_ms or 0.0
+        delay, top_hz = source.delay_ms or 0.0, analysis.band_hz[1]
         start, stop = self.window_ms = analysis.window(source)
         period = analysis.period_s * 1000
         kept = (min(-min(5.0, period / 8), start), max(min(20.0, period - delay), stop))
         # The weight comes from about a period, which, if long, is moved clear of the next sound's artefact.
-        weighed = (
-            (-0.2 * min(period, 100), 0.8 * min(period, 100)) if period >= 60 else (-delay, period - delay)
-        )
+        # An audiogram's band is low, and its power in one period too uncertain to weigh by.
+        reach = 100.0 if analysis.in_audiogram else min(period, 100)
+        weighed = (-0.2 * reach, 0.8 * reach) if reach >= 60 else (-delay, period - delay)
         weighed = (min(weighed[0], start), max(weighed[1], stop))
         cut = EpochFilter(
             source.rate_hz,
@@ -99,16 +103,21 @@ class AbrRecording(EvokedRecording):
             delay_ms=delay,
             blank_ms=analysis.blank_ms,
             window_ms=self.window_ms,
-            least_rate_hz=max(10 * analysis.band_hz[1], 8000),
+            least_rate_hz=8 * top_hz if analysis.in_audiogram else max(10 * top_hz, 8000),
             published=analysis.method == "published",
+            notches_hz=HUM_HZ * analysis.in_audiogram,
         )
         per_ms = source.rate_hz / 1000
         self.core = (math.floor((start + delay) * per_ms), math.ceil((stop + delay) * per_ms))
         self._kept, self._weighed = cut.between(*kept), cut.between(*weighed)
         self._response = cut.between(start, stop)
         self._apart = weighed[1] - weighed[0] >= max(50, 4 * (stop - start))
+        if analysis.in_audiogram:
+            # Ten such recordings run at once, and their low band needs few samples.
+            stride = max(int(cut.rate_hz / (8 * top_hz)), 1)
+            self._kept = slice(self._kept.start, self._kept.stop, stride)
         self.time_ms = cut.time_ms[self._kept]
-        self.window = slice(self._response.start - self._kept.start, self._response.stop - self._kept.start)
+        self.window = slice(*np.searchsorted(self.time_ms, (start - 1e-9, stop - 1e-9)).tolist())
         self.late: slice | None = None
         """The part of the window that follows a person's wave I, if it can hold wave V."""
         if analysis.species == "human" and stop >= AFTER_WAVE_I_MS + 3:
@@ -198,17 +207,25 @@ class AbrRecording(EvokedRecording):
         sound = analysis.sound and msgspec.structs.replace(analysis.sound, level_db=0)
         period_s = analysis.period_s if sound and not analysis.from_file else None
         series = None if analysis.control else (sound, period_s, analysis.reference)
-        return Member(self.result(), self.average(), series, track=analysis.method != "published")
+        return Member(
+            self.result(),
+            self.average(),
+            series,
+            analysis.method != "published",
+            in_audiogram=analysis.in_audiogram,
+        )
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, running, average = self.analysis, self.running, self.average()
         sound = analysis.sound
         details = AbrDetails(
-            **msgspec.structs.asdict(analysis.details(self.source)),
+            **msgspec.structs.asdict(self.details()),
             species=analysis.species,
             blank_ms=list(analysis.blank_ms) if analysis.blank_ms else None,
             estimator=None if analysis.method == "published" else analysis.estimator,
         )
+        if analysis.in_audiogram:
+            details = msgspec.structs.replace(details, notches_hz=list(HUM_HZ))
         if isinstance(running, SegmentedAverage) and average and running.noise:
             ratio = float(average.mean[self.window].var()) / (running.noise / 1000) ** 2
             details = msgspec.structs.replace(

@@ -19,6 +19,7 @@ class AbrDetails(EvokedDetails, frozen=True, kw_only=True):
     species: Species = "human"
     blank_ms: list[float] | None = None
     estimator: Estimator | None = None
+    notches_hz: list[float] | None = None
     troughs_ms: dict[str, float] = {}
     """By the numeral of each wave that was detected."""
     rms: Rms | None = None
@@ -35,8 +36,10 @@ def abr_methods(details: AbrDetails) -> list[str]:
     bridged = (
         f"The stimulus artefact, {span(details.blank_ms)} ms from the onset, was bridged by a straight line."
     )
+    notches = ", ".join(f"{each:g}" for each in details.notches_hz or ())
     return [
         *reference_sentences(details),
         *[bridged] * bool(details.blank_ms),
+        *[f"Sines of {notches} Hz were fitted to each epoch, and taken out."] * bool(notches),
         *averaging_sentences(details, details.estimator),
     ]

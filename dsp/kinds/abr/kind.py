@@ -9,6 +9,7 @@ from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.kinds import Kind
 from stillear.dsp.core.options import LEAST_TRIALS, FileOptions
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
+from stillear.dsp.kinds.abr.audiogram_step import AudiogramStep
 from stillear.dsp.kinds.abr.details import AbrDetails, abr_methods
 from stillear.dsp.kinds.abr.series import conclude_abrs
 from stillear.dsp.kinds.abr.species import BAND_HZ, BLANK_UNTIL_MS, WINDOW_MS
@@ -56,3 +57,4 @@ ABR = Kind(
     for_file=_for_file,
 )
 ABR_THRESHOLD = Kind(title=ABR.title, step=AbrThresholdStep)
+ABR_AUDIOGRAM = Kind(title=ABR.title, step=AudiogramStep)

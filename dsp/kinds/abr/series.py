@@ -10,6 +10,7 @@ import numpy as np
 from stillear.dsp.core.metrics import estimate, listed
 from stillear.dsp.core.scales import UNKNOWN, scale_of_series, threshold_scales, with_scale
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.audiogram import audiogram_plot, searched_threshold
 from stillear.dsp.kinds.abr.peaks import Pick, placed
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.kinds.abr.waves import (
@@ -35,6 +36,7 @@ class Member:
     track: bool = True
     picked: bool = True
     """False if its waves are picked only in its series, which saves picking them twice."""
+    in_audiogram: bool = False
 
 
 def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
@@ -45,10 +47,10 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
     for member in members:
         if member.series is not None and member.result.level_db is not None and member.average is not None:
             groups.setdefault(member.series, []).append(member)
-    found, prefixes = Result(), set()
+    found, prefixes, audiogram = Result(), set(), []
     for group in groups.values():
         group.sort(key=_level, reverse=True)
-        if len(set(map(_level, group))) < 2:
+        if len(set(map(_level, group))) < 2 and not group[0].in_audiogram:
             continue
         _track(group)
         frequency = group[0].result.frequency_hz
@@ -62,10 +64,15 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         # Where a level was repeated, its quietest recording speaks for it.
         by_noise = sorted(group, key=lambda member: member.result.residual_noise_nv or 0, reverse=True)
         verdicts = {_level(member): member.result.response for member in by_noise}
-        if len(verdicts) > 2:
+        if group[0].in_audiogram:
+            audiogram.append({"name": name, **searched_threshold(frequency or 0.0, verdicts)})
+        elif len(verdicts) > 2:
             lowest = threshold(verdicts)
             scales = threshold_scales(lowest["threshold_db"], [member.result for member in group])
             found.thresholds.append({"name": name, "frequency_hz": frequency, **lowest, **scales})
+    if audiogram:
+        found.thresholds.extend(audiogram)
+        found.plots.insert(0, audiogram_plot(audiogram))
     found.recordings.extend(with_scale(member.result) for member in members)
     return found
 

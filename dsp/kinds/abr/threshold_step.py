@@ -44,10 +44,13 @@ class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-thresh
     def _name(self, level_db: float) -> str:
         return f"{self.name}-{level_db:g}"
 
+    def _next(self, heard: Mapping[float, bool]) -> float | None:
+        return next_level(self.levels_db, self.start_db, heard)
+
     def conditions(self) -> tuple[Condition, ...]:
         """Forecasts count only the levels that a typical listener's search visits."""
         heard: dict[float, bool] = {}
-        while (level := next_level(self.levels_db, self.start_db, heard)) is not None:
+        while (level := self._next(heard)) is not None:
             heard[level] = level >= _TYPICAL_THRESHOLD_DB
         conditions = {level: self.at_level(self._name(level), level) for level in self.levels_db}
         return tuple(
@@ -57,7 +60,7 @@ class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-thresh
 
     def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
         heard: dict[float, bool] = {}
-        while (level := next_level(self.levels_db, self.start_db, heard)) is not None:
+        while (level := self._next(heard)) is not None:
             recording = recordings[self._name(level)]
             if recording.stop is None:
                 return (self.at_level(self._name(level), level),)

@@ -58,8 +58,10 @@ def reach(log_ratios: Floats, alpha: float) -> Reach | None:
     return Reach(likeliest + 1, min(fewest, likeliest) + 1, max(most, likeliest) + 1)
 
 
-def next_level(levels: Sequence[float], start: float, heard: Mapping[float, bool]) -> float | None:
-    """Down by 20 dB while there is a response, up by 10 dB while there is none, then by halves.
+def next_level(
+    levels: Sequence[float], start: float, heard: Mapping[float, bool], down_db: float = 20
+) -> float | None:
+    """Down while there is a response, up by 10 dB while there is none, then by halves.
 
     None once neighbours on the ladder `levels` bracket the threshold, or the ladder has ended.
     """
@@ -68,8 +70,24 @@ def next_level(levels: Sequence[float], start: float, heard: Mapping[float, bool
     if lowest is None:
         aim = start if missed is None else missed + 10
     else:
-        aim = lowest - 20 if missed is None else (lowest + missed) / 2
+        aim = lowest - down_db if missed is None else (lowest + missed) / 2
     between = [
         level for level in levels if (missed is None or level > missed) and (lowest is None or level < lowest)
     ]
     return min(between, key=lambda level: (abs(level - aim), level), default=None)
+
+
+def confirmed(heard: Mapping[float, bool]) -> dict[float, bool]:
+    """A response counts only if every louder level that was tried has one too."""
+    return {level: all(heard[each] for each in heard if each >= level) for level in heard}
+
+
+def next_confirmed_level(levels: Sequence[float], start: float, heard: Mapping[float, bool]) -> float | None:
+    """As `next_level`, and then 10 dB above a lone response. Many searches would else find a false one."""
+    heard = confirmed(heard)
+    level, found = next_level(levels, start, heard, down_db=10), [each for each in heard if heard[each]]
+    if level is not None or len(found) != 1:
+        return level
+    return min(
+        (each for each in levels if each > found[0]), key=lambda each: abs(each - found[0] - 10), default=None
+    )

@@ -110,6 +110,11 @@ class EfrRecording(EvokedRecording):
         """The standard error of the summed harmonics, which depends on the noise alone."""
         return 1000 * math.sqrt(variance[: self._width].sum() / 2)
 
+    def noise_gain(self, frequency_hz: Floats) -> Floats:
+        """Only the noise about the harmonics."""
+        apart = np.abs(frequency_hz[:, None] - self.frequencies_hz).min(axis=1)
+        return np.asarray(apart <= max(0.2 * self.analysis.modulation_hz, frequency_hz[1]), float)
+
     def lines(self, vectors: Floats) -> Complexes:
         """The harmonics of a vector, or of each of several."""
         return np.ascontiguousarray(vectors[..., : self._width]).view(np.complex128)
@@ -143,7 +148,7 @@ class EfrRecording(EvokedRecording):
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, sound = self.analysis, self.analysis.sound
-        settings = msgspec.structs.replace(analysis.details(self.source), window_ms=list(self.window_ms))
+        settings = msgspec.structs.replace(self.details(), window_ms=list(self.window_ms))
         details = EfrDetails(**msgspec.structs.asdict(settings), modulation_hz=analysis.modulation_hz)
         warnings = []
         if self.frequencies_hz.size < analysis.harmonics:

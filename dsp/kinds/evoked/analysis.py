@@ -9,7 +9,7 @@ from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.details import times_from
-from stillear.dsp.core.options import LEAST_TRIALS, FileOptions, Method
+from stillear.dsp.core.options import LEAST_TRIALS, Combine, FileOptions, Method
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.details import EvokedDetails
@@ -33,6 +33,7 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     level_db: float | None = None
     level_scale: str | None = None
     control: bool = False
+    combine: Combine = "weights"
 
     own_options: ClassVar[tuple[str, ...]] = ()
     """The fields that `analyze`'s options of the same names change."""
@@ -40,6 +41,11 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     @property
     def target_nv(self) -> float | None:
         return self.rule.target
+
+    @property
+    def learns_weights(self) -> bool:
+        """The published method takes the plain mean of several channels."""
+        return self.combine == "weights" and self.method != "published"
 
     def whole_window(self, source: StreamInfo) -> tuple[float, float]:
         """In ms from the sound's arrival."""
@@ -75,7 +81,7 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
             return self
         changes: dict[str, Any] = {
             key: getattr(options, key)
-            for key in ("band_hz", "window_ms", "method", *self.own_options)
+            for key in ("band_hz", "window_ms", "method", "combine", *self.own_options)
             if getattr(options, key) is not None
         }
         if options.window_ms:

@@ -3,9 +3,13 @@
 from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.details import Details
 from stillear.dsp.core.methods import plain_methods, span, window_sentences
-from stillear.dsp.core.options import Estimator, Method
+from stillear.dsp.core.options import Combine, Estimator, Method
 
 _REFERENCES = {"same": "ipsilateral", "far": "contralateral"}
+_COMBINING = {
+    "weights": "combined with the weights, summing to one, that minimised the noise of earlier epochs",
+    "mean": "averaged with equal weights",
+}
 _AVERAGING = {
     "weighted": "Each epoch was weighted by the inverse of its noise power.",
     "fsp": "Epochs had equal weights, and the noise was estimated from a single point (Fsp).",
@@ -19,12 +23,20 @@ class EvokedDetails(Details, frozen=True, kw_only=True):
     """None for an average that another system made."""
     delay_ms: float | None = None
     reference: list[ReferenceSide] = []
+    combine: Combine | None = None
+    channel_weights: dict[str, float] | None = None
+    """Where several channels were combined, each one's mean weight."""
 
 
 def reference_sentences(details: EvokedDetails) -> list[str]:
     sides = [_REFERENCES[side] for side in details.reference]
     reference = f"the {sides[0]} electrode" if len(sides) == 1 else "the mean of both sides"
-    return [f"The vertex was referenced to {reference}."] * bool(sides)
+    found = [f"The vertex was referenced to {reference}."] * bool(sides)
+    if details.channel_weights:
+        found.append(
+            f"The channels {', '.join(details.channel_weights)} were {_COMBINING[details.combine or 'mean']}."
+        )
+    return found
 
 
 def averaging_sentences(details: EvokedDetails, estimator: Estimator | None = None) -> list[str]:

@@ -1,11 +1,17 @@
 """What every recording of the EEG shares: it watches its lead and its onsets, and says what is wrong."""
 
+import msgspec
+
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.epoch import Epoch
+from stillear.dsp.core.options import Combine
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
-from stillear.dsp.signal.filters import EpochFilter
+from stillear.dsp.kinds.evoked.details import EvokedDetails
+from stillear.dsp.signal.channels import ChannelWeights
+from stillear.dsp.signal.filters import EpochFilter, butterworth_gain
 from stillear.dsp.signal.leads import DEAD_PER_LEAST, SpectrumMeter
 from stillear.dsp.signal.timing import OnsetWatch
 
@@ -37,11 +43,13 @@ class EvokedRecording(AveragingRecording):
         self._meter = SpectrumMeter(self._metered.stop - self._metered.start, source.rate_hz)
         self.onsets = OnsetWatch(source.rate_hz)
         self._leads = running.watch_leads(DEAD_PER_LEAST * least)
+        self._least_rms = least
+        self._channels: ChannelWeights | None = None
 
     def add(self, epoch: Epoch) -> None:
         if self.stop is not None:
             return
-        samples = self.cut.bridged(epoch.trace, epoch.fraction, epoch.neighbours)
+        samples = self.cut.bridged(self._combined(epoch), epoch.fraction, epoch.neighbours)
         vector, power = self.reduce(samples, epoch.fraction)
         if not self.implausible(power):
             self._leads.expect(self._meter(samples[self._metered]))
@@ -49,12 +57,41 @@ class EvokedRecording(AveragingRecording):
                 self.onsets.add(epoch)
         self.add_reduced(vector, power, epoch.polarity)
 
+    def _combined(self, epoch: Epoch) -> Floats:
+        count, channels = epoch.samples.shape
+        if channels == 1:
+            return epoch.trace
+        if self._channels is None:
+            self._channels = ChannelWeights(
+                self.source.channels or [str(each + 1) for each in range(channels)],
+                count,
+                self.source.rate_hz,
+                self.analysis.period_s,
+                self._least_rms,
+                lambda traces, each: self.cut.bridged(traces, each.fraction, each.neighbours),
+                self.noise_gain,
+                self.analysis.learns_weights,
+            )
+        return self._channels.combine(epoch)
+
+    def noise_gain(self, frequency_hz: Floats) -> Floats:
+        """How much the noise at each frequency matters."""
+        return butterworth_gain(frequency_hz, self.analysis.band_hz)
+
+    def details(self) -> EvokedDetails:
+        details = self.analysis.details(self.source)
+        if self._channels is None:
+            return details
+        combine: Combine = "weights" if self.analysis.learns_weights else "mean"
+        return msgspec.structs.replace(details, combine=combine, channel_weights=self._channels.weights())
+
     def rejections(self) -> dict[str, int]:
         return super().rejections() | ({"dead lead": self.running.dead} if self.running.dead else {})
 
     def doubts(self, response: str) -> list[str]:
         """Warnings of whatever can have made the verdict or the amplitudes wrong."""
         name, found = self.analysis.name, self._lead_warnings()
+        found += self._channels.warnings(name) if self._channels else []
         if self.analysis.control and response == "present":
             found.append(
                 f"{name} shows a response with no sound in the ear, so the electrodes pick up the "

@@ -2,12 +2,14 @@
 
 import math
 
+import msgspec
+
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
-from stillear.dsp.core.options import Method
+from stillear.dsp.core.options import Combine, Method
 from stillear.dsp.core.step import Step
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 
@@ -28,6 +30,7 @@ class EvokedStep(Step, frozen=True, kw_only=True):
     method: Method = "default"
     drop_trials: int | None = None
     control: bool = False
+    combine: Combine = "weights"
 
     def __post_init__(self) -> None:
         within("period_ms", self.period_ms, 5, 10_000)
@@ -78,7 +81,7 @@ class EvokedStep(Step, frozen=True, kw_only=True):
             sound=analysis.sound,
             period_s=analysis.period_s,
             jitter_s=jitter_s if self.jitter_ms is None else self.jitter_ms / 1000,
-            analyses=(analysis,),
+            analyses=(msgspec.structs.replace(analysis, combine=self.combine),),
             polarity="alternating" if self.alternate else "condensation",
             likely=min(max(needed, self.least_trials), self.cap_trials),
             most=self.cap_trials,

@@ -137,7 +137,7 @@ class WaveformRecording(EvokedRecording):
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, averager = self.analysis, self.running.averager
         result = msgspec.structs.replace(
-            analysis.details(self.source).onto(result),
+            self.details().onto(result),
             test=analysis.test,
             residual_noise_nv=self.running.noise,
             level_db=analysis.sound.level_db if analysis.sound else analysis.level_db,

@@ -1,0 +1,53 @@
+"""Tone-burst thresholds as an estimated audiogram."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stillear.dsp.core.hearing import burst_threshold_db
+from stillear.dsp.core.scales import PESPL
+from stillear.dsp.kinds.abr.thresholds import confirmed, threshold
+from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.results import Verdict
+
+
+def in_nhl(frequency_hz: float, level_db: float) -> float:
+    return float(round(level_db - burst_threshold_db(frequency_hz)))
+
+
+def searched_threshold(frequency_hz: float, verdicts: Mapping[float, Verdict]) -> dict[str, Any]:
+    """A response that a louder level does not confirm counts as inconclusive."""
+    heard = confirmed({level: verdict == "present" for level, verdict in verdicts.items()})
+    doubted = [level for level in heard if verdicts[level] == "present" and not heard[level]]
+    found = threshold({**verdicts, **dict.fromkeys(doubted, "inconclusive")})
+    level_db = found["threshold_db"]
+    nhl = None if level_db is None else in_nhl(frequency_hz, level_db)
+    return {"frequency_hz": frequency_hz, **found, "scale": PESPL, "threshold_db_nhl": nhl}
+
+
+def audiogram_plot(thresholds: Sequence[Mapping[str, Any]]) -> Plot:
+    found = [each for each in thresholds if each["threshold_db"] is not None]
+    missed = [each for each in thresholds if each["threshold_db"] is None]
+    traces = [
+        Trace(
+            "ABR threshold",
+            [each["frequency_hz"] for each in found],
+            [each["threshold_db_nhl"] for each in found],
+            style="line-points",
+        ),
+        Trace(
+            "no response found up to here",
+            [each["frequency_hz"] for each in missed],
+            [in_nhl(each["frequency_hz"], each["levels_db"][-1]) for each in missed],
+            role="noise",
+            style="points",
+        ),
+    ]
+    return Plot(
+        "Estimated audiogram (an ABR needs more sound than hearing does)",
+        "Hz",
+        "dB nHL",
+        [each for each in traces if each.x],
+        log_x=True,
+        downward=True,
+        y_span=(0.0, 80.0),
+    )
