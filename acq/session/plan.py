@@ -63,8 +63,12 @@ class ProfileWanted(msgspec.Struct, frozen=True):
     final: bool = False
     complete: bool = True
     """False if the session has ended before its last step did."""
+    simulations: bytes = b""
+    """Those of the ear that was recorded at the same time, so that comparing the two needs no more."""
 
 
 class ProfileReady(msgspec.Struct, frozen=True):
     profile: Profile | None
     problem: str | None = None
+    simulations: bytes = b""
+    """With a final profile. Only a profiler reads them."""

@@ -21,6 +21,7 @@ class ProfilerLink:
         self.profile: Profile | None = None
         self.progress = ""
         self.problem: str | None = None
+        self.simulations = b""
 
     def keep_up(self, recordings: Callable[[], list[RecordingResult]]) -> None:
         """Take the profiler's news, and now and then send it ours. It never waits."""
@@ -54,6 +55,7 @@ class ProfilerLink:
                 message, wait_s = self._connection.recv(), 0.0
                 if isinstance(message, ProfileReady):
                     self.profile, self.problem = message.profile, message.problem
+                    self.simulations = message.simulations
                     self._busy, self._answered, self.progress = False, time.monotonic(), ""
                 else:
                     self.progress = message

@@ -190,7 +190,10 @@ class Recorder:
         if any(each.trials for each in result.recordings):
             operator.say("profiling", "Working out the profile")
             try:
-                wanted = ProfileWanted(result.recordings, final=True, complete=result.complete)
+                first = self._ears[0].profiler.simulations
+                wanted = ProfileWanted(
+                    result.recordings, final=True, complete=result.complete, simulations=first
+                )
                 profile = ear.profiler.wait_for(wanted, operator.attend)
                 problem = ear.profiler.problem
             except Quit:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 import sys
 from pathlib import Path
 
@@ -20,14 +21,15 @@ def serve(connection: processes.Pipe, path: Path) -> None:
         wanted = connection.recv()
         try:
             profiler = profiler or profiler_for(SessionFolder(path))
+            if wanted.simulations:
+                profiler.done |= pickle.loads(wanted.simulations)
             # An ear that was recorded at the same time has only now stored its result.
             if wanted.final and (folder := SessionFolder(path)).info.pair:
                 profiler.compare_with(case_of(folder).other_ear)
-            answer = ProfileReady(
-                profiler.update(
-                    wanted.recordings, connection.send, final=wanted.final, complete=wanted.complete
-                )
+            profile = profiler.update(
+                wanted.recordings, connection.send, final=wanted.final, complete=wanted.complete
             )
+            answer = ProfileReady(profile, simulations=pickle.dumps(profiler.done) if wanted.final else b"")
         except Exception as error:
             answer = ProfileReady(None, str(processes.explain(error)).rstrip("."))
         connection.send(answer)
