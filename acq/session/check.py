@@ -30,8 +30,7 @@ def check_rate(writer: StreamWriter, analyses: Iterable[Analysis]) -> None:
             if analysis.stream == writer.spec.name:
                 analysis.start(source, np.random.default_rng(0))
     except InputError as error:
-        hint = " In the BioSemi app, untick resampling; on its box, use speed mode 6 or 7."
-        raise InputError(f"{error}{hint * writer.biosemi}") from None
+        raise InputError(f"{error} {writer.vendor.rate}".rstrip()) from None
 
 
 def silent_check(

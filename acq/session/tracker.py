@@ -18,6 +18,7 @@ from stillear.acq.rigs.interface import Block, Presentation, Take
 from stillear.acq.session.matching import Matcher
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store.raw import SegmentReader
+from stillear.acq.streams.vendors import BIOSEMI
 from stillear.acq.streams.writer import StreamWriter
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.roles import active_channels
@@ -129,7 +130,7 @@ class StreamTrack:
         return Trouble(
             "fault",
             f"No triggers came in the {spec.name} stream {when}. Check the trigger cable, and that "
-            f"{spec.onsets.channel!r} is the trigger channel.",
+            f"{spec.onsets.channel!r} is the trigger channel. {self.writer.vendor.channels}".rstrip(),
         )
 
     def close(self) -> None:
@@ -220,7 +221,7 @@ class TakeTracker:
         columns = [layout.channels.index(name) for name in names]
         found = diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
         found = with_spares(found, active_channels(layout.electrodes))
-        if track.writer.biosemi and track.writer.spec.onsets.source == "trigger":
+        if track.writer.vendor is BIOSEMI and track.writer.spec.onsets.source == "trigger":
             return with_biosemi_status(found, samples[:, track.column])
         return found
 

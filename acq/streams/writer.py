@@ -14,8 +14,10 @@ from stillear.acq.ipc import processes
 from stillear.acq.store.events import Layout
 from stillear.acq.store.raw import SegmentWriter
 from stillear.acq.streams import lsl
+from stillear.acq.streams.counter import EXACT, MOST_BREAKS, Counter
 from stillear.acq.streams.description import StreamSpec
 from stillear.acq.streams.units import microvolts_per_unit
+from stillear.acq.streams.vendors import vendor_of
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import Fault, InputError
 
@@ -24,8 +26,6 @@ JUMP_S = 0.5
 """Stamps are too rough to show small losses. Those show in a counter, or as triggers off their schedule."""
 COUNT_S = 2.0
 """The least time over which arriving samples tell the stream's rate."""
-EXACT = 2**24
-"""float32 holds whole numbers up to here."""
 
 
 class Span(msgspec.Struct, frozen=True):
@@ -47,7 +47,7 @@ class StreamWriter:
         self._inlet: lsl.Inlet | None = None
         self._writer: SegmentWriter | None = None
         self._cause = "the stream began"
-        self._last: tuple[float, float] | None = None
+        self._last_stamp: float | None = None
         self._closing = threading.Event()
         self.spans: list[Span] = []
         self.counted_hz: float | None = None
@@ -75,13 +75,14 @@ class StreamWriter:
 
     def _connect(self, timeout_s: float) -> Layout:
         spec, inlet = self.spec, lsl.Inlet(self.spec.query, timeout_s)
-        names = inlet.channels
-        for name in (*spec.electrodes.values(), spec.onsets.channel, *filter(None, [spec.counter])):
-            if name not in names:
-                raise InputError(
-                    f"The {spec.name} stream has no channel {name!r}. "
-                    f"Name one of these in the rig file: {', '.join(names)}."
-                )
+        names, self.vendor = inlet.channels, vendor_of(inlet.name)
+        wanted = (*spec.electrodes.values(), spec.onsets.channel, *filter(None, [spec.counter]))
+        if absent := [name for name in wanted if name not in names]:
+            hint = "" if absent[-1] in spec.electrodes.values() else self.vendor.channels
+            raise InputError(
+                f"The {spec.name} stream has no channel {' or '.join(map(repr, absent))}. "
+                f"Name one of these in the rig file: {', '.join(names)}. {hint}".rstrip()
+            )
         rate_hz = spec.rate_hz or inlet.rate_hz
         if rate_hz <= 0:
             raise InputError(f"The {spec.name} stream declares no rate. Give `rate_hz` in the rig file.")
@@ -90,7 +91,7 @@ class StreamWriter:
         self._kept = [column for column in range(len(names)) if column != self._counter]
         scales, units = zip(*(self._scale(inlet, column) for column in self._kept), strict=True)
         self._scales = np.array(scales, np.float32)
-        self.biosemi = inlet.name.lower().startswith("biosemi")
+        self._counts = Counter(spec.counter_wrap)
         self._inlet = inlet
         return Layout(
             rate_hz=rate_hz,
@@ -146,7 +147,7 @@ class StreamWriter:
                 return 0
             samples, stamps = self._inlet.pull()
         except lsl.Lost:
-            self._inlet = self._last = None
+            self._inlet = self._last_stamp = None
             self._break("the stream was lost")
             return 0
         if len(stamps):
@@ -167,18 +168,14 @@ class StreamWriter:
 
     def _breaks(self, samples: Any, stamps: Floats) -> list[tuple[int, str]]:
         """Where in this chunk the stream does not follow on, and why."""
-        counts = np.zeros(len(stamps)) if self._counter is None else samples[:, self._counter].astype(float)
-        last_stamp, last_count = self._last or (stamps[0], counts[0] - 1)
-        self._last = stamps[-1], counts[-1]
-        jumps = np.flatnonzero(np.abs(np.diff(stamps, prepend=last_stamp)) > JUMP_S)
+        before, self._last_stamp = self._last_stamp or stamps[0], stamps[-1]
+        jumps = np.flatnonzero(np.abs(np.diff(stamps, prepend=before)) > JUMP_S)
         found = dict.fromkeys(jumps.tolist(), "its time stamps jumped")
         if self._counter is not None:
-            steps = np.diff(counts, prepend=last_count)
-            wrap = self.spec.counter_wrap
-            wrong = (steps != 1) & (steps != 1 - wrap if wrap else counts < EXACT)
-            if wrong.sum() > 16:
+            losses = self._counts.breaks(samples[:, self._counter])
+            if len(losses) > MOST_BREAKS:
                 raise InputError(f"{self.spec.counter!r} does not count samples. Correct the rig file.")
-            found |= dict.fromkeys(np.flatnonzero(wrong).tolist(), "samples were lost")
+            found |= dict.fromkeys(losses, "samples were lost")
         return sorted(found.items())
 
     def _write(self, samples: Any) -> None:

@@ -13,6 +13,7 @@ import pytest
 from msgspec.structs import replace
 
 from stillear.configs.calibration import Calibration, Earphone, Microphone, calibration_text
+from stillear.configs.loader import shipped
 from tests.needs import program
 
 PERIOD = 2048
@@ -75,6 +76,19 @@ class Lab:
             f" 3\n{audio}\n{rest}"
         )
 
+    def shipped_rig(self, name):
+        """As it comes, but for the card and the mains."""
+        text = shipped("rig")[name].read_text(encoding="utf-8")
+        for old, new in (
+            ('"Fireface"', f'"loopback"\nblock = {PERIOD}'),
+            ("\nloopback = 2", "\nloopback = 3"),
+            ("# mains_hz", "mains_hz"),
+        ):
+            assert text.count(old) == 1
+            text = text.replace(old, new)
+        (self.folder / "rig.toml").write_text(text, encoding="utf-8")
+        self.session = "default"
+
     def calibrate(self, loop_gain_db=0.0, error_db=0.0, outputs=(1,)):
         today = datetime.date.today()
         earphone = Earphone(
@@ -103,11 +117,11 @@ class Lab:
         self.processes.append(process)
         return process
 
-    def stillear(self, line, code=0):
+    def stillear(self, line, code=0, typed=""):
         """The JSON that a command prints or, if it is to exit with 2, its message."""
-        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         process = self.start("-m", "stillear", *line.split(), "--json", **pipes)
-        out, err = process.communicate(timeout=240)
+        out, err = process.communicate(typed, timeout=240)
         assert process.returncode == code, out + err
         return err if code == 2 else json.loads(out)
 

@@ -2,10 +2,10 @@
 
 outside.py tone           a calibrator: 1 kHz at 0.1 of full scale into channel 1
 outside.py hiss           an amplifier's noise into channel 1
-outside.py biosemi RATE ID  the BioSemi app, wired to the trigger on channel 3 and to a head that hears
-                          channel 1. It obeys the lines "die" and "live", and answers any line with the
-                          time of the last sound. Before ID, "no-cms" loses its CMS electrode, and
-                          "too-fast" declares a quarter of its rate.
+outside.py MAKER RATE ID  a program of vendors.py in the LSL session ID, at its own rate if RATE is 0. It is
+                          wired to the trigger on channel 3, and to a head that hears channel 1. It obeys
+                          the lines "die" and "live", and answers any line with the time of the last sound.
+                          Before ID, "too-fast" declares a quarter of its rate.
 """
 
 import atexit
@@ -18,9 +18,9 @@ from collections import deque
 import numpy as np
 import sounddevice
 from rigs import GATE_UV
+from vendors import PROGRAMS
 
 AUDIO_HZ, BLOCK = 48000, 2048
-IDLE_WORD = -8192000 + (0 if "no-cms" in sys.argv else 1 << 20)
 
 
 def play(wave, channel):
@@ -36,24 +36,44 @@ def play(wave, channel):
         sys.stdin.read()
 
 
-class BioSemi:
-    def __init__(self, rate_hz):
+class Amplifier:
+    def __init__(self, program):
         import pylsl
 
         from stillear.acq.streams.lsl import config_text
         from stillear.configs.rig import Lsl
 
         pylsl.set_config_content(config_text(Lsl(session=sys.argv[-1])))
-        self.pylsl, self.rate_hz = pylsl, rate_hz
-        self.heard, self.sound_at, self.outlet = deque(), 0.0, None
+        self.pylsl, self.program = pylsl, program
+        self.heard, self.sound_at, self.outlet, self.sent_at = deque(), 0.0, None, 0.0
 
     def live(self):
-        labels = ["Trig1", "A1", "A2", "EX1", "EX2", "EX3"]
-        declared_hz = self.rate_hz / 4 if "too-fast" in sys.argv else self.rate_hz
-        info = self.pylsl.StreamInfo("BioSemi", "EEG", len(labels), declared_hz, "float32", "BioSemi_test")
-        info.set_channel_labels(labels)
-        info.set_channel_units(["microvolts"] * len(labels))
-        self.outlet = self.pylsl.StreamOutlet(info)
+        program, pylsl = self.program, self.pylsl
+        if program.name is None:
+            return
+        declared_hz = program.rate_hz / 4 if "too-fast" in sys.argv else program.rate_hz
+        shape = len(program.channels), declared_hz, program.dtype
+        info = pylsl.StreamInfo(program.name, "EEG", *shape, program.source_id)
+        described = info.desc().append_child("channels")
+        for label, fields in program.channels.items():
+            if isinstance(label, str):
+                channel = described.append_child("channel")
+                for key, value in {"label": label, **fields}.items():
+                    channel.append_child_value(key, value)
+        if program.markers:
+            beside = pylsl.StreamInfo(program.markers, "Markers", 1, 0, "string", program.source_id)
+            self.markers = pylsl.StreamOutlet(beside)
+        self.outlet = pylsl.StreamOutlet(info)
+        if program.first_rows:
+            self.push(np.zeros((program.first_rows, len(program.channels))))
+
+    def push(self, rows):
+        if self.program.name is None:
+            with open("board.rows", "ab") as file:
+                file.write(rows.astype(np.float64).tobytes())
+        elif outlet := self.outlet:
+            outlet.push_chunk(rows.astype(self.program.dtype), self.sent_at * self.program.stamps_late)
+            self.sent_at = self.pylsl.local_clock()
 
     def hear(self, samples, _frames, _times, _status):
         self.heard.append(samples.copy())
@@ -61,24 +81,25 @@ class BioSemi:
             self.sound_at = time.time()
 
     def poll(self):
-        rng, sent, frames, tail = np.random.default_rng(0), 0, 0, np.zeros(11)
+        program, rng, sent, frames, tail = self.program, np.random.default_rng(0), 0, 0, np.zeros(11)
+        waiting = np.zeros((0, len(program.channels)))
         # Its clock runs 30 ppm fast.
-        step = AUDIO_HZ / (self.rate_hz * (1 + 30e-6))
+        step = AUDIO_HZ / (program.rate_hz * (1 + 30e-6))
         while True:
             time.sleep(0.013)
             while self.heard:
                 audio = self.heard.popleft()
                 power = np.concatenate((tail, audio[:, 0] ** 2))
                 gate, tail = np.convolve(power, np.ones(12) / 12, "valid") > 8e-4, power[-11:]
-                stop = int(np.ceil((frames + len(audio)) / step))
-                at = (np.arange(sent, stop) * step).astype(int).clip(frames, frames + len(audio) - 1) - frames
-                sent, frames = stop, frames + len(audio)
-                chunk = rng.normal([0, 9e3, -2e3, 14e3, -6e3, 4e3], 4, (len(at), 6))
-                chunk[:, 0] = IDLE_WORD + 255 - (audio[at, 2] > 0.25)
-                chunk[:, 3] += GATE_UV * gate[at]
-                if outlet := self.outlet:
-                    outlet.push_chunk(chunk.astype(np.float32))
-                del outlet
+                numbers = np.arange(sent, sent := int(np.ceil((frames + len(audio)) / step)))
+                at = ((numbers * step).astype(int) - frames).clip(0, len(audio) - 1)
+                frames += len(audio)
+                uv = rng.uniform(-1, 1, (len(at), len(program.channels))) * (program.rate_hz / 340) ** 0.5
+                uv[:, list(program.channels).index(program.vertex)] += GATE_UV * gate[at]
+                waiting = np.concatenate((waiting, program.rows(uv, audio[at, 2] > 0.25, numbers)))
+                while len(waiting) >= (size := program.chunk or max(len(waiting), 1)):
+                    self.push(waiting[:size])
+                    waiting = waiting[size:]
 
     def run(self):
         self.live()
@@ -101,7 +122,7 @@ if __name__ == "__main__":
         noise = np.random.default_rng(0)
         play(lambda frames: noise.normal(0, 1e-4, len(frames)), 1)
     else:
-        BioSemi(float(sys.argv[2])).run()
+        Amplifier(PROGRAMS[sys.argv[1]](float(sys.argv[2]), sys.argv[3:])).run()
         # Leave JACK in order, but do not wait for liblsl.
         atexit._run_exitfuncs()
         os._exit(0)

@@ -77,18 +77,6 @@ def test_what_comes_back_is_the_intended_waveform_at_exact_onsets(lab):
     assert 20 * np.log10(np.mean(epochs, axis=0).std() / meant.std()) == pytest.approx(0, abs=0.01)
 
 
-def test_a_session_from_a_stream_like_the_biosemi_apps(lab):
-    lab.rig(rest=BIOSEMI)
-    lab.calibrate()
-    protocol(lab, 24)
-    lab.outside("biosemi", 16384)
-    result = lab.stillear(RUN)
-    (recording,) = result["recordings"]
-    assert (recording["trials"], recording["rejected"], recording["response"]) == (24, 0, "present")
-    assert recording["metrics"]["efr_uv"]["value"] == pytest.approx(gate_efr_uv(), rel=0.15)
-    assert "CMS" not in str(result["warnings"])
-
-
 def test_a_resampled_biosemi_is_refused_with_its_remedy(lab):
     lab.rig(rest=BIOSEMI)
     lab.calibrate()
