@@ -13,7 +13,7 @@ from stillear.dsp.errors import Fault, InputError
 
 COMMANDS = (
     "run", "replay", "analyze", "correct", "profile", "cohort", "norms", "mapping", "simulate",
-    "monitor", "keys", "report", "export", "judge", "calibrate", "doctor", "protocols",
+    "monitor", "keys", "report", "export", "judge", "setup", "calibrate", "doctor", "protocols",
 )  # fmt: skip
 """Each is the function `command` in the module of its name."""
 

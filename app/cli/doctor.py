@@ -66,7 +66,7 @@ def _text(found: "Diagnosis") -> str:
     if found.rig is None:
         if not found.streams:
             lines.append(_wrapped("", f"Is an amplifier's stream missing? {UNSEEN}"))
-        lines.append("To check a rig, give --rig NAME or --rig FILE.")
+        lines.append("To check a rig, give --rig NAME or --rig FILE. `stillear setup` writes one.")
     else:
         lines.append(
             "The rig is ready." if found.ok else "The rig is not ready. Mend what failed, and check again."

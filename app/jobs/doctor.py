@@ -2,16 +2,19 @@
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
 from stillear.acq.ipc import processes
-from stillear.acq.rigs.choose import rig_maker
+from stillear.acq.rigs.choose import new_run_id, rig_maker
+from stillear.acq.rigs.interface import Rig
 from stillear.acq.rigs.real.card import Device, devices, release_driver
 from stillear.acq.rigs.real.checkup import Check, check_card
+from stillear.acq.rigs.real.rig import AmplifierAlone
 from stillear.acq.session.check import Checked, check_rate, silent_check
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.tracker import Trouble
@@ -106,8 +109,7 @@ class _Examination(msgspec.Struct):
         if rig:
             if rig.audio and rig.mains_hz is None:
                 found.checks.append(Check("mains", "failed", "Set `mains_hz` to 50 or 60 in the rig file."))
-            if card_works:
-                self._collect("streams", self._check_streams(rig))
+            self._collect("streams", self._check_streams(rig, card_works))
             found.checks += self._check_protocol(rig)
         found.ok = all(check.state != "failed" for check in found.checks)
 
@@ -133,13 +135,22 @@ class _Examination(msgspec.Struct):
             )
         return [Check("protocol", "warning", text) for text in dict.fromkeys(texts)]
 
-    def _check_streams(self, rig: RigConfig) -> Iterator[Check]:
-        if rig.audio and not rig.eeg:
+    def _what_works(self, rig: RigConfig, card_works: bool) -> Callable[[], Rig] | None:
+        """The rig without the parts that have failed. None if that leaves no EEG."""
+        if rig.audio is None:
+            return rig_maker(rig, "left", self.listener, speed=math.inf)
+        looped = card_works and all(check.name != "loop-back" for check in self.found.checks)
+        if rig.eeg is None or (rig.eeg.source == "sound-card" and not looped):
+            return None
+        if not card_works:
+            return partial(AmplifierAlone, rig.eeg, new_run_id())
+        audio = rig.audio if looped else msgspec.structs.replace(rig.audio, loopback=None, microphone=None)
+        return rig_maker(msgspec.structs.replace(rig, audio=audio), "right" if audio.right else "left")
+
+    def _check_streams(self, rig: RigConfig, card_works: bool) -> Iterator[Check]:
+        if (make := self._what_works(rig, card_works)) is None:
             return
-        ear = "right" if rig.audio and rig.audio.right else "left"
-        with closing(
-            RigLink(rig_maker(rig, ear, self.listener, speed=math.inf), self.settings, (), self.raw)
-        ) as rig_link:
+        with closing(RigLink(make, self.settings, (), self.raw)) as rig_link:
             rig_link.open()
             try:
                 checked = _listen(rig_link, rig.mains_hz)
@@ -147,7 +158,7 @@ class _Examination(msgspec.Struct):
                 # A wrong rate is the likeliest reason for trouble with the triggers.
                 self.found.checks.append(self._check_rate(rig_link))
         self.found.electrodes = checked.electrodes
-        yield from _verdicts(checked)
+        yield from _verdicts(checked, card_works)
 
     def _check_rate(self, rig_link: RigLink) -> Check:
         eeg = rig_link.writers["eeg"]
@@ -170,14 +181,13 @@ def _listen(rig_link: RigLink, mains_hz: float | None, tries: int = 3) -> Checke
     return _listen(rig_link, mains_hz, tries - 1)
 
 
-def _verdicts(checked: Checked) -> Iterator[Check]:
+def _verdicts(checked: Checked, pulsed: bool) -> Iterator[Check]:
     advice = {each.advice for each in checked.electrodes}
     triggers = " ".join(problem for problem in checked.problems if problem not in advice)
-    yield (
-        Check("triggers", "failed", triggers)
-        if triggers
-        else Check("triggers", "ok", "The test pulses came on time.")
-    )
+    if not pulsed:
+        yield Check("triggers", "warning", "They cannot be checked until the sound card works.")
+    else:
+        yield Check("triggers", "failed" if triggers else "ok", triggers or "The test pulses came on time.")
     scaled = [each for each in checked.electrodes if each.problem in ("volts", "scale")]
     if scaled:
         yield Check("units", "failed", scaled[0].advice)

@@ -106,6 +106,13 @@ def _untouched(portaudio: Any, host_api: str) -> Any:
     return None
 
 
+def dropout_remedy(host_api: str) -> str:
+    """Some ASIO drivers have only the one buffer size that their own panel sets."""
+    if "ASIO" in host_api:
+        return "raise the buffer size in the card's own control panel, and set `block` in [audio] to match"
+    return "double `block` in [audio]"
+
+
 class Card:
     """Make it on the process's main thread, which ASIO demands. It is silent until it has a `source`."""
 
@@ -113,6 +120,7 @@ class Card:
         portaudio, known = _portaudio(), devices()
         self.audio, self.outputs = audio, max(*audio.sounding, audio.trigger)
         self.device = find_device(known, audio.device, audio.host_api, "outputs", self.outputs)
+        self._inputs = inputs
         self.source: Source | None = None
         self.frame = 0
         self.chunks: deque[Chunk] = deque(maxlen=_KEPT_S * audio.rate_hz // audio.block)
@@ -125,20 +133,23 @@ class Card:
             "dither_off": True,
             "extra_settings": _untouched(portaudio, self.device.host_api),
         }
+        # In exclusive mode WASAPI takes only the device's own channel counts, and calls others a bad rate.
+        whole = "WASAPI" in self.device.host_api
+        outputs = self.device.outputs if whole else self.outputs
         try:
             if inputs:
                 name = audio.input_device or audio.device
-                pair = (
-                    find_device(known, name, self.device.host_api, "inputs", inputs).index,
-                    self.device.index,
-                )
+                recorder = find_device(known, name, self.device.host_api, "inputs", inputs)
                 self._stream = portaudio.Stream(
-                    device=pair, channels=(inputs, self.outputs), callback=self._callback, **settings
+                    device=(recorder.index, self.device.index),
+                    channels=(recorder.inputs if whole else inputs, outputs),
+                    callback=self._callback,
+                    **settings,
                 )
             else:
                 self._stream = portaudio.OutputStream(
                     device=self.device.index,
-                    channels=self.outputs,
+                    channels=outputs,
                     callback=lambda *arguments: self._callback(None, *arguments),
                     **settings,
                 )
@@ -156,9 +167,9 @@ class Card:
     ) -> None:
         out.fill(0)
         if source := self.source:
-            source(out, self.frame, bool(status))
+            source(out[:, : self.outputs], self.frame, bool(status))
         if recorded is not None:
-            self.chunks.append(Chunk(self.frame, recorded.copy(), bool(status)))
+            self.chunks.append(Chunk(self.frame, recorded[:, : self._inputs].copy(), bool(status)))
         self.frame += frames
         self._called_at = time.monotonic()
 
@@ -204,7 +215,8 @@ class Card:
             chunks = [chunk for chunk in self.chunks.copy() if chunk.frame >= start]
             if not any(chunk.after_dropout for chunk in chunks):
                 return np.concatenate([chunk.samples for chunk in chunks])[: len(samples)].astype(np.float64)
-        raise Fault("The sound card keeps dropping out. Close other programs, or double `block` in [audio].")
+        remedy = dropout_remedy(self.device.host_api)
+        raise Fault(f"The sound card keeps dropping out. Close other programs, or {remedy}.")
 
     def close(self) -> None:
         self.source = None

@@ -31,7 +31,7 @@ class Check(msgspec.Struct, frozen=True):
 
 
 def check_card(rig: RigConfig, in_coupler: int | None) -> Iterator[Check]:
-    """Silent, unless `in_coupler` is an earphone's output. Raises if the card or loop-back is unusable."""
+    """Silent, unless `in_coupler` is an earphone's output. Raises if the card is unusable."""
     audio = rig.audio
     assert audio is not None
     calibration = None
@@ -46,8 +46,12 @@ def check_card(rig: RigConfig, in_coupler: int | None) -> Iterator[Check]:
     except InputError as error:
         yield Check("calibration", "failed", str(error))
     with closing(Card(audio, inputs_of(rig))) as card:
-        if calibration:
-            card.check_against(calibration)
+        try:
+            if calibration:
+                card.check_against(calibration)
+        except InputError as error:
+            calibration = None
+            yield Check("calibration", "failed", str(error))
         yield Check(
             "sound card", "ok", f"{card.device.name} ({card.device.host_api}) runs at {audio.rate_hz} Hz."
         )
@@ -61,7 +65,11 @@ def check_card(rig: RigConfig, in_coupler: int | None) -> Iterator[Check]:
                     "earphone", "failed", f"The earphone cannot be checked without a loop-back. {advice}"
                 )
             return
-        loop = measure_loop(card)
+        try:
+            loop = measure_loop(card)
+        except InputError as error:
+            yield Check("loop-back", "failed", str(error))
+            return
         yield from _check_loop(loop, audio.rate_hz, calibration)
         try:
             if calibration and audio.microphone:

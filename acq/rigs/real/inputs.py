@@ -3,7 +3,7 @@
 import numpy as np
 
 from stillear.acq.rigs.real.card import Card
-from stillear.acq.rigs.real.loop import Loop, Marker
+from stillear.acq.rigs.real.loop import Loop, Marker, SlipWatch
 from stillear.acq.streams import lsl
 from stillear.acq.streams.description import StreamSpec
 from stillear.configs.rig import Onsets
@@ -18,6 +18,8 @@ class Inputs:
         self._marker = Marker(card.audio.rate_hz, card.audio.loopback - 1, loop)
         self._outlets: list[tuple[lsl.Outlet, list[int], Floats]] = []
         self._next_frame: int | None = None
+        self._fed = 0
+        self.watch = SlipWatch(card.audio.rate_hz)
 
     def add(
         self,
@@ -43,12 +45,17 @@ class Inputs:
             delay_ms=None if delay_ms is None else delay_ms + self._marker.late_ms,
         )
 
-    def pump(self) -> None:
+    def pump(self) -> list[tuple[int, int]]:
+        """Returns each take in which the card has slipped, with its frames that were intact."""
+        slips: list[tuple[int, int]] = []
         while self._card.chunks:
             chunk = self._card.chunks.popleft()
             missed = 0 if self._next_frame is None else chunk.frame - self._next_frame
             self._next_frame = chunk.frame + len(chunk.samples)
             rows = self._marker.feed(chunk.samples)
+            edges = [edge + chunk.frame - self._fed for edge in self._marker.edges]
+            self._fed += len(chunk.samples)
+            slips += filter(None, [self.watch.slip(edges, self._next_frame)])
             # The marker held back the rows that came before the dropout.
             older = max(0, len(rows) - len(chunk.samples) + self._marker.holds)
             for outlet, columns, scales in self._outlets:
@@ -58,3 +65,4 @@ class Inputs:
                     outlet.skip(missed or len(chunk.samples))
                     samples = samples[older:]
                 outlet.push(samples)
+        return slips

@@ -1,6 +1,7 @@
 """The loop-back: a wire from the trigger output to an input, which shows the card's delay and gain."""
 
 import math
+from collections import deque
 
 import msgspec
 import numpy as np
@@ -15,6 +16,9 @@ from stillear.dsp.signal.onsets import make_detector
 GAIN_TOLERANCE_DB = 1.0
 LONGEST_TRIP_S = 0.5
 _PULSES_S = (0.05, 0.07, 0.10, 0.14)
+_APART_S = 0.015
+"""A pulse that follows another more closely cannot be told from it."""
+_SLACK, _TO_LOCK = 2.0, 3
 
 
 class Loop(msgspec.Struct, frozen=True):
@@ -64,6 +68,55 @@ def check_gain(loop: Loop, calibration: Calibration) -> None:
         )
 
 
+class SlipWatch:
+    """Finds dropouts that a driver does not report, as WASAPI never does.
+
+    Within a take, each pulse must come back after the same round trip as the one before it.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._longest, self._apart = LONGEST_TRIP_S * rate_hz, _APART_S * rate_hz
+        self._sent: deque[tuple[int, int, int]] = deque()
+        self._back: deque[float] = deque(maxlen=1000)
+        self._latest = -math.inf
+        self._take: int | None = None
+        self._trip: float | None = None
+        self._intact, self._slipped = 0, False
+
+    def sent(self, take: int, at: int, frame: int) -> None:
+        """A pulse left on this frame of the card, which is frame `at` of its take. It never waits."""
+        if frame - self._latest >= self._apart:
+            self._sent.append((take, at, frame))
+        self._latest = frame
+
+    def slip(self, edges: list[float], heard: int) -> tuple[int, int] | None:
+        """The take that slipped, and how much of it was intact. `heard` is how far the input has come."""
+        self._back += edges
+        while self._sent:
+            take, at, frame = self._sent[0]
+            if take != self._take:
+                self._take, self._trip, self._intact, self._slipped = take, None, 0, False
+            # A take's first pulses are unevenly spaced, so only one round trip fits them all.
+            pulses = [each for number, _, each in self._sent.copy() if number == take][:_TO_LOCK]
+            due = pulses[-1] + self._longest if self._trip is None else frame + self._trip
+            if heard <= due + self._apart:
+                return None
+            self._sent.popleft()
+            while self._back and self._back[0] < frame - _SLACK:
+                self._back.popleft()
+            trips = np.array(self._back) - np.array(pulses)[:, None]
+            if self._trip is None:
+                fits = [trip for trip in trips[0] if (np.abs(trips - trip) <= _SLACK).any(axis=1).all()]
+            else:
+                fits = [trip for trip in trips[0] if abs(trip - self._trip) <= _SLACK]
+            if fits:
+                self._trip, self._intact = fits[0], at
+            elif not self._slipped:
+                self._slipped = True
+                return take, self._intact
+        return None
+
+
 class Marker:
     """Adds to the inputs a last column that is 1 at the frame on which each trigger pulse comes back.
 
@@ -77,6 +130,8 @@ class Marker:
         self.holds = round(0.005 * rate_hz)
         self._held: Floats | None = None
         self._first = 0
+        self.edges: list[float] = []
+        """Where pulses came back in the latest inputs, in frames from the first that was fed."""
         self.late_ms = 1000 * self._fraction / rate_hz
         """How long after its mark a pulse truly arrives."""
 
@@ -84,7 +139,8 @@ class Marker:
         """Marked frames, less the last few milliseconds, in which a pulse may yet be found."""
         rows = np.pad(inputs, ((0, 0), (0, 1)))
         rows = rows if self._held is None else np.concatenate((self._held, rows))
-        for edge in self._detector.feed(inputs[:, self._column]):
+        self.edges = self._detector.feed(inputs[:, self._column])
+        for edge in self.edges:
             at = round(edge + 0.5 - self._fraction) - self._first
             if 0 <= at < len(rows):
                 rows[at, -1] = 1

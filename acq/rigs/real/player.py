@@ -5,6 +5,7 @@ The callback never waits: the other thread only appends to queues and sets singl
 
 import time
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +19,8 @@ LEASE_S = 0.75
 FADE_S = 0.005
 DOUBT_S = 0.25
 """A driver reports a dropout late, by up to its buffers' length."""
+DROPOUT = "the sound card dropped out"
+SLIP = "a pulse did not come back on time, so the loop-back is loose or the sound card dropped out"
 
 
 class _Take:
@@ -30,6 +33,8 @@ class _Take:
         self.position = 0
         self.masked_from: int | None = None
         self.told_to_stop = False
+        self.intact: int | None = None
+        """Its frames before a slip, once the loop-back has shown one."""
         self.outcome: Stopped | None = None
 
     def add(self, block: Block) -> None:
@@ -50,6 +55,8 @@ class Player:
         self._counts: dict[str, tuple[int, float]] = {}
         self._lease: tuple[float, str] | None = None
         self.stopped: deque[Stopped] = deque()
+        self.on_pulse: Callable[[int, int, int], None] = lambda take, at, frame: None
+        """Is told of each pulse as it leaves."""
 
     @property
     def playing(self) -> bool:
@@ -71,6 +78,10 @@ class Player:
         if self._newest:
             self._newest.told_to_stop = True
 
+    def slipped(self, number: int, intact: int) -> None:
+        if self._newest and self._newest.number == number and self._newest.intact is None:
+            self._newest.intact = intact
+
     def renew(self, stored: dict[str, int]) -> None:
         now = time.monotonic()
         for name, count in stored.items():
@@ -78,7 +89,7 @@ class Player:
                 self._counts[name] = count, now
         self._lease = min(((at + LEASE_S, name) for name, (_, at) in self._counts.items()), default=None)
 
-    def fill(self, out: Floats, _frame: int, dropout: bool) -> None:
+    def fill(self, out: Floats, frame: int, dropout: bool) -> None:
         """Add the next frames to `out`, which is zeroed."""
         if not self._takes:
             return
@@ -94,14 +105,18 @@ class Player:
             return
         (extent, complete), until = take.extent, take.position + len(out)
         while take.waiting and take.waiting[0].at < min(until, extent):
-            take.sounding.append(take.waiting.popleft())
+            take.sounding.append(each := take.waiting.popleft())
+            if each.pulse:
+                self.on_pulse(take.number, each.at, frame + each.at - take.position)
         self._render(take, out)
         if until > extent:
             take.outcome = Stopped(take.number, extent, None if complete else "the next block came too late")
 
     def _interruption(self, take: _Take, dropout: bool) -> Stopped | None:
         if dropout and take.position:
-            return Stopped(take.number, max(0, take.position - self._doubt), "the sound card dropped out")
+            return Stopped(take.number, max(0, take.position - self._doubt), DROPOUT)
+        if take.intact is not None:
+            return Stopped(take.number, take.intact, SLIP)
         if take.told_to_stop:
             return Stopped(take.number, take.position)
         until, stream = self._lease or (0.0, "recorder")

@@ -9,10 +9,10 @@ import msgspec
 
 from stillear.acq.rigs.interface import Block, Opened, Started, Stopped, Take
 from stillear.acq.rigs.real.board import Bridge
-from stillear.acq.rigs.real.card import Card, release_driver
+from stillear.acq.rigs.real.card import Card, dropout_remedy, release_driver
 from stillear.acq.rigs.real.inputs import Inputs
 from stillear.acq.rigs.real.loop import check_gain, measure_loop
-from stillear.acq.rigs.real.player import Player
+from stillear.acq.rigs.real.player import DROPOUT, SLIP, Player
 from stillear.acq.safety.levels import check_caps
 from stillear.acq.safety.outputs import outputs
 from stillear.acq.streams.description import StreamSpec
@@ -31,6 +31,20 @@ def inputs_of(config: RigConfig) -> int:
     assert config.audio is not None
     electrodes = config.eeg.inputs.values() if config.eeg and config.eeg.source == "sound-card" else ()
     return max(config.audio.microphone or 0, config.audio.loopback or 0, *electrodes)
+
+
+def _on_lsl(eeg: Eeg, delay_ms: float | None) -> StreamSpec:
+    return StreamSpec(
+        name="eeg",
+        query=("name", eeg.stream) if eeg.stream else ("type", "EEG"),
+        onsets=eeg.onsets,
+        electrodes=eeg.electrodes,
+        unit=eeg.unit,
+        rate_hz=eeg.rate_hz,
+        counter=eeg.counter,
+        counter_wrap=eeg.counter_wrap,
+        delay_ms=delay_ms,
+    )
 
 
 class RealRig:
@@ -77,6 +91,7 @@ class RealRig:
             if calibration:
                 check_gain(loop, calibration)
             self._inputs = Inputs(card, loop, self._run_id)
+            self._player.on_pulse = self._inputs.watch.sent
         streams = [self._eeg_stream(eeg, delay_ms)] if eeg else []
         if self._inputs and calibration and audio.microphone is not None and "microphone" in wanted:
             full_scale = calibration.microphone(audio.microphone).full_scale_pa
@@ -93,17 +108,7 @@ class RealRig:
         if eeg.source == "sound-card":
             assert self._inputs is not None and eeg.full_scale_uv is not None
             return self._inputs.add("eeg", eeg.inputs, eeg.full_scale_uv, eeg.electrodes, delay_ms)
-        return StreamSpec(
-            name="eeg",
-            query=("name", eeg.stream) if eeg.stream else ("type", "EEG"),
-            onsets=eeg.onsets,
-            electrodes=eeg.electrodes,
-            unit=eeg.unit,
-            rate_hz=eeg.rate_hz,
-            counter=eeg.counter,
-            counter_wrap=eeg.counter_wrap,
-            delay_ms=delay_ms,
-        )
+        return _on_lsl(eeg, delay_ms)
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
         if self._bridge:
@@ -123,13 +128,18 @@ class RealRig:
     def work(self) -> tuple[list[Started | Stopped], float]:
         assert self._card is not None
         self._card.check()
-        for source in (self._inputs, self._bridge):
-            if source:
-                source.pump()
+        for slip in self._inputs.pump() if self._inputs else ():
+            self._player.slipped(*slip)
+        if self._bridge:
+            self._bridge.pump()
         events: list[Started | Stopped] = [*self._started]
         self._started.clear()
         while self._player.stopped:
-            events.append(self._player.stopped.popleft())
+            stopped = self._player.stopped.popleft()
+            if stopped.problem in (DROPOUT, SLIP):
+                advice = f"If that keeps happening, {dropout_remedy(self._card.device.host_api)}"
+                stopped = msgspec.structs.replace(stopped, problem=f"{stopped.problem}. {advice}")
+            events.append(stopped)
         return sorted(events, key=lambda event: event.take), _POLL_S
 
     def close(self) -> None:
@@ -143,5 +153,41 @@ class RealRig:
             self._card.close()
             if not self._card.stalled:
                 release_driver()
+        if self._bridge:
+            self._bridge.close()
+
+
+class AmplifierAlone:
+    """A rig without its sound card, so that the EEG can be checked all the same. Its takes play nothing."""
+
+    def __init__(self, eeg: Eeg, run_id: str) -> None:
+        self._eeg, self._take = eeg, 0
+        self._bridge = Bridge(eeg, f"{run_id}-eeg") if eeg.source == "brainflow" else None
+        self._events: list[Started | Stopped] = []
+
+    def open(self, conditions: Sequence[Condition]) -> Opened:
+        stream = self._bridge.spec if self._bridge else _on_lsl(self._eeg, None)
+        return Opened(audio_rate_hz=48000, streams=(stream,), live=True)
+
+    def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
+        self._take = take.number
+        self._events.append(Started(take.number))
+
+    def queue(self, block: Block) -> None:
+        pass
+
+    def stop(self) -> None:
+        self._events.append(Stopped(self._take, 0))
+
+    def renew(self, stored: dict[str, int]) -> None:
+        pass
+
+    def work(self) -> tuple[list[Started | Stopped], float]:
+        if self._bridge:
+            self._bridge.pump()
+        events, self._events = self._events, []
+        return events, _POLL_S
+
+    def close(self) -> None:
         if self._bridge:
             self._bridge.close()
