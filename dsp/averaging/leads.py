@@ -1,10 +1,11 @@
 """Keeps a dead lead out of a weighted average, in which its quiet epochs would outweigh all the others."""
 
+from collections import Counter
 from functools import reduce
 
 import numpy as np
 
-from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.averaging.averager import Averager, Tested
 from stillear.dsp.core.arrays import Bools, Floats, Ints
 from stillear.dsp.signal.leads import FLAT_TILT, Spectrum
 
@@ -23,6 +24,8 @@ class LeadWatch:
         self._live, self._suspect, self._most_rms = live, live.emptied(), most_rms
         self._pending: list[Spectrum] = []
         self._tilted = 0
+        self._votes: Counter[tuple[int, bool]] = Counter()
+        """Epochs by the octave of their power, and whether they lay in a quiet, flat run."""
         self._by_power: dict[tuple[int, bool], Averager] = {}
         """The features alone, by the octave of an epoch's rms and whether it is suspect."""
         self.dead = 0
@@ -55,10 +58,19 @@ class LeadWatch:
         )
         (rms, tilt), (run_rms, run_tilt) = spectra.T, np.sort(runs)[..., 3].T
         self._tilted += int(np.count_nonzero(run_tilt >= FLAT_TILT))
-        usual = max(float(np.median(powers)), self._live.count / (self._live.weight or 1.0))
         in_run = (run_rms < self._most_rms) & (run_tilt < FLAT_TILT)
-        sudden = (powers < usual / 9) & (tilt < 1.6 * FLAT_TILT)
-        return np.asarray((in_run | sudden) & (rms < 1.25 * self._most_rms))
+        octaves = np.floor(np.log2(powers)).astype(int).tolist()
+        self._votes.update(zip(octaves, in_run.tolist(), strict=True))
+        flat, tilted = (
+            np.array([sum(self._votes[each + step, vote] for step in (-1, 0, 1)) for each in octaves])
+            for vote in (True, False)
+        )
+        # One dead epoch that slipped through by chance would outweigh hundreds, so its like decide for it.
+        outvoted = flat > 3 * tilted + 3
+        sudden = powers < max(float(np.median(powers)), self._live.count / (self._live.weight or 1.0)) / 9
+        # The end of a burst of muscle noise is sudden too, but comes back to a power that is known to be live.
+        sudden &= (tilted < _ENOUGH) & bool(sudden.any() and np.median(tilt[sudden]) < 1.6 * FLAT_TILT)
+        return np.asarray((in_run | outvoted | sudden) & (rms < 1.25 * self._most_rms))
 
     @property
     def left_out(self) -> int:
@@ -87,7 +99,10 @@ class LeadWatch:
 def _lacks(quiet: Averager, loud: Averager) -> bool:
     """Whether `quiet` surely has under half of the response that `loud` shows."""
     ours, theirs = (each.tested() if each.measurable else None for each in (quiet, loud))
-    if ours is None or theirs is None or theirs.p_value() > 1e-3:
+    if ours is None or theirs is None:
+        return False
+    apart = Tested(theirs.mean - ours.mean, theirs.covariance + ours.covariance, theirs.freedom)
+    if max(theirs.p_value(), apart.p_value()) > 1e-3:
         return False
     shape = np.linalg.solve(theirs.covariance, theirs.mean)
     ratio = theirs.f_ratio()[0]

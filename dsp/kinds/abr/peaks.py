@@ -114,7 +114,7 @@ def pick(mean: Floats, deviations: Floats | None, time_ms: Floats, search: Searc
     peaked = search.start_ms - 0.3 < top < min(search.stop_ms + 0.3, trough)
     detected = bool(present and peaked and size > bias and smooth_size > np.quantile(by_chance, 0.95))
     # The correction is itself uncertain, by about two thirds of its size in simulation.
-    amplitude = estimate(size - bias, math.hypot(spread, 0.65 * min(abs(bias), 1.3 * spread)), detected)
+    amplitude = estimate(size - bias, math.hypot(spread, 0.65 * bias), detected)
     if not detected:
         return Pick(amplitude, Metric(None, detected=False), peak, trough)
     peaks = falls(smooth + quiet, time_ms, search, less)[1]
