@@ -21,7 +21,7 @@ class Faults(Table, frozen=True):
     """Electrical pickup of the stimulus, beyond the usual artefact."""
     failure: Literal[
         "none", "volts", "flat", "railed", "electrode-off", "no-triggers", "dropout", "gap", "stream-dies",
-        "clock-jump",
+        "clock-jump", "dead-lead",
     ] = "none"  # fmt: skip
     failure_at_s: float = 0.0
     """Seconds of playing before the failure starts."""

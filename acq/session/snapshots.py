@@ -59,7 +59,9 @@ class SnapshotMaker:
             return snapshot
         attempt, recording = self._shown
         plots = [*recording.plots(), *attempt.step.plots(attempt.recordings)]
-        return msgspec.structs.replace(snapshot, current=recording.progress(), plots=plots)
+        # The operator can mend a dead lead or a tense neck only while it is being recorded.
+        warnings = snapshot.warnings + (recording.result().warnings if state.current else [])
+        return msgspec.structs.replace(snapshot, current=recording.progress(), plots=plots, warnings=warnings)
 
     def to_come(self) -> dict[str, list[tuple[Condition, float]]]:
         """By remaining step, each condition with the seconds that it is still likely to play."""

@@ -1,6 +1,7 @@
 """Progress and questions as plain lines, for a log file or a script."""
 
 import os
+import re
 import sys
 import time
 from queue import SimpleQueue
@@ -34,7 +35,8 @@ class ProgressLines:
         news = []
         if whose(snapshot) != whose(last):
             news.append(whose(snapshot))
-        news += [f"Warning: {each}" for each in snapshot.warnings if each not in last.warnings]
+        known = set(map(_gist, last.warnings))
+        news += [f"Warning: {each}" for each in snapshot.warnings if _gist(each) not in known]
         before = {step.name: step.state for step in last.steps}
         for step in snapshot.steps:
             if step.state != before.get(step.name, "waiting"):
@@ -53,6 +55,11 @@ class ProgressLines:
             )
             news.append(f"{snapshot.current.name}: {', '.join(figures)}")
         return news
+
+
+def _gist(warning: str) -> str:
+    """Without the running figures that change at every look."""
+    return re.sub(r"\d+ of \d+ epochs|[\d.]+ µV", "", warning)
 
 
 class Answers:

@@ -132,8 +132,9 @@ class Averager:
     def plus(self, other: "Averager", factor: float) -> "Averager":
         """A new averager with the epochs of both, `other`'s weights times `factor`."""
         both = copy.copy(self)
-        both._sums = copy.deepcopy(self._sums)
+        both._sums = [copy.copy(each) for each in self._sums]
         for sums, more in zip(both._sums, other._sums, strict=True):
+            sums._unsigned = list(sums._unsigned)
             sums.count += more.count
             sums.signed = sums.signed + more.drawn() * factor
             for power, names in enumerate((_Sums.LINEAR, _Sums.SQUARED), 1):

@@ -47,8 +47,7 @@ class LeadWatch:
                 self._by_power[key] = self._live.of_features()
             self._by_power[key].add(features[chosen], 1 / powers[chosen], polarities[chosen])
         if suspect.any():
-            p_value = self._suspect.p_value() if self._suspect.measurable else None
-            self.dead = 0 if p_value is not None and p_value < _LIVE_P else self._suspect.count
+            self.dead = 0 if _responds(self._suspect, _LIVE_P) else self._suspect.count
 
     def _suspects(self, powers: Floats) -> Bools:
         """Those in a run of quiet, flat epochs; and, as a run can be short, those that are suddenly quiet."""
@@ -85,15 +84,47 @@ class LeadWatch:
 
     def quiet_lack_response(self) -> bool:
         """Whether the louder epochs show a response, and far quieter ones, which outweigh them, do not."""
+        return any(
+            loud.power > 3 * quiet.power
+            and quiet.weight > loud.weight / 5
+            and _lacks(quiet.joined, loud.joined)
+            for quiet, loud in self._splits()
+        )
+
+    def quiet_unproven(self) -> bool:
+        """Whether epochs as quiet as a dead lead's outweigh a large, louder part, and show no response.
+
+        This holds whatever their spectrum, as some amplifiers add hum or 1/f noise of their own.
+        """
+        return any(
+            quiet.power < min(loud.power / 6, self._most_rms**2)
+            and quiet.weight > loud.weight / 2
+            and loud.count > 0.4 * quiet.count
+            and not _responds(quiet.joined, 0.01)
+            for quiet, loud in self._splits()
+        )
+
+    def _splits(self) -> list[tuple["_Part", "_Part"]]:
+        """Each way to part the epochs that count into quieter ones and enough louder ones."""
         groups = [each for key, each in sorted(self._by_power.items()) if not (key[1] and self.left_out)]
-        for split in range(1, len(groups)):
-            quiet, loud = (
-                reduce(lambda a, b: a.plus(b, 1.0), part) for part in (groups[:split], groups[split:])
-            )
-            apart = quiet.weight / quiet.count > 3 * loud.weight / loud.count
-            if apart and quiet.weight > loud.weight / 5 and _lacks(quiet, loud):
-                return True
-        return False
+        splits = ((_Part(groups[:at]), _Part(groups[at:])) for at in range(1, len(groups)))
+        return [(quiet, loud) for quiet, loud in splits if loud.count >= _ENOUGH]
+
+
+class _Part:
+    def __init__(self, groups: list[Averager]) -> None:
+        self._groups = groups
+        self.count, self.weight = sum(each.count for each in groups), sum(each.weight for each in groups)
+        self.power = self.count / self.weight
+
+    @property
+    def joined(self) -> Averager:
+        return reduce(lambda a, b: a.plus(b, 1.0), self._groups)
+
+
+def _responds(averager: Averager, alpha: float) -> bool:
+    p_value = averager.p_value() if averager.measurable else None
+    return p_value is not None and p_value < alpha
 
 
 def _lacks(quiet: Averager, loud: Averager) -> bool:

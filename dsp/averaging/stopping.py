@@ -78,7 +78,9 @@ class RunningAverage:
     def _trusted(self) -> bool:
         """Whether the noise says how well a response would show. A dead lead's does not."""
         leads = self._leads
-        return leads is None or (leads.dead == self.dead and not leads.quiet_lack_response())
+        return leads is None or not (
+            leads.dead > self.dead or leads.quiet_lack_response() or (leads.quiet_unproven() and not self.detected)
+        )
 
     def add(self, vector: Floats, power: float, polarity: int) -> None:
         """Counts a reduced epoch, weighted by the inverse of its noise power, unless stopped."""

@@ -29,6 +29,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """From an onset to the sound's arrival at the eardrum. None: unknown, so latencies count from onsets."""
     least_rms: float | None = None
     """No working channel is quieter than this in one sweep's band. None: the kind's own figure."""
+    dead_rms: float = 1.2
+    """The most noise of an EEG amplifier whose lead is dead, in µV from 100 to 1,500 Hz."""
     distortion_db: dict[str, float] = {}
     """By stimulus, what the rig alone produced in a coupler, in dB SPL: `distortion_levels` gives it."""
     joined: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Bools, Floats
 from stillear.dsp.core.epoch import Epoch
-from stillear.dsp.signal.leads import DEAD_PER_LEAST, FLAT_TILT, SpectrumMeter
+from stillear.dsp.signal.leads import FLAT_TILT, SpectrumMeter
 
 LOOK_S = 0.25
 """The channels are looked at this often, after the first looks, which follow each other at once."""
@@ -53,12 +53,13 @@ class ChannelWeights:
         rate_hz: float,
         period_s: float,
         least_rms: float,
+        dead_rms: float,
         bridged: Callable[[Floats, Epoch], Floats],
         gain: Callable[[Floats], Floats],
         learn: bool,
     ) -> None:
         self._names, self._least_rms, self._bridged, self._learn = names, least_rms, bridged, learn
-        self._every = max(round(LOOK_S / period_s), 1)
+        self._dead_rms, self._every = dead_rms, max(round(LOOK_S / period_s), 1)
         self._meter, self._window = SpectrumMeter(count, rate_hz), np.hanning(count)
         gains = gain(np.fft.rfftfreq(count, 1 / rate_hz))
         self._bins = np.flatnonzero(gains > 0.02 * gains.max())
@@ -108,7 +109,7 @@ class ChannelWeights:
         for low, middle, high in np.exp(self._spectra).transpose(0, 2, 1):
             eeg = np.maximum(low, middle)
             ranked = np.sort(eeg[works])
-            flat = (eeg < FLAT_TILT * high) & (high < (DEAD_PER_LEAST * self._least_rms) ** 2)
+            flat = (eeg < FLAT_TILT * high) & (high < self._dead_rms**2)
             self._dead |= flat & (8 * eeg < ranked[len(ranked) // 2])
             self._dead |= (100 * eeg < ranked[(len(ranked) - 1) // 2]) | (eeg < self._least_rms**2)
 

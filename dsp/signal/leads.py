@@ -6,8 +6,6 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 
-DEAD_PER_LEAST = 24.0
-"""The most noise that a dead lead has, over the least rms of a working channel: 1.2 µV over 0.05 µV."""
 FLAT_TILT = 2.5
 """White noise has a tilt of 1, and 1/f noise about 10."""
 

@@ -146,6 +146,11 @@ def dead_lead(scene: Scene) -> None:
     rng, count = scene.rng, int(scene.rng.choice([1, 1, 1, 3, 20]))
     share = min(scene.size(0.002, 1.5), 1.0) / count
     hiss = rng.standard_normal(scene.uv.size) * scene.size(0.1, 1.0) * np.sqrt(scene.rate / 2800)
+    # Some amplifiers' own noise is not white.
+    if (colour := rng.random()) < 0.15:
+        hiss = coloured(hiss.size + hiss.size % 2, scene.rate, rng) * scene.size(0.1, 1.0)
+    elif colour < 0.3:
+        hiss += scene.size(0.3, 5) * np.sin(2 * np.pi * 50 * scene.seconds)
     for part in (scene.stretch(share) for _ in range(count)):
         scene.uv[part] = hiss[part]
     if rng.random() < 0.3:

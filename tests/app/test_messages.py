@@ -45,7 +45,7 @@ def test_nan_is_refused_in_every_flag(command, flag, tmp_path, monkeypatch):
 
 def test_a_sound_that_the_model_cannot_predict_gets_a_plain_sentence(tmp_path):
     step = 'name = "b"\ntest = "abr"\nfrequency_hz = 500\nlevel_db = 80\nperiod_ms = 30\ncap_trials = 100'
-    result = stillear.run(**setup(tmp_path, f"[[steps]]\n{step}\nwindow_ms = [1, 12]\n"))
+    result = stillear.run(**setup(tmp_path, f"[[steps]]\n{step}\nwindow_ms = [1, 12]\nblank_ms = [0, 8.3]\n"))
     for each in (result, stillear.analyze(result.session)):
         assert each.profile is None
         assert "No wave of b can be profiled" in " ".join(each.warnings)

@@ -8,7 +8,7 @@ from stillear.dsp.core.epoch import Epoch
 
 
 def start(condition, rate=8192, seed=0, **source):
-    source = StreamInfo(rate_hz=rate, **{"delay_ms": DELAY_MS, "least_rms": 0.002} | source)
+    source = StreamInfo(rate_hz=rate, **{"delay_ms": DELAY_MS, "least_rms": 0.002, "dead_rms": 0} | source)
     return condition.analyses[0].start(source, np.random.default_rng(seed))
 
 

@@ -64,3 +64,15 @@ def test_a_dead_lead_with_the_eegs_spectrum_is_found_by_its_missing_response(tmp
     result = made.analyzed(tmp_path)
     assert (result.response != "absent", result.upper_bound) == (True, None)
     assert "the quietest epochs lack the response" in result.warnings[0]
+
+
+def test_a_dead_lead_with_hum_never_gives_absent(tmp_path):
+    """The live half is too noisy to show its small response."""
+    made = scene()
+    made.uv = made.background(4)
+    made.add(abr_wave(0.1, 0.3)(made.ms))
+    killed(made, 0.5, 1, 0.2)
+    made.uv += 2 * np.sin(2 * np.pi * 50 * made.seconds)
+    result = made.analyzed(tmp_path)
+    assert result.response == "inconclusive"
+    assert "may have been dead" in result.warnings[-1]

@@ -67,6 +67,9 @@ class Amplifier:
             eeg *= 1e-6
         elif failure in ("flat", "railed"):
             eeg[:, 0] = RAIL_UV if failure == "railed" else 0.0
+        elif failure == "dead-lead":
+            # White noise of 0.2 µV from 100 to 1,500 Hz.
+            eeg = self._rng.normal(0, 0.2 * math.sqrt(self._rate_hz / 2800), eeg.shape)
         elif failure == "electrode-off":
             hum = np.sin(2 * np.pi * self._mains_hz * np.arange(start, stop) / self._rate_hz)
             eeg[:, 0] = 3000 * hum + self._rng.normal(0, 200, len(eeg))

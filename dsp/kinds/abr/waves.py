@@ -10,7 +10,7 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.metrics import estimate, latency
 from stillear.dsp.core.options import Species
 from stillear.dsp.kinds.abr.details import AbrDetails
-from stillear.dsp.kinds.abr.peaks import Pick, Search, pick
+from stillear.dsp.kinds.abr.peaks import Pick, Search, pick, summit
 from stillear.dsp.plots import Mark
 from stillear.dsp.results import Metric, RecordingResult
 
@@ -77,7 +77,7 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
     for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
         if wave in covered:
             continue
-        start, stop = usual_range(average, wave, anchor)
+        start, stop = usual = usual_range(average, wave, anchor)
         if louder and wave in louder:
             (at_ms, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
             tracked = at_ms - slack, at_ms + slack + per_db * softer_db
@@ -85,14 +85,25 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
             start, stop = (
                 tracked if order == 0 else common if common[1] - common[0] > slack else (start, stop)
             )
-        start = max(start, average.window_ms[0], float(average.time_ms[0]))
-        stop = min(stop, average.window_ms[1], float(average.time_ms[-1]) - 0.3)
-        if stop - start > 2 * (average.time_ms[1] - average.time_ms[0]):
-            search = search._replace(start_ms=start, stop_ms=stop)
-            picks[wave] = pick(average.mean, average.deviations, average.time_ms, search, average.present)
-            if order == 0:
-                anchor = picks[wave].latency.value
+        if (found := _pick_within(average, search, start, stop)) is None:
+            continue
+        # A later wave can move further than tracking allows. The slope that leads up to it is not its peak.
+        top = summit(average.mean, average.time_ms, found.peak_ms)
+        if order and average.present and not start <= top <= stop and usual[0] <= top <= usual[1]:
+            found = _pick_within(average, search, min(start, top - 0.1), max(stop, top + 0.1)) or found
+        picks[wave] = found
+        if order == 0:
+            anchor = found.latency.value
     return picks
+
+
+def _pick_within(average: AbrAverage, search: Search, start_ms: float, stop_ms: float) -> Pick | None:
+    start = max(start_ms, average.window_ms[0], float(average.time_ms[0]))
+    stop = min(stop_ms, average.window_ms[1], float(average.time_ms[-1]) - 0.3)
+    if stop - start <= 2 * (average.time_ms[1] - average.time_ms[0]):
+        return None
+    search = search._replace(start_ms=start, stop_ms=stop)
+    return pick(average.mean, average.deviations, average.time_ms, search, average.present)
 
 
 def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) -> tuple[float, float]:

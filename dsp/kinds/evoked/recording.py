@@ -12,7 +12,7 @@ from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.signal.channels import ChannelWeights
 from stillear.dsp.signal.filters import EpochFilter, butterworth_gain
-from stillear.dsp.signal.leads import DEAD_PER_LEAST, SpectrumMeter
+from stillear.dsp.signal.leads import SpectrumMeter
 from stillear.dsp.signal.timing import OnsetWatch
 
 WORKING_RMS_UV = (0.05, 1000.0)
@@ -42,7 +42,7 @@ class EvokedRecording(AveragingRecording):
         self._metered = slice(cut.cover.start - more, cut.cover.stop + more)
         self._meter = SpectrumMeter(self._metered.stop - self._metered.start, source.rate_hz)
         self.onsets = OnsetWatch(source.rate_hz)
-        self._leads = running.watch_leads(DEAD_PER_LEAST * least)
+        self._leads = running.watch_leads(source.dead_rms)
         self._least_rms = least
         self._channels: ChannelWeights | None = None
 
@@ -68,6 +68,7 @@ class EvokedRecording(AveragingRecording):
                 self.source.rate_hz,
                 self.analysis.period_s,
                 self._least_rms,
+                self.source.dead_rms,
                 lambda traces, each: self.cut.bridged(traces, each.fraction, each.neighbours),
                 self.noise_gain,
                 self.analysis.learns_weights,
@@ -141,5 +142,10 @@ class EvokedRecording(AveragingRecording):
             found.append(
                 f"In {name} the quietest epochs lack the response that the others show. Either a lead was "
                 f"dead for a while, and the amplitudes are too low, or it is a muscle's reflex. {_MEND}."
+            )
+        elif not running.detected and leads.quiet_unproven():
+            found.append(
+                f"{name} rests on epochs that are far quieter than the others and show no response. A lead "
+                f"may have been dead for a while, which would hide a response. {_MEND}."
             )
         return found
