@@ -67,7 +67,7 @@ class LeadWatch:
         # One dead epoch that slipped through by chance would outweigh hundreds, so its like decide for it.
         outvoted = flat > 3 * tilted + 3
         sudden = powers < max(float(np.median(powers)), self._live.count / (self._live.weight or 1.0)) / 9
-        # The end of a burst of muscle noise is sudden too, but comes back to a power that is known to be live.
+        # The end of a burst of muscle noise is sudden too, but returns to a power that is known to be live.
         sudden &= (tilted < _ENOUGH) & bool(sudden.any() and np.median(tilt[sudden]) < 1.6 * FLAT_TILT)
         return np.asarray((in_run | outvoted | sudden) & (rms < 1.25 * self._most_rms))
 

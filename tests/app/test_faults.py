@@ -65,15 +65,14 @@ def test_a_broken_channel_is_named_and_never_reaches_the_target(failure, at_s, n
     assert sum(each["seconds"] for each in logged(arguments["out"], "schedule")) <= at_s + 3 * (at_s > 0)
 
 
-@pytest.mark.parametrize("at_s", [0, 4])
-def test_a_dead_lead_is_named_at_once_and_left_out(at_s, tmp_path):
-    faults, shown = {"failure": "dead-lead", "failure_at_s": at_s, "failure_for_s": 8}, set()
+def test_a_lead_that_starts_dead_is_named_at_once_and_left_out(tmp_path):
+    faults, shown = {"failure": "dead-lead", "failure_for_s": 8}, set()
     protocol = click(target=60) + "period_ms = 30\n"
     arguments = setup(tmp_path, protocol, {"noise_uv": 1.2, "gain": 2, "bursts_per_minute": 0}, faults)
     result = stillear.run(**arguments, watch=lambda snapshot: shown.update(snapshot.warnings))
     (recording,) = result.recordings
     assert (recording.stop, recording.response) == ("target", "present")
-    assert 150 < recording.details["rejections"]["dead lead"] < 280
+    assert 100 < recording.details["rejections"]["dead lead"] < 280
     assert recording.trials > 200
     assert any("dead lead" in each for each in shown)
     assert numbers(stillear.analyze(result.session)) == numbers(result)

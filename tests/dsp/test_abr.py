@@ -48,6 +48,12 @@ def test_picks_at_40_nv_are_unbiased_and_their_spread_is_honest():
         assert sds.mean() == pytest.approx(values.std(), rel=0.2)
 
 
+def test_the_interval_of_a_wave_near_the_noise_covers_it():
+    case = Case(abr_condition(least_trials=100), "stationary", abr_wave(0.05, 0.15), trials=100, size=1000)
+    found = [case.run().result().metrics["wave5_uv"] for _ in range(80)]
+    assert np.mean([abs(each.value - 0.15) < 1.96 * each.sd for each in found]) > 0.87
+
+
 def test_weights_cope_with_bursts_as_ideal_ones_would():
     case = Case(abr_condition(), "bursty", WAVE, trials=400, size=1500)
     ours, ideal = (

@@ -9,7 +9,7 @@ from scripts.bench.troubles import Scene
 
 def scene(test="abr", seed=0, **keys):
     """A response in 1/f noise that is several times any amplifier's."""
-    made = Scene(test, "1/f", np.random.default_rng(seed), trials=500 if test == "abr" else 60, **keys)
+    made = Scene(test, "1/f", np.random.default_rng(seed), **{"trials": 500 if test == "abr" else 60} | keys)
     made.uv = made.background(2.5)
     made.add(abr_wave(0.5, 1.5)(made.ms) if test == "abr" else efr_wave(0.6)(made.ms))
     return made
@@ -33,6 +33,13 @@ def test_the_live_part_gives_the_response(tmp_path, start, stop, hiss_uv, test, 
     assert found.value == pytest.approx(truth, abs=2.5 * found.sd)
     assert "dead lead" in result.warnings[0]
     assert sum(result.details["rejections"].values()) == result.rejected
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_not_one_of_many_dead_epochs_slips_through(tmp_path, seed):
+    made = scene(seed=seed, trials=1500)
+    whole, result = made.analyzed(tmp_path), killed(made, 0, 0.75, 0.1).analyzed(tmp_path)
+    assert result.residual_noise_nv == pytest.approx(2 * whole.residual_noise_nv, rel=0.1)
 
 
 def test_a_few_dead_epochs_do_not_outweigh_the_rest(tmp_path):

@@ -65,6 +65,8 @@ def test_mouse_series(mouse, most_power):
     assert np.median(ratios) <= most_power
     assert results[0].response == results[5].response == "absent"
     assert 10 <= found.thresholds[0]["threshold_db"] <= 25
+    fives = [results[level].metrics["wave5_ms"].value for level in range(60, 20, -10)]
+    assert fives == sorted(fives)
     assert found.derived["wave1_ms_per_db"].high < 0
 
 

@@ -13,7 +13,7 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.metrics import decibels, estimate, latency, listed
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
-from stillear.dsp.kinds.evoked.recording import EvokedRecording
+from stillear.dsp.kinds.evoked.recording import CLAMP, EvokedRecording
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Metric, RecordingResult, UpperBound, Waveform
 from stillear.dsp.signal.filters import EpochFilter
@@ -133,6 +133,15 @@ class WaveformRecording(EvokedRecording):
             return None
         size = tested.most_sds() * math.sqrt(np.linalg.eigvalsh(tested.covariance)[-1] / tested.mean.size)
         return UpperBound("rms_uv", size, self.analysis.smallest_rms_uv)
+
+    def false_responses(self) -> list[str]:
+        sound, start_ms = self.analysis.sound, self._window_ms[0] + (self.source.delay_ms or 0.0)
+        if not (self.one_polarity and sound and 1000 * sound.seconds > start_ms):
+            return []
+        return [
+            f"{self.analysis.name} has one polarity and its sound lasts into its window, so electrical "
+            f"pickup can pass for a response. Alternate the polarity. {CLAMP}"
+        ]
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, averager = self.analysis, self.running.averager
