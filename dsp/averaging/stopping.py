@@ -79,7 +79,9 @@ class RunningAverage:
         """Whether the noise says how well a response would show. A dead lead's does not."""
         leads = self._leads
         return leads is None or not (
-            leads.dead > self.dead or leads.quiet_lack_response() or (leads.quiet_unproven() and not self.detected)
+            leads.dead > self.dead
+            or leads.quiet_lack_response()
+            or (leads.quiet_unproven() and not self.detected)
         )
 
     def add(self, vector: Floats, power: float, polarity: int) -> None:

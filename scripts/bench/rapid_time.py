@@ -45,5 +45,7 @@ if __name__ == "__main__":
     standard = [measured("standard", seed) for seed in range(first, first + both)]
     show("rapid", rapid[:both])
     show("standard", standard)
-    ratio = np.sum([each["minutes"] for each in rapid[:both]]) / np.sum([each["minutes"] for each in standard])
+    ratio = np.sum([each["minutes"] for each in rapid[:both]]) / np.sum(
+        [each["minutes"] for each in standard]
+    )
     print(f"time, rapid / standard: {ratio:.2f} (target: at most 0.45)")

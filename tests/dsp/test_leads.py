@@ -78,7 +78,7 @@ def test_a_dead_lead_with_hum_never_gives_absent(tmp_path):
     made = scene()
     made.uv = made.background(4)
     made.add(abr_wave(0.1, 0.3)(made.ms))
-    killed(made, 0.5, 1, 0.2)
+    killed(made, 0.5, 1, 0.7)
     made.uv += 2 * np.sin(2 * np.pi * 50 * made.seconds)
     result = made.analyzed(tmp_path)
     assert result.response == "inconclusive"
