@@ -262,7 +262,7 @@ def _notes(
         )
     elif bridged := dict.fromkeys(each.second.recording for each in pairs if each.bridged):
         yield (
-            f"{', '.join(bridged)}: the sound or the electrodes are not those of {question.first}. "
+            f"{', '.join(bridged)}: the rate, sound or electrodes differ from those of {question.first}. "
             "That is allowed for, with more doubt."
         )
     paired = {each.second.recording for each in pairs}

@@ -184,7 +184,7 @@ class Profiler:
             ohc_loss_db=loss.as_fitted,
             cochlea=loss.origin,
             wait_s=None,
-            settled=not self.profiled,
+            settled=False,
             chance_of_change=None,
             priors=self._priors([]),
             predicted={},

@@ -18,6 +18,7 @@ from stillear.views.tables import Table
 from stillear.views.words import MISSING, RESEARCH_ONLY, describe, number, percent, whose
 
 _WIDTH = 80
+_MOST_NAMED = 10
 _HEADINGS = {
     "sd": "Noise SD",
     "measurement_sd": "Noise SD",
@@ -99,32 +100,34 @@ def shared_paragraphs(listeners: Sequence[ListenerProfile]) -> list[str]:
         for warning in dict.fromkeys([*profile.warnings, *notes]):
             about.setdefault(warning, []).append(who)
     return list(dict.fromkeys(words.priors(profile.priors) for _, profile in profiles)) + [
-        f"Warning ({'all' if len(ears) == len(profiles) else ', '.join(ears)}): {warning}"
+        f"Warning ({'all' if len(ears) == len(profiles) else _some(ears)}): {warning}"
         for warning, ears in about.items()
     ]
+
+
+def _some(ears: Sequence[str]) -> str:
+    return ", ".join(ears[:_MOST_NAMED]) + f" and {len(ears) - _MOST_NAMED} more" * (len(ears) > _MOST_NAMED)
 
 
 def listener_tables(listeners: Sequence[ListenerProfile]) -> list[Table]:
     """The profiles, and whichever of the standings, the changes and the ears' differences there are."""
     profiles = named_profiles(listeners)
-    percentiles = [
-        [who, ", ".join(ranks)]
-        for who, profile in profiles
-        if (
-            ranks := [
-                f"{measure_name(e.recording, e.metric)} {percentile(e)}"
-                for e in profile.standing
-                if e.percentile is not None
-            ]
+    ranks = [
+        (
+            who,
+            {measure_name(e.recording, e.metric): rank for e in profile.standing if (rank := percentile(e))},
         )
+        for who, profile in profiles
     ]
+    measures = list(dict.fromkeys(name for _, each in ranks for name in each))
+    percentiles = [[who, *(each.get(name, MISSING) for name in measures)] for who, each in ranks if each]
     tables = [
         Table(
             "Profiles",
             ["Ear", "Nearest", "Most probable", "P(loss)", "Survival (90%)", "Verdict"],
             [[each.label, *_profile_cells(read_profile(each.profile))] for each in listeners],
         ),
-        Table("Percentiles among the norms", (), percentiles),
+        Table("Percentiles among the norms", ["Ear", *measures], percentiles),
         _comparison_table("Change since the baseline", [(who, each.change) for who, each in profiles]),
         _comparison_table("Against the other ear", [(who, each.ears) for who, each in profiles]),
     ]

@@ -18,7 +18,7 @@ def _tables(profile: Profile) -> Iterator[Table]:
         "Value": lambda each: quantity(each.value_uv, "µV"),
         "Percentile": percentile,
         "Norms' median": lambda each: None if each.median_uv is None else quantity(each.median_uv, "µV"),
-        "For age, sex": _usual,
+        "Usual for age, sex": _usual,
     }
     shown = {name: cell for name, cell in columns.items() if any(map(cell, standing))}
     rows = [[cell(each) or MISSING for cell in shown.values()] for each in standing]
@@ -46,7 +46,11 @@ def _usual(standing: Standing) -> str | None:
 def measure_name(recording: str, metric: str) -> str:
     if metric.startswith("hl_"):
         return f"Threshold, {frequency(float(metric.removeprefix('hl_')))}"
-    return f"{recording} {name_and_unit(metric)[0]}" if metric.startswith("wave") else recording
+    return (
+        f"{recording} {name_and_unit(metric)[0].removesuffix(' amplitude')}"
+        if metric.startswith("wave")
+        else recording
+    )
 
 
 def _change_row(each: MeasureChange) -> list[str]:

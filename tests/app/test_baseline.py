@@ -25,7 +25,7 @@ def test_a_later_visit_shows_the_fall_that_one_visit_cannot(visits):
     change = after.profile["change"]
     assert (change["against"], change["verdict"]) == ("right before", "fall likely")
     assert change["survival_ratio"]["low"] < 0.27 < change["survival_ratio"]["high"]
-    assert "Change since the baseline" in result_text(after) and "For age, sex" in result_text(after)
+    assert "Change since the baseline" in result_text(after) and "Usual for age, sex" in result_text(after)
     assert "fall likely" in Path(after.session, "report.html").read_text("utf-8")
     assert numbers(stillear.analyze(after.session)) == numbers(after)
 

@@ -16,6 +16,7 @@ from stillear.jobs.profile import profile_session, profile_table
 from stillear.jobs.profile_cases import ProfileOptions, load_cases
 from stillear.model.ear import load_ear
 from stillear.model.fibres import fibre_counts
+from stillear.profiler.case import Case
 from stillear.profiler.ladder import NAMES
 from stillear.profiler.listener import Profiler
 from stillear.profiler.priors import Priors
@@ -245,6 +246,8 @@ def test_a_table_may_hold_a_dp_gram(tmp_path):
     path = table(tmp_path, head, f"a,left,0.1,0.01{strong}", f"b,left,0.1,0.01{weak}")
     fits = [Profiler(case).hair_cell_loss(case.recordings).fit for case in load_cases([path], SERIAL)[0]]
     assert [each.source for each in fits] == ["emissions"] * 2
+    hair_cells = load_cases([path], SERIAL)[0][0].recordings[:-1]
+    assert not Profiler(Case(conditions=())).update(hair_cells, final=True).settled
     assert fits[0].loss_db[4000] < 8 < 15 < fits[1].loss_db[4000]
 
 
