@@ -190,7 +190,9 @@ def _whole_chunks(raw: bytes) -> int:
     while at < len(raw) and raw[at] in (1, 4, 8):
         body = at + 1 + raw[at]
         end = body + int.from_bytes(raw[at + 1 : body], "little")
-        if end > len(raw):
+        # A chunk of samples (tag 3) starts with their number, for which pyxdf makes room unchecked.
+        size = raw[body + 6] if raw[body : body + 2] == b"\3\0" and body + 6 < len(raw) else 0
+        if end > len(raw) or int.from_bytes(raw[body + 7 : body + 7 + size], "little") > end - body:
             break
         at = end
     return at

@@ -97,6 +97,15 @@ def fewer(series: Series, rng: np.random.Generator) -> Series:
     return series._replace(waves={90 - step * at: wave for at, wave in enumerate(waves)})
 
 
+def with_tone(series: Series, rng: np.random.Generator) -> Series:
+    """Interference of up to 1 µV, at another phase in each average."""
+    size, turns = rng.uniform(0.1, 1), rng.uniform(180, 2000) * np.arange(MOUSE_SAMPLES) / MOUSE_HZ
+    waves = {
+        db: wave + size * np.sin(2 * np.pi * (turns + rng.random())) for db, wave in series.waves.items()
+    }
+    return series._replace(waves=waves)
+
+
 def responses(rng: np.random.Generator, draws: int) -> Iterator[tuple[str, str, list[Series]]]:
     yield "ABR-52-3", "as saved", [epl()]
     for name in ("wt-01", "wt-02"):
@@ -115,6 +124,9 @@ def noises(rng: np.random.Generator) -> dict[str, Callable[[], Series]]:
     return {
         "mouse": lambda: fewer(mouse(rng.choice(["wt-01", "wt-02"]), rng, 256, noise=True), rng),
         "human": lambda: fewer(human(rng.choice(["P3", "P6"]), rng, 3, noise=True), rng),
+        "a tone": lambda: fewer(
+            with_tone(mouse(rng.choice(["wt-01", "wt-02"]), rng, 256, noise=True), rng), rng
+        ),
         "white": lambda: fewer(
             Series(dict(enumerate(rng.normal(0, 0.1, (19, MOUSE_SAMPLES)))), MOUSE_HZ, 0, "mouse"), rng
         ),

@@ -28,6 +28,13 @@ def test_noise_seldom_gets_a_threshold():
     assert sum(judged(mouse(100, seed))["threshold_db"] is not None for seed in range(50)) <= 1
 
 
+def test_a_tone_at_any_phase_is_no_response_and_hides_none():
+    rng = np.random.default_rng(0)
+    for seed, known in enumerate([*[100] * 8, 50]):
+        series = real.with_tone(real.Series(mouse(known, seed), 1e6 / PERIOD_US, 0, "mouse"), rng)
+        assert real.threshold(series)["threshold_db"] == (None if known == 100 else known)
+
+
 def test_what_is_the_same_at_every_level_is_no_response():
     ripple = 0.4 * np.sin(2 * np.pi * 0.7 * TIME_MS)
     for known in (100, 70):

@@ -26,6 +26,7 @@ class Judged(NamedTuple):
 def judge_series(
     levels_db: Floats,
     traces: Floats,
+    shapes: Floats,
     p_values: list[float | None],
     void: Bools,
     *,
@@ -36,13 +37,13 @@ def judge_series(
 ) -> Judged:
     """From filtered averages × the window's samples, loudest first, and their replicates' tests if any.
 
+    `shapes` are the averages without interfering tones.
     In noise, an average's shape is independent of its size, so the two kinds of evidence add.
     A `void` level can give evidence against a response, but none for one.
     """
     from scipy.special import ndtri
 
-    spectra = Spectra(traces, rate_hz, band_hz)
-    alike = likeness(spectra, levels_db, species)
+    alike = likeness(Spectra(shapes, rate_hz, band_hz), levels_db, species)
     own = np.array([0.0 if p is None else log_ratios(np.array(-ndtri(p))) for p in p_values])
     ratios = np.where(void, np.minimum(alike + own, -1), alike + own)
     sizes, doubts = traces.std(axis=1), []
@@ -65,7 +66,7 @@ def judge_series(
         doubts.append(f"{_listed(levels_db[shrunk])}: under half the size of a softer level's response.")
     if not count and sizes[0] > 1.8 * np.median(sizes[1:]):
         doubts.append(f"{_listed(levels_db[:1])}: larger than the rest, but no other level is like it.")
-    if count and follows_sound(traces, spectra, levels_db, species):
+    if count and follows_sound(traces, Spectra(traces, rate_hz, band_hz), levels_db, species):
         doubts.append(
             "The waveform grows as fast as the sound and comes no earlier, as a stimulus artefact does."
         )

@@ -17,7 +17,7 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.absence import wave_bound
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.evidence import judge_series
-from stillear.dsp.kinds.abr.likeness import Spectra, power_before, steady_levels
+from stillear.dsp.kinds.abr.likeness import Spectra, power_before, steady_levels, without_tones
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
 from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, wave_metrics, with_picks
@@ -227,8 +227,12 @@ def _judge(group: Sequence[_Trace], levels: Floats) -> dict[str, Any]:
     if inside.sum() < 8:
         raise InputError(f"{top.source.name} and its other levels cover different times. Check their files.")
     raw = np.array([np.interp(time, each.time, each.raw_mean) for each in group])
-    # Filtered from the window's start, so that no stimulus artefact rings into it.
-    traces = band_pass(raw[:, after], rate_hz, top.band)[:, inside]
+
+    def filtered(rows: Floats) -> Floats:
+        return band_pass(rows, rate_hz, top.band)[:, inside]
+
+    # From the window's start, so that no stimulus artefact rings into it.
+    traces = filtered(raw[:, after])
     noises, doubts = [each.noise for each in group], []
     if steady := steady_levels(Spectra(traces, rate_hz, top.band), levels, top.species):
         doubts.append(
@@ -249,6 +253,7 @@ def _judge(group: Sequence[_Trace], levels: Floats) -> dict[str, Any]:
     judged = judge_series(
         levels,
         traces,
+        without_tones(traces, len(inside), filtered),
         [each and each.p_value for each in noises],
         void,
         rate_hz=rate_hz,

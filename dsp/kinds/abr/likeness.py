@@ -4,6 +4,8 @@ They fit a curve to the correlations of neighbouring levels. Here each correlati
 ratio, which gives the threshold an interval, and makes it rare for noise alone to get one.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stillear.dsp.core.arrays import Band, Floats
@@ -26,6 +28,8 @@ _SIZES = np.array([1.5, 2.5, 4.0, 6.0, 9.0])
 _STEADY_SPAN_DB = 20.0
 """Over this many dB, a real response grows or comes earlier."""
 _GROWTH_SPAN_DB = 10.0
+_MOST_TONES, _TONE_SHARE = 2, 0.5
+"""A tone is one that holds this share of the softer levels' power."""
 
 
 class Spectra:
@@ -57,6 +61,27 @@ class Spectra:
         freedom = 2 * scale / (self._wide @ own @ wanted) / self._oversampling
         squared = -max(freedom - 1.5, 0) * np.log1p(-np.minimum(correlation**2, 0.9999))
         return correlation, np.sign(correlation) * np.sqrt(squared)
+
+
+def without_tones(traces: Floats, samples: int, filtered: Callable[[Floats], Floats]) -> Floats:
+    """Takes out tones that fill the softer levels, as some delay makes any two stretches of a tone alike.
+
+    `filtered` made the traces from rows of so many `samples`.
+    """
+    count = traces.shape[1]
+    length, time = fast_length(8 * count), np.arange(samples)
+    for _ in range(_MOST_TONES):
+        soft = traces[len(traces) // 2 :]
+        powers = np.abs(np.fft.rfft(soft - soft.mean(axis=1, keepdims=True), length)) ** 2
+        shares = length / count * _shares(powers).mean(axis=0)
+        if shares.max() < _TONE_SHARE:
+            break
+        tone = np.exp(2j * np.pi * shares.argmax() * time / length)
+        # The ramps allow for a frequency that is a little off.
+        waves = np.array([tone, tone * time / samples])
+        basis = np.linalg.qr(filtered(np.vstack([waves.real, waves.imag])).T)[0]
+        traces = traces - traces @ basis @ basis.T
+    return traces
 
 
 def _shares(values: Floats) -> Floats:

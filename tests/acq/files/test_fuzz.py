@@ -12,3 +12,11 @@ def test_a_cut_file_is_never_read_in_silence_and_damage_crashes_nothing(tmp_path
     for cut, raw in spoilt(path.read_bytes(), 60):
         path.write_bytes(raw)
         assert outcome(path) != "read" or not cut
+
+
+def test_a_fif_file_whose_tags_run_in_a_circle_is_refused(tmp_path):
+    path = next(each for each in samples(tmp_path) if each.suffix == ".fif")
+    raw = bytearray(path.read_bytes())
+    raw[48:52] = (36).to_bytes(4, "big")  # The second tag points at itself.
+    path.write_bytes(raw)
+    assert outcome(path) == "refused"
