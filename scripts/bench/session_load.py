@@ -1,11 +1,14 @@
 """The recorder's share of a core at 64 channels and 16,384 Hz in real time, beside a bare LSL-to-disk loop.
 
-Takes about three minutes.
+Takes about seven minutes. The targets are 25% and 300 MB.
 """
 
+import json
 import multiprocessing
+import shutil
 import tempfile
 import time
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -14,23 +17,36 @@ from sessions import click, cpu_s, efr, family, logged, setup, start, wait_for
 from stillear.acq.streams import lsl
 from stillear.configs.rig import Lsl
 
-SECONDS = 40
+SECONDS = 30
 RATE, CHANNELS = 16384, 64
 
 
-def recorder_share(folder: Path, protocol: str) -> float:
+def recorder_share(folder: Path, protocol: str, vertices: int = 1) -> tuple[float, float]:
+    """Of a core, and its memory in MB. A protocol with `ears_together` plays in both ears."""
     arguments = setup(
         folder, protocol, {"noise_uv": 2}, virtual={"channels": CHANNELS, "microphone": True}, speed=1
     )
-    front = start(arguments)
-    wait_for(lambda: len(logged(arguments["out"], "epochs")) > 5)
+    names = ["Cz", *(f"E{n}" for n in range(4, vertices + 3))]
+    with arguments["rig"].open("a") as rig:
+        rig.write(f"[eeg]\nvertex = {json.dumps(names)}\n")
+    both = "ears_together" in protocol
+    front = start(arguments | {"ear": "both" if both else "right"})
+    wait_for(lambda: len(logged(arguments["out"], "epochs")) > 5 * (1 + both))
     recorder = family(front)["recorder"]
     before, began = cpu_s(recorder), time.monotonic()
     time.sleep(SECONDS)
     share = (cpu_s(recorder) - before) / (time.monotonic() - began)
+    megabytes = recorder.memory_info().rss / 1e6
     front.terminate()
     front.communicate()
-    return share
+    shutil.rmtree(folder)
+    return share, megabytes
+
+
+def shipped(name: str, step: int) -> str:
+    """One step of a shipped protocol."""
+    head, *steps = (files("stillear.configs") / f"protocols/{name}.toml").read_text().split("[[steps]]")
+    return f"{head}[[steps]]{steps[step]}"
 
 
 def send() -> None:
@@ -59,8 +75,15 @@ def bare_share(folder: Path) -> float:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         print(f"bare LSL to disk, EEG alone  {bare_share(Path(name)):.1%} of a core", flush=True)
-        for label, protocol in (("EFR", efr(target=1)), ("ABR", click(target=1))):
-            share = recorder_share(Path(name) / label, protocol)
-            print(
-                f"recorder, {label}, with microphone  {share:.1%} of a core (target: under 20%)", flush=True
-            )
+        for label, protocol, vertices in (
+            ("one ear, EFR", efr(target=1), 1),
+            ("one ear, ABR", click(target=1), 1),
+            ("both ears, rapid's EFR", shipped("rapid", 1), 1),
+            ("both ears, rapid's EFR", shipped("rapid", 1), 62),
+            ("both ears, rapid's click", shipped("rapid", 3), 1),
+            ("both ears, rapid's click", shipped("rapid", 3), 62),
+            ("both ears, audiogram", shipped("audiogram", 0), 1),
+            ("both ears, audiogram", shipped("audiogram", 0), 8),
+        ):
+            share, megabytes = recorder_share(Path(name) / "session", protocol, vertices)
+            print(f"{label:26}{vertices:3} combined  {share:.1%} of a core, {megabytes:.0f} MB", flush=True)

@@ -55,7 +55,9 @@ def test_many_steps_scroll_to_the_running_one():
 
 def test_a_question_is_shown_whole_above_any_warnings():
     question = "The next level is louder. " * 8 + "Is the listener comfortable?"
-    screen = " ".join(text(snapshot(state="asking", message=question, warnings=["Hum."] * 9)).split())
+    screen = " ".join(
+        text(snapshot(state="asking", message=question, warnings=[f"Hum {n}." for n in range(9)])).split()
+    )
     assert question in screen and "(+8 more)" in screen
 
 
