@@ -1,10 +1,13 @@
-"""Fit the virtual rig's norms to 400 virtual people, as `stillear norms` would. About 2 CPU minutes.
+"""Fit the virtual rig's norms to 4,000 virtual people, as `stillear norms` would. About a CPU minute.
 
-The people come in mirrored pairs and are recorded almost without noise, so that the means are exact.
+A virtual person's responses are one plain listener's, times their own gains. They come in mirrored pairs and
+almost without noise, so that the means are exact.
 """
 
+import dataclasses
+
 import msgspec
-from bench.profile_listeners import REFERENCED, Cochlea, person
+from bench.profile_listeners import PLAIN, REFERENCED, Cochlea, person
 
 from stillear.configs.loader import VIRTUAL_NORMS
 from stillear.dsp.core.seeds import generator
@@ -15,21 +18,26 @@ from stillear.profiler.listener import Profiler
 from stillear.profiler.norms import ANY_SOUND, Offset, write_norms
 from stillear.profiler.norms_fit import fit_norms
 
-PAIRS = 200
+PAIRS = 2000
+
+
+def louder(amplitude, db):
+    reading = amplitude.reading._replace(value_uv=amplitude.reading.value_uv * 10 ** (db / 20))
+    return dataclasses.replace(amplitude, reading=reading)
+
 
 if __name__ == "__main__":
-    cochlea, profiler = (
-        Cochlea.exactly(Ear.from_audiogram({}), 0.0, REFERENCED),
-        Profiler(Case(conditions=REFERENCED)),
-    )
+    cochlea = Cochlea.exactly(Ear.from_audiogram({}), 0.0, REFERENCED)
+    quiet_nv = {each.name: 0.2 for each in REFERENCED}
+    recordings = cochlea.record(fibre_counts("N"), generator(0, "norms"), PLAIN, quiet_nv)
+    profiler = Profiler(Case(conditions=REFERENCED))
     profiler.update([])
-    ears, quiet_nv = [], {each.name: 0.5 for each in REFERENCED}
-    for number in range(2 * PAIRS):
-        one, sign = person(10**6 + number // 2), (-1) ** number
-        one = msgspec.structs.replace(one, sizes_db={key: sign * db for key, db in one.sizes_db.items()})
-        recordings = cochlea.record(fibre_counts("N"), generator(number, "norms"), one, quiet_nv)
-        case = Case(subject=str(number), conditions=REFERENCED, simulated=True)
-        ears.append([(case, profiler.amplitudes(recordings))])
+    plain, ears = profiler.amplitudes(recordings), []
+    for number in range(PAIRS):
+        sizes_db = person(10**6 + number).sizes_db
+        for sign in 1, -1:
+            case = Case(subject=f"{number} {sign}", conditions=REFERENCED, simulated=True)
+            ears.append([(case, [louder(each, sign * sizes_db[each.measure]) for each in plain])])
     norms = fit_norms(ears)
     # A virtual listener's response to any sound is the model's, so each metric's gain holds for all.
     offsets = [

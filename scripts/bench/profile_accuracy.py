@@ -54,7 +54,7 @@ def dp_gram(cochlea, rng, strength_db):
 
 
 def recruit(protocol, cochleae, people, seed):
-    """Cases by set. Each person is seen with no loss, and then again with each of `SHOWN`."""
+    """Cases by set. Each person is seen with no loss, and then again with each of `SHOWN`. Half give more."""
     sets = {key: [] for key in (*SHOWN, "first", "ears N", "ears D", "prior", "wider")}
     conditions = {ear: conditions_of(protocol, ear) for ear in ("right", "left")}
     for number in range(cochleae):
@@ -77,10 +77,12 @@ def recruit(protocol, cochleae, people, seed):
                 norms=VIRTUAL_NORMS,
             )
 
-        for who in rng.integers(2**31, size=people).tolist():
+        for turn, who in enumerate(rng.integers(2**31, size=people).tolist()):
             sets["first"].append(first := seen(who, fibre_counts("N"), "1"))
             for name in SHOWN:
                 sets[name].append(dataclasses.replace(seen(who, fibre_counts(name), "2"), baseline=first))
+            if turn % 2:
+                continue
             other = seen(who, fibre_counts("N"), "2", "left")
             for name in "ND":
                 sets[f"ears {name}"].append(
@@ -201,9 +203,9 @@ def report(sets, folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--protocol", default="referenced")
-    parser.add_argument("--cochleae", type=int, default=20)
-    parser.add_argument("--people", type=int, default=20, help="for each cochlea")
-    parser.add_argument("--seed", type=int, default=2027)
+    parser.add_argument("--cochleae", type=int, default=12)
+    parser.add_argument("--people", type=int, default=24, help="for each cochlea")
+    parser.add_argument("--seed", type=int, default=2028)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as cache:
         os.environ["STILLEAR_CACHE"] = cache
