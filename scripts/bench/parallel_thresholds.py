@@ -1,6 +1,6 @@
 """`audiogram --ear both` beside ten serial searches, on virtual people. Takes about 15 minutes.
 
-The serial searches are `abr-threshold` steps with the same bursts, band, rate and noise target.
+The serial searches are the `abr-threshold` protocol, with the same bursts in place of its click.
 Arguments: the first seed, and then which listeners.
 """
 
@@ -20,7 +20,9 @@ LISTENERS = {
     "one-sided": "[left.audiogram]\n500 = 30\n8000 = 30\n",
     "deaf-left": "[left]\ndeaf = true\n",
 }
-# The thresholds' band needs no more than this rate, which makes the simulation quick.
+NOISE_UV = 0.8
+"""Each level ends at the same residual noise as with the usual 2 µV, but in a sixth of the time."""
+# The thresholds need no more than this rate, which makes the simulation quick.
 RIG = "mains_hz = 50\n[eeg]\nrate_hz = 4096\n[virtual]\nmicrophone = false\n"
 SERIAL = """[[steps]]
 name = "burst-{hz:g}"
@@ -28,10 +30,9 @@ test = "abr-threshold"
 frequency_hz = {hz}
 lowest_db = {step.lowest_db}
 highest_db = {step.highest_db}
-period_ms = {step.period_ms}
-band_hz = [{step.band_hz[0]}, {step.band_hz[1]}]
-target_nv = {step.target_nv}
-cap_trials = {step.cap_trials}
+period_ms = 27
+target_nv = 25
+cap_trials = 16000
 """
 
 
@@ -52,7 +53,7 @@ def main(folder: Path, first_seed: int, names: list[str]) -> None:
     )
     differences, minutes = [], []
     for seed, name in enumerate(names, first_seed):
-        (folder / "listener.toml").write_text(f"person = true\n{LISTENERS[name]}")
+        (folder / "listener.toml").write_text(f"person = true\nnoise_uv = {NOISE_UV}\n{LISTENERS[name]}")
         runs = [thresholds(each, folder, seed) for each in ("audiogram", folder / "serial.toml")]
         for label, (found, took) in zip(("parallel", "serial"), runs, strict=True):
             print(f"{name:10} {label:9}{took:6.1f} min", *(f"{each:4.0f}" for each in found), flush=True)
