@@ -157,6 +157,7 @@ class AbrRecording(EvokedRecording):
             window_ms=self.window_ms,
             late_ms=self.analysis.late_ms(self.source),
             blank_ms=self.analysis.blanked(self.source),
+            waves=(5,) if self.analysis.in_audiogram else (1, 3, 5),
             wave_five_from_ms=(wave_five_ms(self.analysis.sound) or 0.0) - 2
             if self.analysis.species == "human"
             else 0.0,

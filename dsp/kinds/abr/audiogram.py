@@ -7,7 +7,7 @@ from stillear.dsp.core.hearing import burst_threshold_db
 from stillear.dsp.core.scales import PESPL
 from stillear.dsp.kinds.abr.thresholds import confirmed, threshold
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.results import Verdict
+from stillear.dsp.results import RecordingResult, Verdict
 
 
 def in_nhl(frequency_hz: float, level_db: float) -> float:
@@ -51,3 +51,18 @@ def audiogram_plot(thresholds: Sequence[Mapping[str, Any]]) -> Plot:
         downward=True,
         y_span=(0.0, 80.0),
     )
+
+
+def searches_plot(recordings: Sequence[RecordingResult]) -> Plot:
+    """Every level that has been tried."""
+    traces = {
+        "present": Trace("response", [], [], "signal", "points"),
+        "ended": Trace("none found", [], [], "noise", "points"),
+        "running": Trace("under way", [], [], "target", "points"),
+    }
+    for each in recordings:
+        trace = traces["present" if each.response == "present" else "ended" if each.stop else "running"]
+        trace.x.append(each.frequency_hz or 0.0)
+        trace.y.append(each.level_db or 0.0)
+    drawn = [each for each in traces.values() if each.x]
+    return Plot("Searches", "Hz", PESPL, drawn, log_x=True, downward=True, y_span=(50.0, 90.0))

@@ -16,6 +16,8 @@ from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.core.train import Poisson
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.audiogram import searches_plot
+from stillear.dsp.kinds.abr.species import wave_five_ms
 from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
 from stillear.dsp.kinds.abr.thresholds import next_confirmed_level
 from stillear.dsp.plots import Plot
@@ -72,7 +74,7 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
         return msgspec.structs.replace(self, crossing_db=crossing_db)
 
     def conditions(self) -> tuple[Condition, ...]:
-        return tuple(each for search in _searches(self) for each in search.conditions())
+        return _conditions(self)
 
     def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
         due = [each for search in _searches(self) for each in search.choose(recordings)]
@@ -85,14 +87,24 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
         )
 
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
-        return [plot for search in _searches(self) for plot in search.plots(recordings)]
+        begun = (recordings[each.name] for each in _conditions(self))
+        results = [result for each in begun if (result := each.result()).trials]
+        stacks = [plot for search in _searches(self) for plot in search.plots(recordings)]
+        return [searches_plot(results), *stacks] if results else []
 
 
 class _Search(AbrThresholdStep, frozen=True, kw_only=True):
     """One frequency's."""
 
+    typical_db = 65.0
+
     def _next(self, heard: Mapping[float, bool]) -> float | None:
         return next_confirmed_level(self.levels_db, self.start_db, heard)
+
+    def _window(self, sound: Sound) -> tuple[float, float]:
+        """About wave V alone, as a shorter window finds a smaller response."""
+        usual_ms = round(wave_five_ms(sound) or 0.0)
+        return max(usual_ms - 4.0, 3.0), min(usual_ms + 4.0, self.period_ms)
 
     def _blank(self, sound: Sound) -> None:
         """Other bursts fall anywhere in an epoch, so only the polarities can cancel their artefacts."""
@@ -122,3 +134,8 @@ def _searches(step: AudiogramStep) -> list[_Search]:
         }
         searches.append(_Search(**{**shared, **own, "name": f"{step.name}-{hz:g}"}))
     return searches
+
+
+@lru_cache(maxsize=16)
+def _conditions(step: AudiogramStep) -> tuple[Condition, ...]:
+    return tuple(each for search in _searches(step) for each in search.conditions())

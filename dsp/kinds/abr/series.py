@@ -59,7 +59,8 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         if prefix in prefixes:
             name, prefix = group[0].result.name, f"{group[0].result.name}_"
         prefixes.add(prefix)
-        found.derived.update({prefix + key: slope for key, slope in _slopes(group).items()})
+        if not group[0].in_audiogram:
+            found.derived.update({prefix + key: slope for key, slope in _slopes(group).items()})
         found.plots.append(stack(f"Level series, {name}", [member.result for member in group]))
         # Where a level was repeated, its quietest recording speaks for it.
         by_noise = sorted(group, key=lambda member: member.result.residual_noise_nv or 0, reverse=True)

@@ -1,6 +1,7 @@
 """A live search for the ABR threshold, which chooses each level from the verdicts so far."""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import msgspec
 
@@ -13,8 +14,6 @@ from stillear.dsp.kinds.abr.step import BrainstemStep
 from stillear.dsp.kinds.abr.thresholds import next_level
 from stillear.dsp.plots import Plot
 
-_TYPICAL_THRESHOLD_DB = 45.0
-
 
 class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-threshold"):
     """Each level is a recording called NAME-LEVEL, which ends on a response or at its noise target."""
@@ -25,6 +24,9 @@ class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-thresh
     step_db: float = 5.0
     target_nv: float | None = 25.0
     stop_on_detection: bool = True
+
+    typical_db: ClassVar[float] = 45.0
+    """A typical listener's threshold."""
 
     def __post_init__(self) -> None:
         within("step_db", self.step_db, 2, 20)
@@ -51,7 +53,7 @@ class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-thresh
         """Forecasts count only the levels that a typical listener's search visits."""
         heard: dict[float, bool] = {}
         while (level := self._next(heard)) is not None:
-            heard[level] = level >= _TYPICAL_THRESHOLD_DB
+            heard[level] = level >= self.typical_db
         conditions = {level: self.at_level(self._name(level), level) for level in self.levels_db}
         return tuple(
             each if level in heard else msgspec.structs.replace(each, likely=0)

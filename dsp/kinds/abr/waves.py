@@ -47,6 +47,8 @@ class AbrAverage:
     """What was bridged. `window_ms` leaves it out."""
     wave_five_from_ms: float = 0.0
     """A person's wave V to this sound comes no earlier."""
+    waves: tuple[int, ...] = (1, 3, 5)
+    """Those that its band can show."""
 
     def earliest_ms(self, wave: int) -> float:
         start = usual_range(self, wave)[0]
@@ -75,7 +77,7 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
     anchor: float | None = None
     covered = average.covered()
     for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
-        if wave in covered:
+        if wave in covered or wave not in average.waves:
             continue
         start, stop = usual = usual_range(average, wave, anchor)
         if louder and wave in louder:
