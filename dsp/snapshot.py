@@ -21,6 +21,8 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
     stimulus: str = ""
     trials: int = 0
     rejected: int = 0
+    rejections: dict[str, int] = {}
+    """By reason."""
     cap: int | None = None
     noise: float | None = None
     target: float | None = None
@@ -29,6 +31,41 @@ class Progress(msgspec.Struct, frozen=True, kw_only=True):
     response: Verdict = "inconclusive"
     seconds_left: float | None = None
     """To the target, or to the cap if that comes first."""
+
+
+class Offer(msgspec.Struct, frozen=True):
+    """A looser target, for a listener who is noisier than most."""
+
+    target: float
+    saves_s: float
+
+
+class Strip(msgspec.Struct, frozen=True):
+    """The latest EEG in µV, about its own baseline: the least and the most of each short stretch."""
+
+    name: str
+    seconds: float
+    low: list[float]
+    high: list[float]
+
+
+class Lead(msgspec.Struct, frozen=True, kw_only=True):
+    """One electrode over the last second. Hum and muscle noise are rms."""
+
+    strip: Strip
+    offset_uv: float
+    hum_uv: float
+    muscle_uv: float
+    impedance_kohm: float | None = None
+    problem: str | None = None
+    fatal: bool = False
+
+
+class Held(msgspec.Struct, frozen=True):
+    """The recording that the operator has asked to see."""
+
+    name: str
+    plot: Plot
 
 
 class StepStatus(msgspec.Struct, frozen=True):
@@ -63,6 +100,11 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
         profile: As in the result; provisional until the state is "done".
         truth: A virtual listener's true profile, once the session has ended.
         partner: The other ear's snapshot, if both are recorded at the same time.
+        eeg: The ongoing EEG, at the vertex against the other electrodes.
+        leads: Each electrode's own EEG and state.
+        offer: A looser target, and the time that it would save.
+        reply: What came of the operator's last change.
+        held: The recording that a "show" command has asked for.
 
     Example:
         >>> stillear.run("quick", speed=20, watch=lambda snapshot: print(snapshot.state, snapshot.seconds))
@@ -90,6 +132,11 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     profile: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
     partner: "Snapshot | None" = None
+    eeg: Strip | None = None
+    leads: list[Lead] = []
+    offer: Offer | None = None
+    reply: str = ""
+    held: Held | None = None
 
     def ears(self) -> list["Snapshot"]:
         """A snapshot for each ear that is being recorded."""

@@ -47,6 +47,8 @@ class Take(msgspec.Struct, frozen=True):
     """The step, the attempt and the take within that attempt, which key a virtual rig's random streams."""
     position: int = 0
     """Where in a replayed file it starts, in samples; may be negative."""
+    idle: bool = False
+    """It only keeps the streams of a rig that is not live going, for the operator to see."""
 
 
 class Cue(msgspec.Struct, frozen=True):
@@ -122,6 +124,9 @@ class Rig(Protocol):
 
     def open(self, conditions: Sequence[Condition]) -> Opened:
         """Open the devices and outlets, and refuse any sound that it cannot play safely."""
+
+    def add(self, conditions: Sequence[Condition]) -> None:
+        """Between takes, learn more conditions for the streams that are open. It refuses as `open` does."""
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None: ...
 

@@ -5,10 +5,13 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Sequence
 
 from stillear.acq.rigs.interface import Block, Started, Stopped, Take
 from stillear.acq.streams import lsl
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.condition import Condition
+from stillear.dsp.errors import InputError
 
 AHEAD_S = 8.0
 """How far the streams may run ahead of the disk; well within LSL's buffers."""
@@ -36,6 +39,9 @@ class PacedRig(ABC):
     @abstractmethod
     def render(self, take: Take, block: Block) -> dict[str, Floats] | None:
         """Each stream's samples for the block, or None if they cannot be made yet."""
+
+    def add(self, conditions: Sequence[Condition]) -> None:
+        raise InputError("This rig can play only what it was opened with.")
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
         self.take, self._blocks, self._made = take, deque(), None

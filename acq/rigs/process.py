@@ -21,6 +21,10 @@ class Start(msgspec.Struct, frozen=True):
     blocks: tuple[Block, ...]
 
 
+class Add(msgspec.Struct, frozen=True):
+    conditions: tuple[Condition, ...]
+
+
 class Renew(msgspec.Struct, frozen=True):
     stored: dict[str, int]
 
@@ -48,6 +52,8 @@ def _serve(
                         rig.start(take, blocks)
                     case Block() as block:
                         rig.queue(block)
+                    case Add(added):
+                        rig.add(added)
                     case Renew(stored):
                         rig.renew(stored)
                     case Stop():
@@ -78,7 +84,7 @@ class RigProcess:
         assert isinstance(opened, Opened)
         return opened
 
-    def send(self, message: Start | Block | Renew | Stop) -> None:
+    def send(self, message: Start | Block | Add | Renew | Stop) -> None:
         try:
             self._connection.send(message)
         except OSError:

@@ -45,26 +45,36 @@ def check_caps(condition: Condition, rig: RigConfig) -> None:
                 )
 
 
-def check_levels(conditions: Sequence[Condition], rig: RigConfig) -> None:
-    """Refuse a protocol that passes a cap, or meets a sound's loud levels from the top."""
+def check_levels(conditions: Sequence[Condition], rig: RigConfig, had: Sequence[Condition] = ()) -> None:
+    """Refuse a protocol that passes a cap, or meets a sound's loud levels from the top.
+
+    Up to the levels of the conditions that the listener has `had`, the order is free.
+    """
+    for each in (*conditions, *loudest_mixes(conditions, rig)):
+        check_caps(each, rig)
+    known = [(kind, sound.level_db) for kind, _, sound in _loud(had)]
     heard: dict[tuple[Side, Sound], list[float]] = {}
-    for each in conditions:
-        check_caps(each, rig)
-        for train in () if each.control else each.trains:
-            if train.sound is None or (level := train.sound.level_db) <= LOUD_DB:
-                continue
-            levels = heard.setdefault(
-                (train.side, msgspec.structs.replace(train.sound, level_db=LOUD_DB)), []
+    for kind, name, sound in _loud(conditions):
+        levels, level = heard.setdefault(kind, []), sound.level_db
+        if any(each == kind and level <= loudest for each, loudest in known):
+            continue
+        if levels and level < max(levels) and level not in levels:
+            raise InputError(
+                f"{name} ({sound.label}) comes after the same sound at {max(levels):g} dB."
+                f" Above {LOUD_DB:g} dB levels must ascend, so that the listener can object in time."
+                " Reorder them."
             )
-            if levels and level < max(levels) and level not in levels:
-                raise InputError(
-                    f"{train.name} ({train.sound.label}) comes after the same sound at {max(levels):g} dB."
-                    f" Above {LOUD_DB:g} dB levels must ascend, so that the listener can object in time."
-                    " Reorder them."
-                )
-            levels.append(level)
-    for each in loudest_mixes(conditions, rig):
-        check_caps(each, rig)
+        levels.append(level)
+
+
+def _loud(conditions: Sequence[Condition]) -> list[tuple[tuple[Side, Sound], str, Sound]]:
+    """Each loud train's ear and sound apart from its level; its name; and its sound."""
+    return [
+        ((train.side, msgspec.structs.replace(train.sound, level_db=LOUD_DB)), train.name, train.sound)
+        for each in conditions
+        for train in each.trains
+        if train.sound and train.sound.level_db > LOUD_DB and not each.control
+    ]
 
 
 class Comfort:

@@ -43,17 +43,18 @@ def preflight(
     audiogram: Mapping[int, float] | None = None,
     earlier: dose.Dose = dose.NONE,
     unasked: bool = False,
+    had: Sequence[Condition] = (),
 ) -> Preflight:
     """Raises InputError unless the session is safe. `subject` and `ear` are None if the user gave none.
 
     `audiogram` is dB HL by frequency in Hz, and `earlier` the dose that each ear has had today.
-    `unasked` says that every question will be answered yes.
+    `unasked` says that every question will be answered yes. `had` is as in `check_levels`.
     """
     trains = [train for each in conditions for train in each.trains]
     sounds = {
         side: list(dict.fromkeys(t.sound for t in trains if t.sound and t.side == side)) for side in SIDES
     }
-    levels.check_levels(conditions, rig)
+    levels.check_levels(conditions, rig, had)
     likely, most = dose.check_dose(conditions, rig, earlier)
     if rig.eeg and rig.eeg.onsets.source == "timestamps":
         raise InputError(STAMPS_REFUSED)

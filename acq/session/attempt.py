@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionInfo
 from stillear.acq.store.raw import SegmentReader
-from stillear.dsp.core.analysis import Analysis, Recording, StreamInfo
+from stillear.dsp.core.analysis import Analysis, Goal, Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.roles import active_channels
 from stillear.dsp.core.seeds import generator
@@ -73,6 +73,11 @@ class Attempt:
             )
             rng = generator(info.seed, analysis.name, number, "bootstrap")
             self.recordings[analysis.name] = (revise(analysis) if revise else analysis).start(source, rng)
+
+    def aim(self, goal: Goal) -> None:
+        for recording in self.recordings.values():
+            # One that only goes along with another measures its noise in a unit of its own.
+            recording.aim(goal if recording.analysis.waits else Goal(cap=goal.cap))
 
     def begin_take(self) -> None:
         self.takes += 1

@@ -9,7 +9,7 @@ import numpy as np
 from stillear.acq.rigs.interface import Block, Take
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.schedule import lead_in
-from stillear.acq.session.tracker import TakeTracker, Trouble
+from stillear.acq.session.tracker import LeadTrouble, TakeTracker, Trouble
 from stillear.acq.streams.writer import COUNT_S, StreamWriter
 from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.errors import InputError
@@ -70,4 +70,5 @@ def silent_check(
 
 def raise_problems(checked: Checked) -> None:
     if checked.problems:
-        raise Trouble("fault", " ".join(checked.problems))
+        only_leads = set(checked.problems) <= {each.advice for each in checked.electrodes}
+        raise (LeadTrouble if only_leads else Trouble)("fault", " ".join(checked.problems))

@@ -16,6 +16,7 @@ from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.acq.store.raw import MarkerWriter
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.step import Step
 from stillear.dsp.core.train import LockedTo, Side, Train
 from stillear.dsp.errors import Fault
 
@@ -64,9 +65,18 @@ class EarSession:
         self.comfort = Comfort(plan.prompts)
         self._log = events.EventWriter(self.folder.log)
         self._markers = MarkerWriter(self.folder.raw)
-        self._codes = {label: code for code, label in self.folder.info.codes.items()}
         self._prefix = _OTHER * (side == "other")
-        self._trains = {self._prefix + t.name: t.name for each in plan.conditions() for t in each.trains}
+        self._learn_trains()
+
+    def _learn_trains(self) -> None:
+        self._codes = {label: code for code, label in self.folder.info.codes.items()}
+        conditions = (each for step in self.state.steps.values() for each in step.conditions())
+        self._trains = {self._prefix + t.name: t.name for each in conditions for t in each.trains}
+
+    def add_step(self, step: Step) -> None:
+        self.folder.amend(step)
+        self.state.add_step(step)
+        self._learn_trains()
 
     @property
     def attempt(self) -> Attempt:

@@ -10,17 +10,30 @@ import msgspec
 from stillear.acq.ipc.commands import Command
 from stillear.acq.ipc.processes import Pipe, Sender
 from stillear.acq.rigs.choose import new_run_id
+from stillear.acq.session import changes
 from stillear.acq.session.ear_session import EarSession
+from stillear.acq.session.forecast import Countdown
+from stillear.acq.session.leads import LeadView
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.snapshots import seconds_left
 from stillear.acq.store import events
+from stillear.acq.store.syncer import Syncer
 from stillear.dsp.snapshot import Snapshot, State
 
 if TYPE_CHECKING:
     from stillear.acq.ipc.publish import Publisher
 
 SNAPSHOT_S = 0.2
+NEWS_S = 10.0
+"""How long the screens show a reply, or a trouble that is over."""
+
+
+_WAITING = ("paused", "asking")
+
+
+def _fresh(news: tuple[str, float]) -> str:
+    return news[0] if time.monotonic() < news[1] else ""
 
 
 class Quit(Exception):
@@ -47,6 +60,11 @@ class OperatorLink:
         self.sender = Sender(front)
         self.passing: list[str] = []
         """Warnings that hold just now, such as a noisy electrode."""
+        self.leads = LeadView(rig_link, plan.rig.mains_hz)
+        self._countdown = Countdown()
+        self._trouble = self._reply = "", 0.0
+        """Each with the time until which it shows."""
+        self._syncer = Syncer([ear.folder for ear in ears])
 
     def publish(self) -> None:
         if self._plan.publish:
@@ -59,7 +77,15 @@ class OperatorLink:
         for ear in self.ears:
             ear.record(event)
 
+    def tell_of(self, trouble: str) -> None:
+        self.warn(trouble)
+        self._trouble = trouble, time.monotonic() + NEWS_S
+
+    def forget_trouble(self) -> None:
+        self._trouble = "", 0.0
+
     def warn(self, text: str) -> None:
+        """In the results. The screens show only what still holds."""
         for ear in self.ears:
             ear.warn(text)
 
@@ -68,35 +94,45 @@ class OperatorLink:
             self._status = state, message
             self.show()
 
-    def show(self, *changes: dict[str, Any]) -> None:
-        """`changes` replace fields of the snapshot, for each ear in turn."""
+    def show(self, *fields: dict[str, Any]) -> None:
+        """`fields` replace those of the snapshot, for each ear in turn."""
         began = time.monotonic()
         self._sequence += 1
-        left_s = seconds_left([ear.snapshots for ear in self.ears])
+        if self.begun and self._plan.timeline is None:
+            self.leads.refresh()
+        forecasts = [ear.snapshots.forecast() for ear in self.ears]
+        left_s = self._countdown.follow(seconds_left(forecasts), self.ears[0].state.seconds)
         snapshot, *others = (
-            self._snapshot(ear, {"seconds_left": left_s} | own)
-            for ear, own in zip(self.ears, changes or [{}] * len(self.ears), strict=True)
+            self._completed(ear, ear.snapshots.snapshot(forecast), {"seconds_left": left_s} | own)
+            for ear, forecast, own in zip(self.ears, forecasts, fields or [{}] * len(self.ears), strict=True)
         )
-        if others:
-            snapshot = msgspec.structs.replace(snapshot, partner=others[0])
+        snapshot = msgspec.structs.replace(
+            snapshot,
+            partner=others[0] if others else None,
+            eeg=self.leads.eeg,
+            leads=self.leads.leads,
+            reply=_fresh(self._reply),
+        )
         self.sender.send(snapshot, latest=True)
         if self._publisher:
             self._publisher.send(snapshot)
         # On a slow machine the screens give way to the recording.
         self._due = time.monotonic() + min(max(SNAPSHOT_S, 8 * (time.monotonic() - began)), 1.0)
 
-    def _snapshot(self, ear: EarSession, changes: dict[str, Any]) -> Snapshot:
-        (state, message), snapshot = self._status, ear.snapshots.snapshot()
+    def _completed(self, ear: EarSession, snapshot: Snapshot, own: dict[str, Any]) -> Snapshot:
+        state, message = self._status
+        advice = [each.advice for each in self.leads.electrodes] if state in _WAITING else self.passing
+        passing = [text for text in (_fresh(self._trouble), *advice) if text not in message]
         fields = {
             "run": self._run,
             "sequence": self._sequence,
             "sent": time.time(),
             "state": state,
             "message": ear.profiler.progress or message if state == "profiling" else message,
-            "warnings": [*snapshot.warnings, *self.passing],
+            "warnings": [*snapshot.warnings, *passing],
             "profile": msgspec.to_builtins(ear.profiler.profile),
         }
-        return msgspec.structs.replace(snapshot, **(fields | changes))
+        return msgspec.structs.replace(snapshot, **(fields | own))
 
     def attend(self) -> None:
         """Keep the screens fresh and take in the keys. Raises Quit."""
@@ -109,6 +145,10 @@ class OperatorLink:
                     raise Abort(command.text or "The session was aborted.")
                 if command.action == "note" and self.begun:
                     self.record(events.Note(text=command.text))
+                elif command.action == "show":
+                    for ear in self.ears:
+                        ear.snapshots.held = command.name * (ear is changes.addressed(command, self.ears))
+                    self._due = 0.0
                 else:
                     self._commands.append(command)
         except (EOFError, ConnectionError):
@@ -119,6 +159,9 @@ class OperatorLink:
     def tick(self, wait_s: float = 0.02) -> None:
         """One turn of the recorder's housekeeping."""
         self._rig_link.poll(wait_s)
+        self._syncer.check()
+        if self._status[0] in _WAITING and self._plan.attended and self._plan.timeline is None:
+            self._rig_link.idle()
         self.attend()
         self.keep_profiles_up()
 
@@ -127,14 +170,20 @@ class OperatorLink:
             ear.profiler.keep_up(ear.snapshots.recordings)
 
     def command(self) -> Command | None:
-        """The operator's next key, which is logged."""
-        if not self._commands:
-            return None
-        command = self._commands.popleft()
-        self.record(
-            events.Note(text=command.text) if command.action == "note" else events.Key(action=command.action)
-        )
-        return command
+        """The operator's next key, which is logged. A change to the session is made here and now."""
+        while self._commands:
+            command = self._commands.popleft()
+            action = command.action
+            self.record(events.Note(text=command.text) if action == "note" else events.Key(action=action))
+            if action not in changes.ACTIONS:
+                return command
+            self._reply = changes.change(command, self.ears), time.monotonic() + NEWS_S
+            self.forecast_anew()
+        return None
+
+    def forecast_anew(self) -> None:
+        self._countdown.reset()
+        self._due = 0.0
 
     def wait_until(self, done: Callable[[], bool], patience_s: float) -> bool:
         deadline = time.monotonic() + patience_s
@@ -154,6 +203,7 @@ class OperatorLink:
         return command.action == "yes"
 
     def close(self) -> None:
+        self._syncer.close()
         for ear in self.ears:
             ear.close()
         if self._publisher:

@@ -1,6 +1,7 @@
 """The recorder's process, from opening the rig to storing the result."""
 
 import contextlib
+import itertools
 import shutil
 import time
 from collections.abc import Iterator, Sequence
@@ -43,8 +44,9 @@ class Recorder:
     def __init__(self, plan: Plan, front: processes.Pipe, profilers: Sequence[processes.Pipe | None]) -> None:
         conditions = [
             on_rig(each, side)
-            for steps in zip(*(each.steps for each in plan.ears()), strict=True)
+            for steps in itertools.zip_longest(*(each.steps for each in plan.ears()))
             for step, side in zip(steps, SIDES, strict=False)
+            if step
             for each in step.conditions()
         ]
         raws = (SessionFolder(each.folder).raw for each in plan.ears())

@@ -3,11 +3,11 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from stillear.acq.rigs.interface import Block, Rig, Started, Stopped, Take
-from stillear.acq.rigs.process import Renew, RigProcess, Start, Stop
+from stillear.acq.rigs.process import Add, Renew, RigProcess, Start, Stop
 from stillear.acq.streams import lsl
 from stillear.acq.streams.writer import StreamWriter
 from stillear.configs.rig import Lsl
@@ -16,6 +16,7 @@ from stillear.dsp.errors import Fault
 
 RENEW_S = 0.05
 STOP_S = 30.0
+IDLE_BLOCK_S = 0.25
 RATE_TOLERANCE = 0.2
 """Wide, as it is judged on a few seconds by the wall clock. Most rates that are mixed up differ by more."""
 
@@ -37,6 +38,10 @@ class RigLink:
         self.started: Started | None = None
         self.stopped: Stopped | None = None
         self._playing = False
+        self._known = {each.name for each in conditions}
+        self._idle_takes = 0
+        self._idle: tuple[int, float] | None = None
+        """Where an idle take has come to, and when its next block is due."""
 
     def open(self, waiting: Callable[[], None] = lambda: None) -> None:
         """`waiting` is called again and again until the rig is ready."""
@@ -87,7 +92,29 @@ class RigLink:
     def positions(self) -> dict[str, tuple[int, int]]:
         return {name: writer.position() for name, writer in self.writers.items()}
 
+    def teach(self, conditions: Iterable[Condition]) -> None:
+        """Before a take, send the rig those that are new to it."""
+        if new := tuple(each for each in conditions if each.name not in self._known):
+            self._known |= {each.name for each in new}
+            self._rig.send(Add(new))
+
+    def idle(self) -> None:
+        """While this is called, a rig that is not live streams in silence, by the wall clock."""
+        if self.opened.live:
+            return
+        if self._idle is None:
+            self._idle_takes += 1
+            self.start(Take(0, ("", 0, self._idle_takes), idle=True), ())
+        at, due = self._idle or (0, 0.0)
+        if (now := time.monotonic()) >= due:
+            stop = at + round(IDLE_BLOCK_S * self.opened.audio_rate_hz)
+            self.queue(Block(at, stop, ()))
+            self._idle = stop, max(due, now - IDLE_BLOCK_S) + IDLE_BLOCK_S
+
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
+        if self._idle:
+            self._idle = None
+            self.silence()
         self.started = self.stopped = None
         self._playing = True
         self._rig.send(Renew(self.stored()))

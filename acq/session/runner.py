@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from stillear.acq.safety.levels import LOUD_DB
 from stillear.acq.session.attempt import Attempt
+from stillear.acq.session.changes import merged_order
 from stillear.acq.session.check import raise_problems, silent_check
 from stillear.acq.session.ear_session import EarSession
 from stillear.acq.session.operator_link import OperatorLink, Quit
 from stillear.acq.session.plan import Plan, ProfileWanted
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.take import TakeRunner
-from stillear.acq.session.tracker import Trouble
+from stillear.acq.session.tracker import LeadTrouble, Trouble
 from stillear.acq.store import events
 from stillear.dsp.errors import Fault
 
@@ -25,9 +26,11 @@ class Runner:
     def __init__(self, plan: Plan, rig_link: RigLink, operator: OperatorLink) -> None:
         self._plan, self._ears, self._rig_link, self._operator = plan, operator.ears, rig_link, operator
         self._takes = TakeRunner(plan, rig_link, operator)
-        self._order = [step.name for step in plan.steps]
-        self._probed = {step.name for step in plan.steps if any(c.needs_probe for c in step.conditions())}
+        steps = (step for ear in self._ears for step in ear.plan.steps)
+        self._probed = {step.name for step in steps if any(c.needs_probe for c in step.conditions())}
         self._paused: str | None = None
+        self._cause: tuple[Trouble, float] | None = None
+        """What made it pause, and when."""
         self._checked = plan.timeline is not None
         self._prompted: set[Attempt] = set()
         self._probe_in: EarSession | None = None
@@ -59,7 +62,7 @@ class Runner:
     def _in_hand(self) -> list[EarSession]:
         """The ears whose step comes next. They keep step, and the probe serves one at a time."""
         due = {ear: steps[0].name for ear in self._ears if (steps := ear.state.remaining())}
-        name = min(due.values(), key=self._order.index, default=None)
+        name = min(due.values(), key=merged_order(self._ears).index, default=None)
         ears = [ear for ear in due if due[ear] == name]
         return sorted(ears, key=lambda ear: ear is not self._probe_in)[:1] if name in self._probed else ears
 
@@ -68,8 +71,10 @@ class Runner:
         operator = self._operator
         if command := operator.command():
             self._obey(command.action, ears)
+        elif ears != self._in_hand():
+            return  # The operator has chosen another step.
         elif self._paused is not None:
-            operator.say("paused", self._paused)
+            operator.say("paused", self._mended() or self._paused)
             operator.tick()
         elif not self._checked:
             self._check()
@@ -81,6 +86,17 @@ class Runner:
             if action := self._takes.play(ears):
                 self._obey(action, ears)
 
+    def _mended(self) -> str | None:
+        """What to say instead, once the cause of the pause is seen to be gone."""
+        trouble, since = self._cause or (None, 0.0)
+        electrodes = self._operator.leads.electrodes
+        if isinstance(trouble, LeadTrouble) and electrodes and not any(each.fatal for each in electrodes):
+            return "The electrodes work again. Space goes on."
+        recent = max(since, time.monotonic() - 1)
+        if trouble and trouble.kind == "outage" and self._rig_link.flowing(recent):
+            return "The stream is back. Space goes on."
+        return None
+
     def _check(self) -> None:
         self._operator.say("starting", "Checking the triggers and the electrodes")
         streams = {each.stream for condition in self._plan.conditions() for each in condition.analyses}
@@ -89,9 +105,9 @@ class Runner:
             self._rig_link, sorted(streams), self._plan.rig.mains_hz, number, self._operator.attend
         )
         raise_problems(checked)
-        for electrode in checked.electrodes:
-            if electrode.advice:
-                self._operator.warn(f"At the check, {electrode.advice}")
+        self._takes.begin_with(advice := [each.advice for each in checked.electrodes if each.advice])
+        for text in advice:
+            self._operator.warn(f"At the check, {text}")
         self._checked = True
 
     def _ready(self, ear: EarSession, ears: Sequence[EarSession]) -> bool:
@@ -137,11 +153,15 @@ class Runner:
             self._last_step = name, {ear, *(self._last_step[1] if shared else ())}
 
     def _end_if_settled(self, ear: EarSession) -> None:
-        if not (self._plan.stop_when_settled and ear.state.remaining()):
+        def needless() -> bool:
+            due = {step.name for step in ear.state.remaining()}
+            return bool(due) and not due & ear.state.wanted
+
+        if not (self._plan.stop_when_settled and needless()):
             return
         self._operator.say("profiling", "Seeing whether more recording could change the profile")
         profile = ear.profiler.wait_for(ProfileWanted(ear.state.findings().recordings), self._idle)
-        while profile and profile.settled and ear.state.remaining():
+        while profile and profile.settled and needless():
             ear.end_attempt("unneeded", "profile settled")
 
     def _idle(self) -> None:
@@ -151,9 +171,11 @@ class Runner:
     def _obey(self, action: str, ears: Sequence[EarSession]) -> None:
         """The sound is off by now."""
         begun = [ear for ear in ears if ear.state.current]
+        self._operator.forecast_anew()
         if action == "pause" and self._paused is not None:
             # The listener may have been unplugged meanwhile.
             self._paused, self._checked, self._glitches = None, self._plan.timeline is not None, 0
+            self._cause = None
         elif action in ("pause", "mute"):
             self._paused = self._paused or "The sound is off. Space goes on."
         elif action == "skip":
@@ -179,14 +201,15 @@ class Runner:
 
     def _mend(self, trouble: Trouble) -> None:
         operator, message = self._operator, str(trouble)
-        operator.warn(message)
+        operator.tell_of(message)
         if self._takes.blocks_heard > self._blocks_at_glitch + 2:
             self._glitches = 0
         self._glitches, self._blocks_at_glitch = self._glitches + 1, self._takes.blocks_heard
         if trouble.kind == "glitch" and self._glitches <= GLITCHES:
             return
         if self._plan.attended:
-            self._paused = f"{message} Then press space."
+            self._paused, self._cause = f"{message} Then press space.", (trouble, time.monotonic())
+            operator.forget_trouble()
             return
         if trouble.kind == "outage" and self._glitches <= GLITCHES:
             operator.say("paused", f"{message} Waiting {OUTAGE_S:g} s for it.")

@@ -8,39 +8,53 @@ import msgspec
 
 from stillear.acq.safety.dose import Dose, per_period
 from stillear.acq.session.attempt import Attempt
+from stillear.acq.session.forecast import Forecast
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.state import SessionState
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.core.lanes import listening_s
-from stillear.dsp.results import RecordingResult
-from stillear.dsp.snapshot import Snapshot, StepStatus
+from stillear.dsp.results import RecordingResult, Result
+from stillear.dsp.snapshot import Held, Snapshot, StepStatus
 
+_REJECTING_S = 3.0
 _SAID = {"target": "at target", "limit": "at cap", "operator": "stopped", "fault": "fault", "end": "ended"}
 
 
 class SnapshotMaker:
     def __init__(self, plan: Plan, state: SessionState) -> None:
         self._plan, self._state = plan, state
-        self._conditions = {step.name: step.conditions() for step in plan.steps}
-        self._per_period = {each.name: per_period(each, plan.rig) for each in plan.conditions()}
+        self._conditions: dict[str, tuple[Condition, ...]] = {}
+        self._per_period: dict[str, Dose] = {}
         self._dose_before = (plan.account.earlier if plan.account else Dose()) - state.dose
-        self._recordings: list[RecordingResult] = []
+        self._found = Result()
         self._fresh_until = 0.0
         self._shown: tuple[Attempt, Recording] | None = None
+        self._rejecting = 0, 0.0
+        """The count of rejected epochs, and when it last changed."""
+        self.held = ""
+        """The recording that the operator has asked to see."""
 
     @property
     def dose(self) -> Dose:
         """Today's."""
         return self._dose_before + self._state.dose
 
-    def snapshot(self) -> Snapshot:
+    def forecast(self) -> Forecast:
+        for step in self._state.steps.values():
+            if step.name not in self._conditions:
+                self._conditions[step.name] = conditions = step.conditions()
+                self._per_period |= {each.name: per_period(each, self._plan.rig) for each in conditions}
+        return Forecast(self._state, self._conditions)
+
+    def snapshot(self, forecast: Forecast) -> Snapshot:
         state, info = self._state, self._state.folder.info
-        if state.current and (running := state.current.choose()):
+        running = forecast.running
+        if state.current and running:
             self._shown = state.current, state.current.of(running[0])[0]
-        to_come = [each for step in self.to_come().values() for each in step]
         dose_to_come = sum(
-            seconds / each.period_s * self._per_period[each.name].test for each, seconds in to_come
+            seconds / each.period_s * self._per_period[each.name].test
+            for step in forecast.to_come.values()
+            for each, seconds in step
         )
         sounding = self._plan.timeline is None
         snapshot = Snapshot(
@@ -48,44 +62,51 @@ class SnapshotMaker:
             ear=info.ear or "",
             protocol=info.protocol_name,
             simulated=info.simulated,
-            warnings=list(state.warnings)[-4:],
-            steps=[self._status(name) for name in state.steps],
+            warnings=list(dict.fromkeys(self._plan.warnings))[-4:],
+            steps=[self._status(name) for name in state.order],
             seconds=state.seconds,
             dose_percent=self.dose.test if sounding else None,
             dose_forecast_percent=self.dose.test + dose_to_come if sounding else None,
             recordings=[each.brief() for each in self.recordings()],
+            held=self._held(),
         )
         if self._shown is None:
             return snapshot
         attempt, recording = self._shown
-        plots = [*recording.plots(), *attempt.step.plots(attempt.recordings)]
-        # The operator can mend a dead lead or a tense neck only while it is being recorded.
-        warnings = snapshot.warnings + (recording.result().warnings if state.current else [])
-        return msgspec.structs.replace(snapshot, current=recording.progress(), plots=plots, warnings=warnings)
+        current, offer = recording.progress(), None
+        if running and sounding:
+            current = msgspec.structs.replace(current, seconds_left=forecast.recording_s(running[0]))
+            offer = forecast.offer(running[0])
+        across = attempt.step.plots(attempt.recordings) or self._found.plots[::-1]
+        warnings = snapshot.warnings + (self._own_warnings(recording, current.rejected) if running else [])
+        return msgspec.structs.replace(
+            snapshot, current=current, offer=offer, plots=recording.plots() + across, warnings=warnings
+        )
 
-    def to_come(self) -> dict[str, list[tuple[Condition, float]]]:
-        """By remaining step, each condition with the seconds that it is still likely to play."""
-        return {
-            step.name: [(each, self._seconds_left(each)) for each in self._conditions[step.name]]
-            for step in self._state.remaining()
-        }
+    def _own_warnings(self, recording: Recording, rejected: int) -> list[str]:
+        """What the operator can still mend. One about dropped epochs goes when no more are dropped."""
+        if rejected != self._rejecting[0]:
+            self._rejecting = rejected, time.monotonic()
+        over = time.monotonic() - self._rejecting[1] > _REJECTING_S
+        return [each for each in recording.result().warnings if not (over and " dropped " in each)]
 
     def recordings(self) -> list[RecordingResult]:
         """As the result would give them. With many, they are a little stale, to spare the recorder."""
         if (began := time.monotonic()) > self._fresh_until:
-            self._recordings = self._state.findings().recordings
+            self._found = self._state.findings()
             self._fresh_until = began + 20 * (time.monotonic() - began)
-        return self._recordings
+        return self._found.recordings
 
-    def _seconds_left(self, condition: Condition) -> float:
-        attempt = self._state.current
-        if attempt is None or condition.lead.name not in attempt.heard:
-            return condition.likely * condition.period_s
-        if not condition.running(attempt.recordings):
-            return 0.0
-        left = attempt.of(condition)[0].seconds_left()
-        unplayed = max(0, condition.likely - attempt.heard[condition.lead.name])
-        return unplayed * condition.period_s if left is None else left
+    def expire(self) -> None:
+        self._fresh_until = 0.0
+
+    def _held(self) -> Held | None:
+        """With its waves as picked across the series, unless it is a redo that does not count yet."""
+        if not self.held or (recording := self._state.recording(self.held)) is None:
+            return None
+        found = self._found if recording in self._state.recordings() else self._state.findings(recording)
+        plots = next((each.plots for each in found.recordings if each.name == self.held), recording.plots())
+        return Held(self.held, plots[0]) if plots else None
 
     def _status(self, name: str) -> StepStatus:
         state = self._state
@@ -106,11 +127,11 @@ class SnapshotMaker:
         )
 
 
-def seconds_left(ears: Sequence[SnapshotMaker]) -> float:
+def seconds_left(ears: Sequence[Forecast]) -> float:
     """Two ears hear a step at the same time, unless it needs the probe."""
-    to_come, total = [each.to_come() for each in ears], 0.0
-    for name in {name for steps in to_come for name in steps}:
-        playing = [steps[name] for steps in to_come if name in steps]
-        times = [listening_s(each) for each in playing]
-        total += sum(times) if any(condition.needs_probe for condition, _ in playing[0]) else max(times)
+    total = 0.0
+    for name in {name for each in ears for name in each.to_come}:
+        due = [each for each in ears if name in each.to_come]
+        times = [each.step_s(name) for each in due]
+        total += sum(times) if any(each.needs_probe for each, _ in due[0].to_come[name]) else max(times)
     return total

@@ -10,7 +10,7 @@ from stillear.acq.session.attempt import Attempt, Revise
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.acq.store.raw import SegmentReader
-from stillear.dsp.core.analysis import Recording
+from stillear.dsp.core.analysis import Goal, Recording
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.step import Step
 from stillear.dsp.results import Correction, Result, Stop
@@ -30,8 +30,13 @@ class SessionState:
         self.seconds, self.dose = 0.0, Dose()
         self._audio_rate_hz = 1.0
         self._due = set(self.steps)
+        self.order = list(self.steps)
+        self.wanted: set[str] = set()
+        """The steps that the operator has asked for."""
+        self._goals: dict[str, list[Goal]] = {}
         self._choices: dict[str, int] = {}
-        self._corrections: list[Correction] = []
+        self._corrections: list[tuple[Correction, Recording | None]] = []
+        """Each with the recording whose average it was made on, if there was one."""
         self._notes: list[dict[str, Any]] = []
         self._timing: dict[str, Any] = {"drift_ppm": None, "lost_triggers": 0, "extra_triggers": 0}
         self._readers: dict[str, tuple[tuple[int, int], SegmentReader]] = {}
@@ -73,30 +78,52 @@ class SessionState:
             case events.AttemptEnded():
                 self._end_attempt(event)
             case events.Reopened(step=name):
-                self._due.add(name)
-                self._choices.pop(name, None)
+                self._reopen(name)
+            case events.Aimed(step=name):
+                self._goals.setdefault(name, []).append(Goal(event.target, event.cap))
+                if self.current and self.current.step.name == name:
+                    self.current.aim(self._goals[name][-1])
+                self._note(event)
+            case events.Ordered(step=name):
+                self.order = [
+                    each for each in dict.fromkeys([*event.steps, *self.order]) if each in self.steps
+                ]
+                self.wanted.add(name)
+                self._reopen(name)
+                self._note(event)
             case events.Note():
-                step = self.current.step.name if self.current else None
-                note = {
-                    "text": event.text,
-                    "time": event.time,
-                    "seconds": round(self.seconds, 1),
-                    "step": step,
-                }
-                self._notes.append(note)
+                self._note(event)
             case events.Warned():
                 self.warnings[event.text] = None
             case events.Corrected():
-                self._corrections.append(
-                    Correction(event.recording, event.wave, event.latency_ms, event.trough_ms)
-                )
+                made = Correction(event.recording, event.wave, event.latency_ms, event.trough_ms)
+                on = self.recording(event.recording)
+                self._corrections.append((made, on if on and on.result().waveform else None))
             case events.Chosen():
                 self._choices[event.step] = event.attempt
             case events.RunEnded():
                 self.ended = event
 
+    def add_step(self, step: Step) -> None:
+        self.steps[step.name], self.attempts[step.name] = step, []
+        self.order.append(step.name)
+        self._due.add(step.name)
+
     def try_step(self, step: Step) -> Attempt:
-        return Attempt(step, len(self.attempts[step.name]) + 1, self.folder.info, self.layouts, self._revise)
+        number = len(self.attempts.get(step.name, ())) + 1
+        attempt = Attempt(step, number, self.folder.info, self.layouts, self._revise)
+        for goal in self._goals.get(step.name, ()):
+            attempt.aim(goal)
+        return attempt
+
+    def _reopen(self, name: str) -> None:
+        self._due.add(name)
+        self._choices.pop(name, None)
+
+    def _note(self, event: events.Note | events.Aimed | events.Ordered) -> None:
+        step = self.current.step.name if self.current else None
+        seconds = round(self.seconds, 1)
+        self._notes.append({"text": event.text, "time": event.time, "seconds": seconds, "step": step})
 
     def _hear(self, event: events.Heard) -> None:
         if self.current is None:
@@ -128,7 +155,7 @@ class SessionState:
 
     def remaining(self) -> list[Step]:
         """The steps still to do, the one in hand first."""
-        due = [step for name, step in self.steps.items() if name in self._due]
+        due = [self.steps[name] for name in self.order if name in self._due]
         return sorted(due, key=lambda step: self.current is None or step is not self.current.step)
 
     def chosen(self, name: str) -> Attempt | None:
@@ -142,9 +169,21 @@ class SessionState:
         attempts = filter(None, map(self.chosen, self.steps))
         return [recording for attempt in attempts for recording in attempt.recordings.values()]
 
-    def findings(self) -> Result:
-        """What the recordings show so far."""
-        return conclude(self.recordings(), self._corrections)
+    def recording(self, name: str) -> Recording | None:
+        """The one of this name that the operator sees: while a step is being redone, its new one."""
+        if self.current and self.current.heard and self.ended is None and name in self.current.recordings:
+            return self.current.recordings[name]
+        return next((each for each in self.recordings() if each.analysis.name == name), None)
+
+    def findings(self, only: Recording | None = None) -> Result:
+        """What the recordings show so far. A pick counts for the attempt on which it was made."""
+        recordings = [only] if only else self.recordings()
+        picks = [
+            made
+            for made, on in self._corrections
+            if (on in recordings and on.result().waveform if on else not only)
+        ]
+        return conclude(recordings, picks)
 
     def result(self) -> Result:
         """The session's result. It ends the step in hand, so no event may follow."""

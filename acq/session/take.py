@@ -13,7 +13,7 @@ from stillear.acq.session.operator_link import OperatorLink
 from stillear.acq.session.plan import Plan
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.schedule import Jittered, Recorded, Schedule
-from stillear.acq.session.tracker import Settled, TakeTracker, Trouble
+from stillear.acq.session.tracker import LeadTrouble, Settled, TakeTracker, Trouble
 from stillear.acq.store import events
 from stillear.dsp.core.lanes import side_by_side, turns
 from stillear.dsp.core.seeds import generator
@@ -34,6 +34,11 @@ class TakeRunner:
     def next_number(self) -> int:
         return next(self._numbers)
 
+    def begin_with(self, advice: list[str]) -> None:
+        """What the check has just found of the electrodes holds until a block shows otherwise."""
+        self._advice.extend([advice] * 5)
+        self._operator.passing = advice
+
     def exhausted(self, attempt: Attempt) -> bool:
         """Whether a replayed file has no more of what the attempt still wants."""
         timeline = self._plan.timeline
@@ -48,6 +53,7 @@ class TakeRunner:
         """
         reach_s: dict[str, float] = {}
         for ear in ears:
+            self._rig_link.teach(on_rig(each, ear.side) for each in ear.attempt.conditions.values())
             ear.record(events.TakeBegan(step=ear.attempt.step.name))
             for recording in ear.attempt.recordings.values():
                 stream = recording.analysis.stream
@@ -106,6 +112,7 @@ class TakeRunner:
                 if command.action == "extend":
                     for ear in ears:
                         ear.extend()
+                    operator.forecast_anew()
                 elif command.action in ("pause", "mute", "skip", "redo"):
                     return command.action
         return None
@@ -143,4 +150,4 @@ class TakeRunner:
         self.heard_at = time.monotonic()
         self._spoiled = self._spoiled + 1 if broken else 0
         if self._spoiled >= SPOILED_BLOCKS:
-            raise Trouble("fault", " ".join(each.advice for each in broken))
+            raise LeadTrouble("fault", " ".join(each.advice for each in broken))

@@ -15,15 +15,14 @@ import msgspec
 import numpy as np
 
 from stillear.acq.rigs.interface import Block, Presentation, Take
+from stillear.acq.session.leads import electrodes_in
 from stillear.acq.session.matching import Matcher
 from stillear.acq.session.rig_link import RigLink
 from stillear.acq.store.raw import SegmentReader
-from stillear.acq.streams.vendors import BIOSEMI
 from stillear.acq.streams.writer import StreamWriter
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.core.roles import active_channels
 from stillear.dsp.errors import Fault
-from stillear.dsp.signal.electrodes import Electrode, diagnose, with_biosemi_status, with_spares
+from stillear.dsp.signal.electrodes import Electrode
 from stillear.dsp.signal.onsets import make_detector
 
 GUARD_S = 0.15
@@ -31,6 +30,7 @@ GUARD_S = 0.15
 SEARCH_S = 0.5
 """How far past a block's end to look for a take that has not been found yet."""
 NO_TRIGGERS_S = 3.0
+MISFIT = "do not fit the schedule"
 
 
 class Trouble(Exception):
@@ -39,6 +39,10 @@ class Trouble(Exception):
     def __init__(self, kind: Literal["glitch", "outage", "fault"], message: str) -> None:
         super().__init__(message)
         self.kind = kind
+
+
+class LeadTrouble(Trouble):
+    """Only electrodes are at fault, so it can be seen when they are mended."""
 
 
 class Settled(msgspec.Struct, frozen=True):
@@ -121,7 +125,7 @@ class StreamTrack:
             return Trouble("fault", wrong_rate)
         return Trouble(
             "glitch",
-            f"The triggers in the {name} stream do not fit the schedule. Check the stream's rate, and that "
+            f"The triggers in the {name} stream {MISFIT}. Check the stream's rate, and that "
             "nothing else sends triggers.",
         )
 
@@ -214,16 +218,9 @@ class TakeTracker:
         """The state of the electrodes over the last second of a settled block."""
         if (track := self.tracks.get("eeg")) is None:
             return []
-        layout = track.writer.layout
-        names = list(layout.electrodes.values())
         stop = round(track.matcher.sample_at(block.stop / self._rate_hz))
-        samples = track.read(max(0, stop - round(layout.rate_hz)), stop)
-        columns = [layout.channels.index(name) for name in names]
-        found = diagnose(samples[:, columns], names, layout.rate_hz, mains_hz, layout.least_rms)
-        found = with_spares(found, active_channels(layout.electrodes))
-        if track.writer.vendor is BIOSEMI and track.writer.spec.onsets.source == "trigger":
-            return with_biosemi_status(found, samples[:, track.column])
-        return found
+        samples = track.read(max(0, stop - round(track.writer.layout.rate_hz)), stop)
+        return electrodes_in(samples, track.writer, mains_hz)
 
     def close(self) -> None:
         for track in self.tracks.values():

@@ -111,6 +111,23 @@ class Reopened(Entry, tag="redo"):
     step: str
 
 
+class Aimed(Entry, tag="goal"):
+    """The operator changed when a step's recordings stop, in this attempt and any later one."""
+
+    step: str
+    target: float | None
+    cap: int | None
+    text: str
+
+
+class Ordered(Entry, tag="order"):
+    """The operator chose, or added, the step that comes next. `session.json` holds an added one."""
+
+    step: str
+    steps: list[str]
+    text: str
+
+
 class Key(Entry, tag="key"):
     action: str
 
@@ -162,7 +179,7 @@ class RunEnded(Entry, tag="end"):
 
 Event = (
     RunBegan | AttemptBegan | TakeBegan | Scheduled | Heard | TakeEnded | Stopped | Extended | AttemptEnded
-    | Reopened | Key | Answered | Note | Warned | Corrected | Chosen | Judged | RunEnded
+    | Reopened | Aimed | Ordered | Key | Answered | Note | Warned | Corrected | Chosen | Judged | RunEnded
 )  # fmt: skip
 
 _DECODER = msgspec.json.Decoder(Event)
@@ -202,7 +219,6 @@ class EventWriter:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._file = FileIO(path, "a")
-        self._synced = 0.0
         self._torn = True
 
     def write(self, event: Event) -> None:
@@ -212,13 +228,7 @@ class EventWriter:
         self._torn = True
         write_all(self._file, msgspec.json.encode(event) + b"\n")
         self._torn = False
-        if time.monotonic() - self._synced > 1:
-            self._sync()
-
-    def _sync(self) -> None:
-        os.fsync(self._file.fileno())
-        self._synced = time.monotonic()
 
     def close(self) -> None:
-        self._sync()
+        os.fsync(self._file.fileno())
         self._file.close()

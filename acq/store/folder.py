@@ -19,6 +19,7 @@ from stillear.dsp import results
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.kinds import kind_called
 from stillear.dsp.core.plugins import Package
+from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.profile import Sex
 
@@ -114,9 +115,23 @@ class SessionFolder:
                     path.mkdir()
                     break
             _write(path / "session.json", info)
+            for each in (parent, out, out.absolute().parent):
+                raw.sync_folder(each)
         except OSError as error:
             raise InputError(f"Cannot write in {out}: {error.strerror}. Choose another --out.") from None
         return cls(path)
+
+    def amend(self, added: Step | None = None) -> None:
+        """Before an operator's change is logged, which a release that reads only format 1 cannot follow."""
+        info = msgspec.structs.replace(self.info, format=FORMAT)
+        if added:
+            protocol = self.protocol()
+            protocol = msgspec.structs.replace(protocol, steps=(*protocol.steps, added))
+            stored, codes = msgspec.to_builtins(protocol), marker_codes(protocol.conditions())
+            info = msgspec.structs.replace(info, protocol=stored, codes=codes)
+        if info != self.info:
+            _write(self.path / "session.json", info)
+            self.info = info
 
     def loss(self) -> str | None:
         """What has vanished from a session that has begun, if anything."""

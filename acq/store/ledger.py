@@ -87,6 +87,14 @@ class Account:
         with contextlib.suppress(Fault), self._locked(Fault):
             self._others()  # It clears away what no longer counts.
 
+    def claim_instead(self, conditions: Iterable[Condition], rig: RigConfig, trial: bool = False) -> None:
+        """For a run whose remaining conditions have changed. Raises InputError if the day has no room."""
+        with self._locked(InputError):
+            self.earlier = self._others()
+            _, most = dose.check_dose(conditions, rig, self.earlier + self._entry.given)
+            if not trial:
+                self._write(most=self._entry.given + most)
+
     def charge(self, more: Dose) -> None:
         """Enter sound that is about to play. Raises Fault if it would take an ear over the day's limit."""
         given, most = self._entry.given + more, self._entry.most

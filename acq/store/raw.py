@@ -1,5 +1,6 @@
 """Raw data as numbered BrainVision segments, which stay readable wherever the writing stops."""
 
+import contextlib
 import os
 import re
 import time
@@ -67,9 +68,8 @@ class SegmentWriter:
             header.parent.mkdir(exist_ok=True)
             if not (self._files and _linked(data, header.with_suffix(".eeg"))):
                 self._files.append(FileIO(header.with_suffix(".eeg"), "x"))
-            header.with_suffix(".vmrk").write_bytes(
-                f"Brain Vision Data Exchange Marker File, Version 1.0\n\n{common}\n[Marker Infos]\n".encode()
-            )
+            text = f"Brain Vision Data Exchange Marker File, Version 1.0\n\n{common}\n[Marker Infos]\n"
+            replace_file(header.with_suffix(".vmrk"), text.encode())
         channels = "".join(
             f"Ch{number}={_field(name)},,1,{unit}\n"
             for number, (name, unit) in enumerate(zip(names, units, strict=True), 1)
@@ -86,6 +86,7 @@ class SegmentWriter:
             write_all(file, np.ascontiguousarray(samples, "<f4").data)
         # The header comes whole and after the first samples, so every header that exists can be opened.
         while self._headers:
+            self.sync()
             replace_file(self._headers.pop(), self._text.encode())
 
     def sync(self) -> None:
@@ -118,8 +119,19 @@ def replace_file(path: Path, data: bytes) -> None:
             file.flush()
             os.fsync(file.fileno())
         _rename(partial, path)
+        sync_folder(path.parent)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def sync_folder(path: Path) -> None:
+    """Make a new name in it survive a power cut. Windows and some network drives have no such call."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _rename(source: Path, target: Path) -> None:

@@ -178,6 +178,11 @@ class Inlet:
         self.channels = [label or str(n + 1) for n, label in enumerate(_described(info, "label", count))]
         self.units = _described(info, "unit", count)
         self.factors = _described(info, "scaling_factor", count)
+        self.impedances = [
+            float(text) if re.fullmatch(r"\s*\d{1,9}(\.\d*)?\s*", text) and float(text) else None
+            for text in _described(info, "impedance", count)
+        ]
+        """In kΩ, as XDF defines them. They were measured before the stream began."""
         self._buffer = np.empty((max(1024, round(self.rate_hz)), count), self._inlet.np_dtype)
 
     def pull(self) -> tuple[Any, Floats]:

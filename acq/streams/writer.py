@@ -91,6 +91,7 @@ class StreamWriter:
         self._kept = [column for column in range(len(names)) if column != self._counter]
         scales, units = zip(*(self._scale(inlet, column) for column in self._kept), strict=True)
         self._scales = np.array(scales, np.float32)
+        self.impedances_kohm = dict(zip(names, inlet.impedances, strict=True))
         self._counts = Counter(spec.counter_wrap)
         self._inlet = inlet
         return Layout(
@@ -124,13 +125,9 @@ class StreamWriter:
 
     def _run(self) -> None:
         try:
-            synced = time.monotonic()
             while not self._closing.is_set():
                 if self._pull() < self.layout.rate_hz / 4:
                     self._closing.wait(self._idle_s)
-                if self._writer and time.monotonic() - synced > 1:
-                    self._writer.sync()
-                    synced = time.monotonic()
             if self.connected:
                 self._pull()
             self._break("the session ended")

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from stillear.dashboard.cells import DIM, GOOD, RULE, Block, ear_colour, fit, line, sized, spread
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.plots import Plot
+from stillear.dsp.plots import Mark, Plot
 from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out
 
@@ -16,8 +16,9 @@ _BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _PENS = {
     "replicate-b": "light_goldenrod3", "noise": RULE, "target": GOOD, "model": "medium_purple1",
     "second": "gold3", "third": "dark_turquoise", "fourth": "orchid", "fifth": "dark_sea_green",
-    "mark": "bold",
+    "mark": "bold", "cursor": "bold gold3",
 }  # fmt: skip
+_CURSOR = "◆"
 
 
 class Canvas:
@@ -69,8 +70,10 @@ class Canvas:
         return block
 
 
-def draw(plot: Plot, width: int, height: int, ear: str) -> Block:
+def draw(plot: Plot, width: int, height: int, ear: str, cursor: tuple[float, float] | None = None) -> Block:
     """Exactly `height` lines of `width` cells: the title and legend, the plot, and its x axis."""
+    if cursor:
+        plot = msgspec.structs.replace(plot, marks=[Mark(_CURSOR, *cursor), *plot.marks])
     title = line((plot.title, "bold"), (f"  {plot.y_label}", DIM))
     rows = height - 3
     chart = (
@@ -128,7 +131,11 @@ def _paint(canvas: Canvas, chart: Chart) -> None:
     for mark, x, y in chart.marks:
         label = one_line(mark.label)[:12]
         row, column = canvas.cell(x, y)
-        canvas.write(row - 1, column - (len(label) - 1) // 2, label, "mark")
+        if label == _CURSOR:
+            for each in range(canvas.rows):
+                canvas.write(each, column, _CURSOR if each == row else "┊", "cursor")
+        else:
+            canvas.write(row - 1, column - (len(label) - 1) // 2, label, "mark")
 
 
 def _bars(canvas: Canvas, curve: Curve, base: float) -> None:

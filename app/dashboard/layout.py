@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from stillear.dashboard import panels
+from stillear.dashboard import eeg, panels
 from stillear.dashboard.braille import draw
-from stillear.dashboard.cells import DIM, RULE, Block, beside, line, sized, wrapped
+from stillear.dashboard.cells import DIM, RULE, Block, beside, heading, line, sized, wrapped
+from stillear.dashboard.cursor import Cursor
 from stillear.dsp.plots import Plot
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.profile import profile_view
@@ -15,27 +17,76 @@ from stillear.views.status import shows_profile
 _LEAST_ROWS, _ROOMY_ROWS, _ROOMY_COLUMNS = 7, 13, 52
 
 
-def frame(snapshot: Snapshot, width: int, height: int, footer: Block) -> Block:
+class View(NamedTuple):
+    """What the operator has chosen to see."""
+
+    set_up: bool = False
+    zoom: int | None = None
+    """The one plot that fills the screen."""
+    cursor: Cursor | None = None
+    keys: Sequence[tuple[str, str]] = ()
+    """A list of the keys, in the place of all else."""
+
+
+def shows_set_up(snapshot: Snapshot) -> bool:
+    """While the sound is off, the electrodes are what the operator can do something about."""
+    return bool(snapshot.leads) and snapshot.state in ("starting", "paused", "asking")
+
+
+def frame(snapshot: Snapshot, width: int, height: int, footer: Block, view: View | None = None) -> Block:
     """Exactly `height` lines of `width` cells, with the footer last."""
+    view = view or View(shows_set_up(snapshot))
     top = [panels.header(snapshot, width), *[line()] * (height >= 30)]
-    bottom = (panels.notices(snapshot, width, most=max(2, height // 8)) or top[1:]) + footer
-    rows = max(height - len(top) - len(bottom), 0)
-    side = min(max(width // 5, 27), 40)
-    if snapshot.partner:
-        halves = [_one_of_two(each, (width - 3) // 2, rows) for each in snapshot.ears()]
-        body = beside(halves, line((" │ ", RULE)))
-    elif shows_profile(snapshot) and width < side + 80:
-        body = _main(snapshot, width, rows)
-    elif width < side + 30:
-        body = panels.sidebar(snapshot, width, rows)
-    else:
-        main = _main(snapshot, width - side - 3, rows)
-        body = beside([panels.sidebar(snapshot, side, rows), main], line((" │ ", RULE)))
+    bottom = (panels.notices(snapshot, width, most=max(3, height // 8)) or top[1:]) + footer
+    body = _body(snapshot, view, width, max(height - len(top) - len(bottom), 0))
     return sized((top + body + bottom)[-height:], width, height)
 
 
+def _body(snapshot: Snapshot, view: View, width: int, rows: int) -> Block:
+    side, rule = min(max(width // 5, 27), 40), line((" │ ", RULE))
+    if view.keys:
+        return _key_list(view.keys, width, rows)
+    if cursor := view.cursor:
+        return draw(cursor.marked(snapshot), width, rows, cursor.ear, cursor.point(snapshot))
+    if view.set_up and (snapshot.partner or width < side + 50):
+        return eeg.set_up(snapshot, width, rows)
+    if view.set_up:
+        return beside(
+            [panels.sidebar(snapshot, side, rows), eeg.set_up(snapshot, width - side - 3, rows)], rule
+        )
+    if view.zoom is not None:
+        ears = snapshot.ears()
+        wide = (width + 3) // len(ears) - 3
+        chosen = ((each.plots[min(view.zoom, len(each.plots) - 1)], each.ear) for each in ears if each.plots)
+        return sized(beside([draw(plot, wide, rows, ear) for plot, ear in chosen], rule), width, rows)
+    if snapshot.partner:
+        strip = _strip(snapshot, width, rows)
+        halves = [_one_of_two(each, (width - 3) // 2, rows - len(strip)) for each in snapshot.ears()]
+        return beside(halves, rule) + strip
+    if shows_profile(snapshot) and width < side + 80:
+        return _main(snapshot, width, rows)
+    if width < side + 30:
+        return panels.sidebar(snapshot, width, rows)
+    strip = _strip(snapshot, width - side - 3, rows)
+    main = _main(snapshot, width - side - 3, rows - len(strip)) + strip
+    return beside([panels.sidebar(snapshot, side, rows), main], rule)
+
+
+def _strip(snapshot: Snapshot, width: int, rows: int) -> Block:
+    if snapshot.eeg is None or snapshot.state in ("profiling", "done", "fault") or rows < 12:
+        return []
+    return eeg.ongoing(snapshot, width, min(max(rows // 7, 3), 6))
+
+
+def _key_list(keys: Sequence[tuple[str, str]], width: int, rows: int) -> Block:
+    lines = [line((f"{key:>7}  ", "bold"), action) for key, action in keys]
+    half, wide = (len(lines) + 1) // 2, min(width // 2, 44)
+    columns = beside([sized(lines[:half], wide, half), sized(lines[half:], wide, half)], line())
+    return sized([heading("Keys", width), *columns], width, rows)
+
+
 def key_help(keys: Sequence[tuple[str, str]]) -> Block:
-    return [line("   ").join(line((key, "bold"), (f" {action}", DIM)) for key, action in keys)]
+    return [line("  ").join(line((key, "bold"), (f" {action}", DIM)) for key, action in keys)]
 
 
 def _one_of_two(snapshot: Snapshot, width: int, height: int) -> Block:

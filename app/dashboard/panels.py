@@ -23,7 +23,7 @@ from stillear.dashboard.cells import (
 )
 from stillear.dsp.snapshot import Snapshot
 from stillear.views.profile import ProfileView
-from stillear.views.status import STEP_SYMBOLS, by_ear, readings, session_readings
+from stillear.views.status import STEP_SYMBOLS, by_ear, readings, session_end, session_readings
 from stillear.views.tables import loss_cells
 from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
 
@@ -45,9 +45,18 @@ def header(snapshot: Snapshot, width: int) -> Text:
         left += line((" SIMULATED ", "bold grey0 on gold3"), " ")
     left += line((snapshot.subject or "Stillear", "bold"), (f"  {snapshot.protocol}", DIM))
     state = (f" ● {snapshot.state.upper()}", f"bold {_STATES.get(snapshot.state, DIM)}")
-    # With two ears there is no sidebar to hold it.
-    to_go = f", {clock(snapshot.seconds_left)} left" if snapshot.partner and snapshot.seconds_left else ""
-    return spread(left, line(state, f"  {clock(snapshot.seconds)}{to_go}"), width)
+    right = line(state, (f"  {clock(snapshot.seconds)}", DIM))
+    for name, value in session_end(snapshot):
+        ending = line(" ", (f" {name} {value} ", "bold reverse"))
+        # The time so far gives way first, and then the words.
+        forms = (
+            right + ending,
+            line(state) + ending,
+            line(state, " ", (f" ends in {value} ", "bold reverse")),
+        )
+        wanted = left.cell_len - len(snapshot.protocol) - max(len(snapshot.subject) - 8, 0) - 2
+        right = next((each for each in forms if wanted + each.cell_len <= width), forms[-1])
+    return spread(left, right, width)
 
 
 def sidebar(snapshot: Snapshot, width: int, height: int) -> Block:
@@ -71,10 +80,7 @@ def strip(snapshot: Snapshot, width: int) -> Block:
     block = [badge(snapshot.ear) + line((current.name if current else "", "bold")), steps]
     if current:
         block += wrapped(current.stimulus, width, DIM, most=1)
-    pairs = [
-        *(each for each in (readings(current) if current else ()) if each[0] != "Time left"),
-        *(each for each in session_readings(snapshot) if each[0] != "Time left"),
-    ]
+    pairs = [*(readings(current) if current else ()), *session_readings(snapshot)]
     span = (width - 3) // 2 if width >= 66 else width
     rows = [_pair(name, value, span, VERDICTS.get(value, "")) for name, value in pairs]
     if span < width:

@@ -9,7 +9,7 @@ from threading import Thread
 
 from stillear.dsp.snapshot import Snapshot
 from stillear.text import one_line
-from stillear.views.status import by_ear, profile_readings, readings
+from stillear.views.status import by_ear, profile_readings, readings, session_end
 from stillear.views.words import clock, whose
 
 _EVERY_S = 5.0
@@ -37,6 +37,7 @@ class ProgressLines:
             news.append(whose(snapshot))
         known = set(map(_gist, last.warnings))
         news += [f"Warning: {each}" for each in snapshot.warnings if _gist(each) not in known]
+        news += [snapshot.reply] * (snapshot.reply not in ("", last.reply))
         before = {step.name: step.state for step in last.steps}
         for step in snapshot.steps:
             if step.state != before.get(step.name, "waiting"):
@@ -51,7 +52,9 @@ class ProgressLines:
             self._due = time.monotonic() + _EVERY_S
             figures = (
                 f"{name if name.isupper() else name.lower()} {value}"
-                for name, value in readings(snapshot.current) + profile_readings(snapshot)
+                for name, value in readings(snapshot.current)
+                + session_end(snapshot)
+                + profile_readings(snapshot)
             )
             news.append(f"{snapshot.current.name}: {', '.join(figures)}")
         return news

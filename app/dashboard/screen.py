@@ -99,7 +99,9 @@ class Screen:
         )
         if self._latest.state == "recording" and (silent_s := time.monotonic() - self._heard) > STALE_S:
             footer = wrapped(f"! No news from the recorder for {silent_s:.0f} s.", width, WARN) + footer
-        return frame(self._controls.arranged(self._latest), width, height, footer)
+        return frame(
+            self._controls.arranged(self._latest), width, height, footer, self._controls.view(self._latest)
+        )
 
     def _lose_terminal(self) -> None:
         self._paint = self._read_keys = None

@@ -17,7 +17,7 @@ from stillear.acq.rigs.real.checkup import Check, check_card
 from stillear.acq.rigs.real.rig import AmplifierAlone
 from stillear.acq.session.check import Checked, check_rate, silent_check
 from stillear.acq.session.rig_link import RigLink
-from stillear.acq.session.tracker import Trouble
+from stillear.acq.session.tracker import MISFIT, Trouble
 from stillear.acq.streams import lsl
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol, load_rig
@@ -172,9 +172,11 @@ class _Examination(msgspec.Struct):
 
 
 def _listen(rig_link: RigLink, mains_hz: float | None, tries: int = 3) -> Checked:
-    """The session's own check, again after a glitch."""
+    """The session's own check, again after a glitch. One that no driver reported spoils the pulses."""
     try:
-        return silent_check(rig_link, rig_link.writers, mains_hz)
+        checked = silent_check(rig_link, rig_link.writers, mains_hz)
+        if tries == 1 or not rig_link.opened.live or not any(MISFIT in each for each in checked.problems):
+            return checked
     except Trouble as trouble:
         if trouble.kind != "glitch" or tries == 1 or not rig_link.opened.live:
             raise

@@ -303,7 +303,7 @@ def _resumed(
     steps = [step for step in protocol.steps if step.name in due]
     config, out = folder.setting(info.rig, RigConfig), folder.path.resolve().parents[1]
     plan, calibration = _plan(
-        info, config, steps, out, (info.subject, info.ear), speed, publish, keys, operator
+        info, config, steps, out, (info.subject, info.ear), speed, publish, keys, operator, resumed=True
     )
     changed = msgspec.json.encode(calibration) != msgspec.json.encode(info.calibration)
     warnings = (*plan.warnings, "The rig's calibration changed before this session was resumed.")
@@ -335,6 +335,7 @@ def _plan(
     publish: str | None,
     keys: str | Path | None,
     operator: Operator,
+    resumed: bool = False,
 ) -> tuple[Plan, dict[str, Any] | None]:
     """Refuses what is unsafe about these steps. `given` is the subject and the ear, if the user gave them."""
     virtual = config.kind == "virtual"
@@ -352,6 +353,8 @@ def _plan(
         audiogram=info.hearing_levels(),
         earlier=account.earlier,
         unasked=operator.yes,
+        # Their order was checked at the start, and at each change of it.
+        had=conditions if resumed else (),
     )
     prompts = not virtual or config.virtual.prompts
     if prompts and not (operator.yes or operator.dashboard or operator.watch):

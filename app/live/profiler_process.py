@@ -13,18 +13,24 @@ from stillear.acq.store.folder import SessionFolder
 
 def serve(connection: processes.Pipe, path: Path) -> None:
     _give_way()
+    from stillear.profiler.listener import Profiler
     from stillear.stored.cases import case_of
     from stillear.stored.sessions import profiler_for
 
-    profiler = None
+    profiler: Profiler | None = None
+    protocol = None
     while True:
         wanted = connection.recv()
         try:
-            profiler = profiler or profiler_for(SessionFolder(path))
+            folder = SessionFolder(path)
+            # The operator may have added a level.
+            if profiler is None or folder.info.protocol != protocol:
+                before, profiler, protocol = profiler, profiler_for(folder), folder.info.protocol
+                profiler.done.update(before.done if before else {})
             if wanted.simulations:
                 profiler.done |= pickle.loads(wanted.simulations)
             # An ear that was recorded at the same time has only now stored its result.
-            if wanted.final and (folder := SessionFolder(path)).info.pair:
+            if wanted.final and folder.info.pair:
                 profiler.compare_with(case_of(folder).other_ear)
             profile = profiler.update(
                 wanted.recordings, connection.send, final=wanted.final, complete=wanted.complete

@@ -37,15 +37,26 @@ def readings(current: Progress) -> list[tuple[str, str]]:
         *[("Target", quantity(current.target, current.noise_unit))] * (current.target is not None),
         ("SNR", f"{current.snr_db:.1f} dB" if is_number(current.snr_db) else MISSING),
         ("Response", current.response),
-        ("Time left", clock(current.seconds_left)),
+        ("This one ends in", clock(current.seconds_left)),
     ]
+
+
+def session_end(snapshot: Snapshot) -> list[tuple[str, str]]:
+    going = snapshot.seconds_left is not None and snapshot.state not in ("done", "fault")
+    return [("Session ends in", clock(snapshot.seconds_left))] * going
+
+
+def offer(snapshot: Snapshot) -> list[str]:
+    """For a listener who is noisier than most."""
+    if not (snapshot.offer and snapshot.current and snapshot.state in ("recording", "paused")):
+        return []
+    target = quantity(snapshot.offer.target, snapshot.current.noise_unit)
+    return [f"The listener is restless. A target of {target} would save {clock(snapshot.offer.saves_s)}."]
 
 
 def session_readings(snapshot: Snapshot) -> list[tuple[str, str]]:
     """Doses are shares of the day's limit."""
     pairs = []
-    if snapshot.seconds_left is not None and snapshot.state not in ("done", "fault"):
-        pairs.append(("Time left", clock(snapshot.seconds_left)))
     if snapshot.dose_percent is not None:
         forecast = snapshot.dose_forecast_percent
         pairs.append(

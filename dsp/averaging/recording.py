@@ -6,11 +6,12 @@ from collections import Counter
 
 import msgspec
 
-from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import Analysis, Recording
+from stillear.dsp.averaging.stopping import RunningAverage, StopRule
+from stillear.dsp.core.analysis import Analysis, Goal, Recording
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.details import Details
 from stillear.dsp.core.epoch import Epoch
+from stillear.dsp.errors import InputError
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult, Stop, UpperBound
 from stillear.dsp.snapshot import Progress
@@ -56,6 +57,12 @@ class AveragingRecording(Recording):
     def shown(self, noise: float) -> float:
         """A residual noise in `noise_unit`."""
         return noise
+
+    def typed(self, target: float) -> float:
+        """The residual noise for a target in `noise_unit`. Raises InputError if it is out of range."""
+        if not 0.1 <= target <= 10_000:
+            raise InputError(f"The target is {target:g} nV. Give one from 0.1 to 10,000.")
+        return target
 
     def add(self, epoch: Epoch) -> None:
         if self.stop is None:
@@ -106,6 +113,19 @@ class AveragingRecording(Recording):
         self.running.extend()
         self.stop = None
 
+    def aim(self, goal: Goal) -> None:
+        target = None if goal.target is None else self.typed(goal.target)
+        if self.stop is None:
+            self.running.rule = self.running.rule.aimed(target, goal.cap)
+            # The result states the analysis's own rule.
+            if isinstance(rule := getattr(self.analysis, "rule", None), StopRule):
+                self.analysis = msgspec.structs.replace(self.analysis, rule=rule.aimed(target, goal.cap))
+            self._described = None
+
+    def seconds_to(self, target: float) -> float | None:
+        left = self.running.trials_left(self.typed(target))
+        return None if left is None else left * self.analysis.period_s
+
     def result(self) -> RecordingResult:
         running = self.running
         if self._described is None or self._described[0] != running.looks:
@@ -152,24 +172,25 @@ class AveragingRecording(Recording):
         ]
 
     def progress(self) -> Progress:
-        running, result = self.running, self.result()
+        result = self.result()
+        return msgspec.structs.replace(
+            self.counts(), stimulus=result.stimulus, snr_db=result.snr_db, response=result.response
+        )
+
+    def counts(self) -> Progress:
+        running = self.running
+        left = running.trials_left()
         return Progress(
-            name=result.name,
-            stimulus=result.stimulus,
+            name=self.analysis.name,
             trials=running.trials - running.dead,
             rejected=running.rejected + running.dead,
+            rejections=self.rejections(),
             cap=running.rule.cap,
             noise=None if running.noise is None else self.shown(running.noise),
             target=None if running.rule.target is None else self.shown(running.rule.target),
             noise_unit=self.noise_unit,
-            snr_db=result.snr_db,
-            response=result.response,
-            seconds_left=self.seconds_left(),
+            seconds_left=None if left is None else left * self.analysis.period_s,
         )
-
-    def seconds_left(self) -> float | None:
-        left = self.running.trials_left()
-        return None if left is None else left * self.analysis.period_s
 
     def plots(self) -> list[Plot]:
         return self.result().plots

@@ -33,6 +33,10 @@ class StopRule(msgspec.Struct, frozen=True, kw_only=True):
     look: int = 20
     """Presentations from one update of the average to the next."""
 
+    def aimed(self, target: float | None, cap: int | None) -> "StopRule":
+        least = min(self.least, cap or self.least)
+        return msgspec.structs.replace(self, target=target or self.target, cap=cap or self.cap, least=least)
+
 
 class RunningAverage:
     """An averager under a stop rule. It looks at fixed counts, so how epochs arrive changes nothing.
@@ -125,12 +129,12 @@ class RunningAverage:
         """A p-value under alpha that missed its share of alpha is not taken for absence."""
         return verdict(self.detected, None if self._near_miss else bound)
 
-    def trials_left(self) -> int | None:
-        """Presentations to the target, if the recent noise lasts, or to the cap. None if unknown."""
+    def trials_left(self, target: float | None = None) -> int | None:
+        """Presentations to its target or this one, if the recent noise lasts, or to the cap if sooner."""
         if self.stop:
             return 0
-        rule = self.rule
-        to_cap = None if rule.cap is None else rule.cap - self.presented
+        rule = self.rule if target is None else msgspec.structs.replace(self.rule, target=target)
+        to_cap = None if rule.cap is None else max(rule.cap - self.presented, 1)
         if rule.target is None or self.noise is None or self._recent_weight <= 0:
             return to_cap
         needed = self.needed((self.noise / rule.target) ** 2) - (self.presented - self._looked_at)

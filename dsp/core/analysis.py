@@ -39,6 +39,14 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """The names of an epoch's channels, if they are known."""
 
 
+class Goal(msgspec.Struct, frozen=True):
+    """An operator's change to when a recording stops. None leaves that part as it is."""
+
+    target: float | None = None
+    """In the unit of `Progress.noise`."""
+    cap: int | None = None
+
+
 class Recording(ABC):
     """One running average with its stop rule. The same epochs in the same order give the same numbers.
 
@@ -69,15 +77,22 @@ class Recording(ABC):
     def extend(self) -> None:
         """Go on for about half as long again as it would have, also after a stop."""
 
+    def aim(self, goal: Goal) -> None:  # noqa: B027
+        """Stop by this goal from now on, if it can. Raises InputError if the goal makes no sense."""
+
+    def seconds_to(self, target: float) -> float | None:
+        """What `Progress.seconds_left` would be with this target, if that is known."""
+        return None
+
     @abstractmethod
     def result(self) -> RecordingResult: ...
 
     @abstractmethod
     def progress(self) -> Progress: ...
 
-    def seconds_left(self) -> float | None:
-        """That of `progress`, which may cost far more."""
-        return self.progress().seconds_left
+    def counts(self) -> Progress:
+        """`progress`, perhaps without what describes the response, which may cost far more."""
+        return self.progress()
 
     @abstractmethod
     def plots(self) -> list[Plot]:

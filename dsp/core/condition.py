@@ -19,6 +19,8 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
     """Presentations of the lead that a typical listener needs, for forecasts."""
     most: int = 0
     """Presentations of the lead at the cap, for the dose."""
+    least: int = 0
+    """The fewest, where the noise of the EEG decides how many it needs. Otherwise 0."""
     control: bool = False
     """The sound is kept from the ear (a clamped tube, a coupler), so this says nothing of the listener."""
     lane: str = ""

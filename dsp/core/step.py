@@ -26,6 +26,10 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_u
         """As it plays in this ear, on a rig whose sound reaches the other ear `crossing_db` weaker."""
         return self
 
+    def at_new_level(self, level_db: float) -> "Step | None":
+        """One recording of its sound at this level, if it has such a thing. Raises ValueError."""
+        return None
+
     def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
         """The conditions to play now, from the state of its recordings alone. None ends the step."""
         running = tuple(each for each in self.conditions() if each.running(recordings))

@@ -62,6 +62,9 @@ class Player:
     def playing(self) -> bool:
         return bool(self._takes)
 
+    def learn(self, drives: Drives) -> None:
+        self._drives = self._drives | drives
+
     def start(self, number: int, blocks: tuple[Block, ...]) -> None:
         self.stop()
         self._lease = self._lease or (time.monotonic() + LEASE_S, "recorder")

@@ -16,7 +16,7 @@ from stillear.acq.rigs.real.player import DROPOUT, SLIP, Player
 from stillear.acq.safety.levels import check_caps
 from stillear.acq.safety.outputs import outputs
 from stillear.acq.streams.description import StreamSpec
-from stillear.configs.calibration import load_calibration
+from stillear.configs.calibration import Calibration, load_calibration
 from stillear.configs.rig import Eeg, RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.train import ear_of
@@ -54,6 +54,7 @@ class RealRig:
         assert config.audio is not None
         self._config, self._audio, self._ear, self._run_id = config, config.audio, ear, run_id
         self._player = Player(self._audio, {}, None)
+        self._calibration: Calibration | None = None
         self._card: Card | None = None
         self._inputs: Inputs | None = None
         self._bridge: Bridge | None = None
@@ -70,7 +71,7 @@ class RealRig:
             raise InputError(STAMPS_REFUSED)
         calibration = delay_ms = late_ms = None
         if conditions:
-            calibration = load_calibration(config)
+            calibration = self._calibration = load_calibration(config)
             for condition in conditions:
                 check_caps(condition, config)
             self._player = Player(audio, *outputs(conditions, config, self._ear, calibration))
@@ -100,6 +101,12 @@ class RealRig:
         card.chunks.clear()
         card.source = self._player.fill
         return Opened(audio_rate_hz=audio.rate_hz, streams=tuple(streams), live=True, other_late_ms=late_ms)
+
+    def add(self, conditions: Sequence[Condition]) -> None:
+        assert self._calibration is not None
+        for condition in conditions:
+            check_caps(condition, self._config)
+        self._player.learn(outputs(conditions, self._config, self._ear, self._calibration)[0])
 
     def _eeg_stream(self, eeg: Eeg, delay_ms: float | None) -> StreamSpec:
         delay_ms = None if delay_ms is None else delay_ms + eeg.delay_ms
@@ -168,6 +175,9 @@ class AmplifierAlone:
     def open(self, conditions: Sequence[Condition]) -> Opened:
         stream = self._bridge.spec if self._bridge else _on_lsl(self._eeg, None)
         return Opened(audio_rate_hz=48000, streams=(stream,), live=True)
+
+    def add(self, conditions: Sequence[Condition]) -> None:
+        pass
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
         self._take = take.number

@@ -49,19 +49,24 @@ class VirtualRig(PacedRig):
         self._echoes: dict[str, Future[Answer]] = {}
         self._markers = lsl.MarkerOutlet(f"stillear-{run_id}-markers")
         self._before_s = self._queued_s = 0.0
+        self._mending_s = 0.0
+        """Idle time during a failure. Only there does a pause count, so that a lead can be seen to clear."""
         self._happened = False
         self._revive_at: float | None = None
 
     def open(self, conditions: Sequence[Condition]) -> Opened:
-        self._cues = cues(conditions)
-        # The ear is simulated in the protocol's order, while the first sounds already play.
-        for each in conditions:
-            if each.likely and not each.lane:
-                self._simulate(cues([each]))
+        self.add(conditions)
         streams = [self._open_eeg()]
         if self._config.virtual.microphone:
             streams.append(self._open_microphone())
         return Opened(audio_rate_hz=AUDIO_RATE_HZ, streams=tuple(streams), live=False)
+
+    def add(self, conditions: Sequence[Condition]) -> None:
+        self._cues |= cues(conditions)
+        # The ear is simulated in the protocol's order, while the first sounds already play.
+        for each in conditions:
+            if each.likely and not each.lane:
+                self._simulate(cues([each]))
 
     def _simulate(self, playing: Collection[str]) -> dict[str, Future[Evoked]]:
         """The responses to trains that share a block. Those that are new are begun."""
@@ -127,7 +132,8 @@ class VirtualRig(PacedRig):
 
     def queue(self, block: Block) -> None:
         super().queue(block)
-        self._queued_s = block.stop / AUDIO_RATE_HZ
+        if self.take and not self.take.idle:
+            self._queued_s = block.stop / AUDIO_RATE_HZ
 
     def work(self) -> tuple[list[Started | Stopped], float]:
         if self._revive_at is not None and time.monotonic() > self._revive_at:
@@ -139,9 +145,11 @@ class VirtualRig(PacedRig):
         futures = self._simulate({each.train for each in block.presentations if each.train})
         if not all(each.done() and self._echoes[name].done() for name, each in futures.items()):
             return None
-        now_s = self._before_s + block.start / AUDIO_RATE_HZ
+        now_s = self._before_s + (0 if take.idle else block.start / AUDIO_RATE_HZ)
         failure = self._failure(now_s)
-        if failure in EVENTS and not self._survives(failure):
+        if take.idle:
+            self._mending_s += (failure != "none") * (block.stop - block.start) / AUDIO_RATE_HZ
+        elif failure in EVENTS and not self._survives(failure):
             return None
         evoked = {name: each.result() for name, each in futures.items()}
         streams = {"eeg": self._amplifier.record(block, evoked, failure)}
@@ -169,7 +177,8 @@ class VirtualRig(PacedRig):
         faults = self._faults
         if now_s < faults.failure_at_s or self._happened:
             return "none"
-        over = faults.failure_for_s is not None and now_s >= faults.failure_at_s + faults.failure_for_s
+        lasted_s = now_s + self._mending_s - faults.failure_at_s
+        over = faults.failure_for_s is not None and lasted_s >= faults.failure_for_s
         return "none" if over and faults.failure not in EVENTS else faults.failure
 
     def _survives(self, event: str) -> bool:

@@ -86,6 +86,9 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
             and all(higher < level + MASKS_LOWER_DB for higher in levels[at + 1 : at + 2])
         )
 
+    def at_new_level(self, level_db: float) -> None:
+        """It has several sounds."""
+
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
         begun = (recordings[each.name] for each in _conditions(self))
         results = [result for each in begun if (result := each.result()).trials]

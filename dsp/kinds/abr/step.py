@@ -51,6 +51,11 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
         if not 1 <= stop - start <= 500 or stop > self.period_ms:
             raise ValueError("give a `window_ms` that is 1 to 500 ms long and ends within `period_ms`")
 
+    def at_new_level(self, level_db: float) -> "AbrStep | None":
+        shared = {name: getattr(self, name) for name in BrainstemStep.__struct_fields__}
+        shared["interleave"] = False
+        return AbrStep(**shared, level_db=level_db)
+
     def at_level(self, name: str, level_db: float) -> Condition:
         within("level_db", level_db, -20, 130)
         sound: Sound = Click(level_db=level_db, width_us=self.click_us)

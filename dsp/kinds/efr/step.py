@@ -66,6 +66,11 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
             self, modulation_hz=rate_hz or self.modulation_hz, left_modulation_hz=None
         )
 
+    def at_new_level(self, level_db: float) -> "EfrStep":
+        shared = msgspec.structs.asdict(self)
+        shared["level_db"] = level_db
+        return EfrStep(**shared)
+
     def conditions(self) -> tuple[Condition, ...]:
         shape = Modulated(
             level_db=self.level_db,

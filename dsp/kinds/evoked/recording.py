@@ -4,10 +4,11 @@ import msgspec
 
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.analysis import Goal, StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import Combine
+from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.signal.channels import ChannelWeights
@@ -85,6 +86,11 @@ class EvokedRecording(AveragingRecording):
             return details
         combine: Combine = "weights" if self.analysis.learns_weights else "mean"
         return msgspec.structs.replace(details, combine=combine, channel_weights=self._channels.weights())
+
+    def aim(self, goal: Goal) -> None:
+        if goal.target is not None and self.analysis.method == "published":
+            raise InputError("The published method records a fixed count. Change its cap instead.")
+        super().aim(goal)
 
     def rejections(self) -> dict[str, int]:
         return super().rejections() | ({"dead lead": self.running.dead} if self.running.dead else {})

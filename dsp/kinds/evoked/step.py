@@ -76,7 +76,7 @@ class EvokedStep(Step, frozen=True, kw_only=True):
     def condition(self, analysis: EvokedAnalysis, jitter_s: float, sweep_nv: float) -> Condition:
         """`sweep_nv` is a typical listener's residual noise after one trial."""
         needed = math.ceil((sweep_nv / self.target_nv) ** 2) if self.target_nv else self.cap_trials
-        return Condition.single(
+        single = Condition.single(
             name=analysis.name,
             sound=analysis.sound,
             period_s=analysis.period_s,
@@ -87,3 +87,4 @@ class EvokedStep(Step, frozen=True, kw_only=True):
             most=self.cap_trials,
             control=self.control,
         )
+        return msgspec.structs.replace(single, least=analysis.rule.least if self.target_nv else 0)

@@ -110,6 +110,9 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
         )
         return msgspec.structs.replace(condition, analyses=(eeg, emission))
 
+    def at_new_level(self, level_db: float) -> None:
+        """A level of its own would not join the series."""
+
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
         begun = [each for each in recordings.values() if isinstance(each, BurstRecording)]
         results = [each.result() for each in begun if each.running.trials]

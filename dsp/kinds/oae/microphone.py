@@ -34,7 +34,9 @@ D = TypeVar("D", bound=EmissionDetails)
 
 def target_pressure(target_db_spl: float) -> float:
     if not -80 <= target_db_spl <= 60:
-        raise InputError(f"--target is {target_db_spl:g}. For emissions give -80 to 60 dB SPL, such as -20.")
+        raise InputError(
+            f"The target is {target_db_spl:g}. For emissions give -80 to 60 dB SPL, such as -20."
+        )
     return float(10 ** (target_db_spl / 20))
 
 
@@ -139,6 +141,9 @@ class MicrophoneRecording(AveragingRecording):
 
     def shown(self, noise: float) -> float:
         return db_spl(noise**2)
+
+    def typed(self, target: float) -> float:
+        return target_pressure(target)
 
     def reject(self, reason: str) -> None:
         super().reject(_REASONS.get(reason, reason))

@@ -12,7 +12,7 @@ import numpy as np
 
 from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.stopping import RunningAverage
-from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.analysis import Goal, StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.kinds.oae.details import DpoaeDetails, ProbeDetails
@@ -66,6 +66,9 @@ class ProbeRecording(MicrophoneRecording):
         size = 2 * sound.earphones * len(wanted)
         averager = Averager(size, 0, np.zeros((0, size)), rng)
         super().__init__(analysis, RunningAverage(averager, analysis.rule, self._worst_noise), source)
+
+    def aim(self, goal: Goal) -> None:
+        """A check of the probe keeps its own rule."""
 
     def _by_octave(self, powers: Floats) -> Floats:
         """Earphones × octaves."""

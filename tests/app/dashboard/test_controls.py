@@ -1,8 +1,12 @@
 import pytest
 
-from stillear.dashboard.controls import Controls, Question
+from stillear import Command
+from stillear.dashboard.controls import KEYS, Controls, Question
 from stillear.dashboard.keyboard import Decoder, decode, windows_key
+from stillear.dashboard.layout import frame
 from stillear.dashboard.progress_lines import ProgressLines
+from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.snapshot import Held, Lead, Offer, StepStatus, Strip
 from tests.app.pictures import BARS, NOISE, RESPONSE, snapshot
 
 RECORDING, ASKING = snapshot(), snapshot(state="asking", message="Louder?")
@@ -18,17 +22,27 @@ class Operator:
         commands = [each for key in decode(typed) for each in self.controls.press(key, shown)]
         return [each.text if each.action == "note" else each.action for each in commands]
 
+    def sends(self, typed, shown):
+        return [each for key in decode(typed) for each in self.controls.press(key, shown)]
+
+    def sees(self, shown, width=80, height=24):
+        rows = frame(shown, width, height, self.controls.footer(shown, width), self.controls.view(shown))
+        assert [row.cell_len for row in rows] == [width] * height
+        return " ".join(" ".join(row.plain for row in rows).split())
+
 
 @pytest.mark.parametrize(
     ("typed", "expected"),
     [
-        (" pmsreM", ["pause", "pause", "mute", "skip", "redo", "extend", "mute"]),
-        ("yx\x1b[A\x1bOP\x1b[15~", []),
+        (" pmsyryeM", ["pause", "pause", "mute", "skip", "redo", "extend", "mute"]),
+        ("s nr mny", ["mute"]),
+        ("t35\rc2x00\rl6m0\rg\r", ["target", "mute", "level", "next"]),
+        ("yx\x1b[A\x1bOP\x1b[15~", ["show"]),
         ("\x1bp", ["mute"]),
         ("q", ["mute"]),
         ("qsmy", ["mute", "mute", "quit"]),
         ("qny", ["mute"]),
-        ("nsqueamish\rs", ["squeamish", "skip"]),
+        ("nsqueamish\rsy", ["squeamish", "skip"]),
         ("nmoved\x1b\r", ["mute", "moved"]),
         ("ncoughx\x7f\x01é \x05 twice\x17once\x1b[D\x1b[3~\r", ["é cough onc"]),
         ("nwrong\x15\r", []),
@@ -55,7 +69,7 @@ def test_no_navigation_key_is_a_command_even_if_it_comes_in_two_reads(shown):
             operator.question.see(shown)
             keys = decoder.feed(sequence[:cut], 1.0) + decoder.feed(sequence[cut:], 1.2)
             commands = [each.action for key in keys for each in operator.controls.press(key, shown)]
-            assert commands == ["mute"] * (cut == 1), (sequence, cut)
+            assert [each for each in commands if each != "show"] == ["mute"] * (cut == 1), (sequence, cut)
             assert decoder.feed("m", 1.3) == ["m"]
 
 
@@ -109,3 +123,64 @@ def test_plain_lines_tell_only_what_is_new():
         "[2:13] Warning: Hum.",
         "[2:13] Louder? [y/n]",
     ]
+
+
+STRIP = Strip("Cz", 2.0, [-8.0, -3.0] * 64, [4.0, 9.0] * 64)
+LEADS = [
+    Lead(strip=STRIP, offset_uv=14_200, hum_uv=31.0, muscle_uv=2.5, impedance_kohm=4.7, problem="hum")
+] * 3
+WAVE = Plot(
+    "click-100", "ms", "µV", [Trace("average", [4.0, 5.0, 6.0, 7.0, 8.0], [0.0, 0.2, 0.1, 0.4, -0.1])]
+)
+
+
+def either(ears, **changes):
+    """The left ear has the `changes` where there are two."""
+    shared = {"eeg": STRIP, "leads": LEADS, "state": changes.pop("state", "recording")}
+    return snapshot(**shared, **(changes if ears == 1 else {"partner": snapshot(ear="left", **changes)}))
+
+
+@pytest.mark.parametrize("ears", [1, 2])
+def test_a_pause_shows_the_electrodes_and_a_recording_its_eeg(ears):
+    operator, resting, going = Operator(), either(ears, state="paused"), either(ears)
+    assert all(
+        each in operator.sees(resting) for each in ("Cz hum", "14.2 mV", "31.0 µV", "2.5 µV", "4.7 kΩ")
+    )
+    assert all(
+        each in operator.sees(going) for each in ("±10 µV, 2 s", "0 rejected", "ends in 6:50", "Average")
+    )
+    assert "This one ends in 1:58" in operator.sees(going)
+    operator.types("v", going)
+    assert "Impedance" in operator.sees(going)
+    operator.types("?", going)
+    assert all(action in operator.sees(going) for _, action in KEYS)
+    for key in ("?", "z", "\x1b[C", "t", "xg", "xv"):
+        operator.types(key, going)
+        for size in ((1, 1), (20, 5), (56, 12), (200, 60)):
+            operator.sees(going, *size)
+
+
+@pytest.mark.parametrize(("ears", "ear"), [(1, "right"), (2, "left")])
+def test_the_cursor_reads_the_average_and_places_a_pick(ears, ear):
+    operator, shown = Operator(), either(ears, held=Held("click-100", WAVE))
+    assert operator.sends("\x1b[C" + "." * (ears - 1), shown)[-1] == Command(
+        "show", name="click-100", ear=ear
+    )
+    assert "click-100: 7.00 ms 0.400 µV" in operator.sees(shown)
+    assert operator.sends("\x1b[B3\x1b[C5x", shown) == [
+        Command("pick", "3 5.0000", "click-100", ear),
+        Command("pick", "5 6.0000", "click-100", ear),
+        Command("show"),
+    ]
+
+
+@pytest.mark.parametrize("ears", [1, 2])
+def test_an_offered_target_takes_two_keys(ears):
+    operator, shown = Operator(), either(ears, offer=Offer(60, 185))
+    assert "A target of 60 nV would save 3:05. Press t." in operator.sees(shown)
+    assert [each.text for each in operator.sends("t\rt55\r", shown)] == ["60", "55"]
+
+
+def test_a_yes_never_skips_the_step_that_came_after_the_question():
+    operator, later = Operator(), snapshot(steps=[StepStatus("click-70", "running")], state="asking")
+    assert operator.types("s") + operator.types("y", later) == []

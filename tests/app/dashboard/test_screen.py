@@ -79,7 +79,7 @@ def test_keys_become_commands_and_stdout_stays_free(terminal):
     )
 
 
-@pytest.mark.parametrize("key", [b"r", b"\x03"], ids=["crash", "ctrl-c"])
+@pytest.mark.parametrize("key", [b"ry", b"\x03"], ids=["crash", "ctrl-c"])
 def test_the_terminal_is_restored_after(terminal, key):
     os.write(terminal.outer, key)
     assert terminal.given_back()
