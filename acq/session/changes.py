@@ -128,9 +128,12 @@ def _add_level(like: str, level_db: float, ears: Sequence[EarSession]) -> str:
         if excess:
             raise InputError(f"With it, the protocol {excess}.")
         ear.state.try_step(steps[ear])
-    return _put_next(
-        steps, f"{name} ({steps[ears[0]].conditions()[0].sounds[0].label}) is added, and comes next."
+    told = _put_next(
+        steps, f"{name} is added, and comes next: {steps[ears[0]].conditions()[0].sounds[0].label}."
     )
+    # A listener who needed a looser target needs it at this level too.
+    targets = [goal.target for goal in ears[0].state.goals.get(like, ()) if goal.target is not None]
+    return " ".join([told, *(_aim(name, Goal(target), ears) for target in targets[-1:])])
 
 
 def _names(ear: EarSession) -> list[str]:

@@ -33,7 +33,7 @@ class SessionState:
         self.order = list(self.steps)
         self.wanted: set[str] = set()
         """The steps that the operator has asked for."""
-        self._goals: dict[str, list[Goal]] = {}
+        self.goals: dict[str, list[Goal]] = {}
         self._choices: dict[str, int] = {}
         self._corrections: list[tuple[Correction, Recording | None]] = []
         """Each with the recording whose average it was made on, if there was one."""
@@ -80,9 +80,9 @@ class SessionState:
             case events.Reopened(step=name):
                 self._reopen(name)
             case events.Aimed(step=name):
-                self._goals.setdefault(name, []).append(Goal(event.target, event.cap))
+                self.goals.setdefault(name, []).append(Goal(event.target, event.cap))
                 if self.current and self.current.step.name == name:
-                    self.current.aim(self._goals[name][-1])
+                    self.current.aim(self.goals[name][-1])
                 self._note(event)
             case events.Ordered(step=name):
                 self.order = [
@@ -112,7 +112,7 @@ class SessionState:
     def try_step(self, step: Step) -> Attempt:
         number = len(self.attempts.get(step.name, ())) + 1
         attempt = Attempt(step, number, self.folder.info, self.layouts, self._revise)
-        for goal in self._goals.get(step.name, ()):
+        for goal in self.goals.get(step.name, ()):
             attempt.aim(goal)
         return attempt
 

@@ -7,9 +7,22 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from tests.power import Power
 from tests.sessions import click, efr, family, gone, logged, numbers, setup, start, wait_for
 
-__all__ = ["click", "cpu_s", "efr", "family", "gone", "logged", "numbers", "setup", "start", "wait_for"]
+__all__ = [
+    "Power",
+    "click",
+    "cpu_s",
+    "efr",
+    "family",
+    "gone",
+    "logged",
+    "numbers",
+    "setup",
+    "start",
+    "wait_for",
+]
 
 
 def cpu_s(process: psutil.Process) -> float:

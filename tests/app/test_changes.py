@@ -21,7 +21,13 @@ def told(words):
 
 
 def test_changes_are_checked_logged_and_followed_by_a_resume_and_an_analysis(tmp_path):
-    protocol = click(70, target=1) + efr(target=1, cap=20) + "level_db = 80" + click(90, cap=100) + click(100, cap=100)
+    protocol = (
+        click(70, target=1)
+        + efr(target=1, cap=20)
+        + "level_db = 80"
+        + click(90, cap=100)
+        + click(100, cap=100)
+    )
     arguments = setup(tmp_path, protocol, speed=4)
     script = Script(
         (counting("click-70", 40), Command("pause")),
@@ -41,7 +47,7 @@ def test_changes_are_checked_logged_and_followed_by_a_resume_and_an_analysis(tmp
     first = stillear.run(**arguments, watch=script)
     assert not script.moves, replies(script)
     assert json.loads((SessionFolder(first.session).path / "session.json").read_text())["format"] == 2
-    assert len(logged(arguments["out"], "goal") + logged(arguments["out"], "order")) == len(first.notes) == 4
+    assert len(logged(arguments["out"], "goal") + logged(arguments["out"], "order")) == len(first.notes) == 5
 
     result = stillear.resume(first.session, speed="max")
     takes = [each["step"] for each in logged(arguments["out"], "take")]
@@ -50,6 +56,7 @@ def test_changes_are_checked_logged_and_followed_by_a_resume_and_an_analysis(tmp
     assert (found["click-70"].stop, found["click-70"].details["target_nv"]) == ("target", 500)
     assert found["click-70"].corrected["wave5_ms"].value == pytest.approx(6.5, abs=0.07)
     assert (found["ram-efr"].trials, found["click-70-again"].level_db) == (40, 70)
+    assert found["click-70-again"].details["target_nv"] == 500
     assert numbers(stillear.analyze(result.session)) == numbers(result)
 
 
