@@ -88,7 +88,7 @@ def _aim(name: str, goal: Goal, ears: Sequence[EarSession]) -> str:
             p for p in shown if round((p.cap if goal.cap else p.target) or -999, 6) == round(asked or 0, 6)
         ]
         if not aimed:
-            raise InputError(f"{name} has no such setting.")
+            raise InputError(f"{name} takes no {'cap' if goal.cap else 'target'}.")
     _claim(ears, lambda ear: _to_come(ear, ear.state.remaining(), caps))
     if goal.target is None:
         what = f"cap of {name} is now {goal.cap:,} trials"
@@ -137,21 +137,22 @@ def _add_level(like: str, level_db: float, ears: Sequence[EarSession]) -> str:
 
 
 def _names(ear: EarSession) -> list[str]:
-    conditions = (each for step in ear.state.steps.values() for each in step.conditions())
-    return [*ear.state.steps, *(one.name for each in conditions for one in (*each.analyses, *each.trains))]
+    conditions = [each for step in ear.state.steps.values() for each in step.conditions()]
+    recordings = (analysis.name for each in conditions for analysis in each.analyses)
+    return [*ear.state.steps, *recordings, *(train.name for each in conditions for train in each.trains)]
 
 
 def _put_next(steps: dict[EarSession, Step], text: str) -> str:
     """Each ear's version of the step follows the one in hand."""
     ears, name = list(steps), next(iter(steps.values())).name
-    order = [each for each in merged_order(ears) if each != name]
-    due = (order.index(step.name) for ear in ears for step in ear.state.remaining() if step.name != name)
-    order.insert(max((order.index(each) + 1 for each in _in_hand(ears)), default=min(due, default=0)), name)
+    due = {step.name for ear in ears for step in ear.state.remaining()}
+    ended = (each for each in merged_order(ears) if each not in (*due, name))
+    order = list(dict.fromkeys([*ended, *_in_hand(ears), name, *merged_order(ears)]))
     cautions: list[str] = []
 
     def coming(ear: EarSession) -> list[Step]:
-        due = {step.name: step for step in (*ear.state.remaining(), steps[ear])}
-        return [due[each] for each in order if each in due]
+        own = {step.name: step for step in (*ear.state.remaining(), steps[ear])}
+        return [own[each] for each in order if each in own]
 
     for ear, step in steps.items():
         info, rig, attempts = ear.folder.info, ear.plan.rig, itertools.chain(*ear.state.attempts.values())

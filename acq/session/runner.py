@@ -19,6 +19,7 @@ from stillear.dsp.errors import Fault
 GLITCHES = 5
 """In a row with nothing recorded between them, after which trying again only wastes time."""
 OUTAGE_S = 15.0
+_UNCLAMP = "The last step kept the sound from the ear. See that it reaches the ear again."
 _BOTH_IN = "See that each ear has its own earphone, well seated."
 
 
@@ -33,6 +34,7 @@ class Runner:
         """What made it pause, and when."""
         self._checked = plan.timeline is not None
         self._prompted: set[Attempt] = set()
+        self._after_control = False
         self._probe_in: EarSession | None = None
         self._glitches = self._blocks_at_glitch = 0
         self._last_step: tuple[str, set[EarSession]] = "", set()
@@ -114,6 +116,8 @@ class Runner:
         """Whether its step can play. If not, the next thing in its way has now been dealt with."""
         attempt, operator = ear.attempt, self._operator
         step, conditions = attempt.step, attempt.choose()
+        # A protocol has its own prompts around a control, but a changed order can pass them by.
+        prompt = step.prompt or _UNCLAMP * (self._after_control and bool(ear.state.wanted))
         if problem := step.trouble(attempt.recordings):
             self._end(ear, "redone", problem)
             raise Trouble("fault", problem)
@@ -122,9 +126,9 @@ class Runner:
             self._end_if_settled(ear)
         elif len(self._ears) > 1 and self._probe_in is not (ear if step.name in self._probed else None):
             self._move_probe(ear if step.name in self._probed else None)
-        elif self._plan.prompts and step.prompt and attempt not in self._prompted:
+        elif self._plan.prompts and prompt and attempt not in self._prompted:
             self._prompted |= {each.attempt for each in ears}
-            for each in () if operator.ask(f"{step.prompt} Start {step.name}?") else ears:
+            for each in () if operator.ask(f"{prompt} Start {step.name}?") else ears:
                 self._end(each, "skipped", "the operator declined it")
         elif sound := ear.comfort.unasked(conditions):
             where = f" in the {ear.folder.info.ear} ear" * (len(self._ears) > 1)
@@ -147,6 +151,9 @@ class Runner:
 
     def _end(self, ear: EarSession, outcome: events.Outcome, reason: str) -> None:
         name = ear.state.remaining()[0].name
+        if ear.state.current and ear.attempt in self._prompted:
+            control = any(each.control for each in ear.attempt.conditions.values())
+            self._after_control = control or (self._after_control and not ear.attempt.heard)
         ear.end_attempt(outcome, reason)
         if outcome != "redone":
             shared = name == self._last_step[0] and name not in self._probed

@@ -97,7 +97,8 @@ class SessionState:
                 self.warnings[event.text] = None
             case events.Corrected():
                 made = Correction(event.recording, event.wave, event.latency_ms, event.trough_ms)
-                on = self.recording(event.recording)
+                # Only a pick that was made while the streams ran says where they stood.
+                on = self.recording(event.recording, live=bool(event.samples))
                 self._corrections.append((made, on if on and on.result().waveform else None))
             case events.Chosen():
                 self._choices[event.step] = event.attempt
@@ -169,9 +170,9 @@ class SessionState:
         attempts = filter(None, map(self.chosen, self.steps))
         return [recording for attempt in attempts for recording in attempt.recordings.values()]
 
-    def recording(self, name: str) -> Recording | None:
+    def recording(self, name: str, live: bool = True) -> Recording | None:
         """The one of this name that the operator sees: while a step is being redone, its new one."""
-        if self.current and self.current.heard and self.ended is None and name in self.current.recordings:
+        if live and self.current and self.current.heard and name in self.current.recordings:
             return self.current.recordings[name]
         return next((each for each in self.recordings() if each.analysis.name == name), None)
 

@@ -41,7 +41,8 @@ def watch(snapshot):
         step = rng.choice(snapshot.steps).name
         level = Command("level", rng.choice(["50", "60"]), "click-60")
         changes = [Command("target", "2"), Command("cap", str(rng.randrange(300, 400)), "click-60")]
-        return rng.choice([*changes, Command("next", step), Command("pause"), *[level] * (len(snapshot.steps) < 4)])
+        changes += [Command("next", step), Command("pause")]
+        return rng.choice(changes + [level] * (len(snapshot.steps) < 4))
 if sessions := sorted(folder.glob("sessions/*/*/session.json")):
     stillear.resume(rng.choice(sessions).parent, watch=watch)
 else:

@@ -93,3 +93,16 @@ def test_a_lead_comes_off_is_mended_and_its_warning_goes(tmp_path):
     assert not any("come off" in str(each.warnings) for each in script.seen[cleared:])
     assert script.seen[-1].warnings == []
     assert any("come off" in each for each in result.warnings)
+
+
+def test_a_step_that_is_moved_behind_a_control_asks_for_the_clamp_to_come_off(tmp_path):
+    clamped = click(70, cap=20) + 'control = true\nprompt = "Clamp the tube."'
+    protocol = clamped + click(60, cap=20) + 'prompt = "Take the clamp off."' + click(50, cap=20)
+    script = Script(
+        (lambda s: "RIGHT ear" in s.message, Command("yes")),
+        (lambda s: "Clamp the tube" in s.message, Command("next", "click-50")),
+        (told("comes next"), Command("no")),
+        (lambda s: "reaches the ear again. Start click-50?" in s.message, Command("quit")),
+    )
+    stillear.run(**setup(tmp_path, protocol, virtual={"prompts": True}), watch=script)
+    assert not script.moves

@@ -8,7 +8,6 @@ from stillear.dsp.core.analysis import Goal, StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import Combine
-from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.signal.channels import ChannelWeights
@@ -88,9 +87,8 @@ class EvokedRecording(AveragingRecording):
         return msgspec.structs.replace(details, combine=combine, channel_weights=self._channels.weights())
 
     def aim(self, goal: Goal) -> None:
-        if goal.target is not None and self.analysis.method == "published":
-            raise InputError("The published method records a fixed count. Change its cap instead.")
-        super().aim(goal)
+        """The published method records a fixed count, so it takes no target."""
+        super().aim(Goal(cap=goal.cap) if self.analysis.method == "published" else goal)
 
     def rejections(self) -> dict[str, int]:
         return super().rejections() | ({"dead lead": self.running.dead} if self.running.dead else {})
