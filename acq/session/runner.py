@@ -19,6 +19,8 @@ from stillear.dsp.errors import Fault
 GLITCHES = 5
 """In a row with nothing recorded between them, after which trying again only wastes time."""
 OUTAGE_S = 15.0
+READING_S = 3.0
+"""The cause of a pause shows for at least this long."""
 _UNCLAMP = "The last step kept the sound from the ear. See that it reaches the ear again."
 _BOTH_IN = "See that each ear has its own earphone, well seated."
 
@@ -91,11 +93,12 @@ class Runner:
     def _mended(self) -> str | None:
         """What to say instead, once the cause of the pause is seen to be gone."""
         trouble, since = self._cause or (None, 0.0)
+        if time.monotonic() - since < READING_S:
+            return None
         electrodes = self._operator.leads.electrodes
         if isinstance(trouble, LeadTrouble) and electrodes and not any(each.fatal for each in electrodes):
             return "The electrodes work again. Space goes on."
-        recent = max(since, time.monotonic() - 1)
-        if trouble and trouble.kind == "outage" and self._rig_link.flowing(recent):
+        if trouble and trouble.kind == "outage" and self._rig_link.flowing(time.monotonic() - 1):
             return "The stream is back. Space goes on."
         return None
 

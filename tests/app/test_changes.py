@@ -79,7 +79,7 @@ def test_a_level_is_added_to_both_ears_while_they_record_and_the_series_is_stack
 
 
 def test_a_lead_comes_off_is_mended_and_its_warning_goes(tmp_path):
-    faults = {"failure": "electrode-off", "failure_at_s": 6, "failure_for_s": 7}
+    faults = {"failure": "electrode-off", "failure_at_s": 6, "failure_for_s": 8}
     script = Script(
         (lambda s: paused(s) and "Cz has come off" in s.message and s.leads[0].problem == "off", None),
         (lambda s: "work again" in s.message, None),
