@@ -93,7 +93,10 @@ def one_kill(folder: Path, victim: str, rng: random.Random) -> tuple[float, floa
     front = psutil.Popen(command, env=power.environment, stderr=subprocess.PIPE, text=True)
     witness = Witness()
     wait_for(lambda: witness.sent)
-    time.sleep(rng.uniform(0, 8))
+    # Most kills should find it counting sweeps, and the rest at its checks.
+    if rng.random() < 0.8:
+        wait_for(lambda: stored(folder)[0, 1] > before[0, 1] or witness.sent > 10 * RATE)
+    time.sleep(rng.uniform(0, 3))
     everyone, roles = [front, *front.children(recursive=True)], family(front)
     if victim == "profiler":
         roles[victim].kill()
