@@ -233,6 +233,7 @@ def _judge(group: Sequence[_Trace], levels: Floats) -> dict[str, Any]:
 
     # From the window's start, so that no stimulus artefact rings into it.
     traces = filtered(raw[:, after])
+    shapes = without_tones(traces, len(inside), filtered)
     noises, doubts = [each.noise for each in group], []
     if steady := steady_levels(Spectra(traces, rate_hz, top.band), levels, top.species):
         doubts.append(
@@ -240,6 +241,9 @@ def _judge(group: Sequence[_Trace], levels: Floats) -> dict[str, Any]:
             "level, as a response would, so it is not counted."
         )
         traces = traces - traces[-steady:].mean(axis=0)
+        # If it was a tone, it has gone. Taking away a mean of mere noise would make the louder levels alike.
+        if left := steady_levels(Spectra(shapes, rate_hz, top.band), levels, top.species):
+            shapes = shapes - shapes[-left:].mean(axis=0)
         common = np.mean([np.interp(time, each.time, each.mean) for each in group[-steady:]], axis=0)
         noises = [
             each.noise and each.measure_noise(each.rows - np.interp(each.time, time, common))
@@ -253,7 +257,7 @@ def _judge(group: Sequence[_Trace], levels: Floats) -> dict[str, Any]:
     judged = judge_series(
         levels,
         traces,
-        without_tones(traces, len(inside), filtered),
+        shapes,
         [each and each.p_value for each in noises],
         void,
         rate_hz=rate_hz,
