@@ -1,11 +1,11 @@
 """The world outside Stillear, as a program on JACK's loop-back.
 
 outside.py tone           a calibrator: 1 kHz at 0.1 of full scale into channel 1
-outside.py hiss           an amplifier's noise into channel 1
+outside.py hiss           an amplifier's noise into channel 1, or at a given channel and rms
 outside.py MAKER RATE ID  a program of vendors.py in the LSL session ID, at its own rate if RATE is 0. It is
                           wired to the trigger on channel 3, and to a head that hears channel 1. It obeys
                           the lines "die" and "live", and answers any line with the time of the last sound.
-                          Before ID, "too-fast" declares a quarter of its rate.
+                          Before ID, "too-fast" declares a quarter of its rate, and "impedances" lists some.
 """
 
 import atexit
@@ -60,6 +60,8 @@ class Amplifier:
                 channel = described.append_child("channel")
                 for key, value in {"label": label, **fields}.items():
                     channel.append_child_value(key, value)
+                if "impedances" in sys.argv:
+                    channel.append_child_value("impedance", "4.7")
         if program.markers:
             beside = pylsl.StreamInfo(program.markers, "Markers", 1, 0, "string", program.source_id)
             self.markers = pylsl.StreamOutlet(beside)
@@ -120,7 +122,8 @@ if __name__ == "__main__":
         play(lambda frames: 0.1 * np.sin(2 * np.pi * 43 / 2048 * frames), 1)
     elif sys.argv[1] == "hiss":
         noise = np.random.default_rng(0)
-        play(lambda frames: noise.normal(0, 1e-4, len(frames)), 1)
+        channel, rms = (int(sys.argv[2]), float(sys.argv[3])) if sys.argv[3:] else (1, 1e-4)
+        play(lambda frames: noise.normal(0, rms, len(frames)), channel)
     else:
         Amplifier(PROGRAMS[sys.argv[1]](float(sys.argv[2]), sys.argv[3:])).run()
         # Leave JACK in order, but do not wait for liblsl.

@@ -38,8 +38,8 @@ main()
 """
 
 
-def session_words(windows, speed=4):
-    setup(windows.folder, click(level=60, target=1, cap=600))
+def session_words(windows, speed=2):
+    setup(windows.folder, click(level=60, target=1, cap=400))
     files = ["protocol.toml", "--rig", "rig.toml", "--listener", "listener.toml"]
     return ["run", *files, "--subject", "Zoë 1", "--out", "mes séances", "--speed", speed, "--seed", 1]
 
@@ -78,10 +78,10 @@ def test_a_session_with_keys_and_a_monitor(windows):
         seen = pool.submit(monitor.communicate, timeout=100)
         windows.wait_for(seen.done)
     assert b'"paused"' in seen.result()[0], seen.result()[1]
-    windows.press("nà côté\r ")
+    windows.press("nà côté\rc200\r ")
     windows.wait_for(lambda: front.poll() is not None)
     assert front.returncode == 0
-    assert [each["action"] for each in events(windows, "key")] == ["mute", "pause"]
+    assert [each["action"] for each in events(windows, "key")] == ["mute", "cap", "pause"]
     report = windows.folder / the_session(windows) / "report.html"
     assert all(text in report.read_text("utf-8") for text in ("Zoë 1", "à côté"))
 
@@ -107,5 +107,5 @@ def test_a_closed_console_and_a_kill_each_leave_a_session_that_resumes(windows):
     assert (
         resumed["complete"],
         resumed["recordings"][0]["trials"] + resumed["recordings"][0]["rejected"],
-    ) == (True, 600)
+    ) == (True, 400)
     assert numbers(windows.stillear("analyze", session)) == numbers(resumed)
