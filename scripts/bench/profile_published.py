@@ -55,8 +55,8 @@ def recruit(cochleae, seed):
         rng = generator(seed, "ear", number)
         cochlea = Cochlea.of(loss, rng)
         emissions = dp_gram(cochlea, rng, rng.normal(0, 5))
-        for turn in range(8):
-            name = NAMES[(8 * number + turn) % 6]
+        for turn in range(3):
+            name = NAMES[(3 * number + turn) % 6]
             usual = cochlea.record(fibre_counts(name), rng)
             quiet = cochlea.record(fibre_counts(name), rng, PLAIN, {"ram-efr": 5}, ["ram-efr"])
             sets["targets"].append(Listener(name, emissions + usual))
