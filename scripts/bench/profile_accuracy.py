@@ -2,7 +2,7 @@
 
 They share a pool of cochleae: half normal, and half with 0-30 dB of loss.
 Each has its own roughness, and a level error (SD 1 dB). The profiler gets a noisy DP-gram of each at each
-visit, and no audiogram. About 12 CPU minutes.
+visit, and no audiogram. About 9 CPU minutes.
 """
 
 import argparse
