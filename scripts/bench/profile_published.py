@@ -1,6 +1,6 @@
 """The published analyses in their own setting: `standard`, and a head gain that is known.
 
-The listeners are virtual, and share a pool of cochleae as in profile_accuracy.py. About 6 CPU minutes.
+The listeners are virtual, and share a pool of cochleae as in profile_accuracy.py. About 4 CPU minutes.
 """
 
 import argparse
@@ -77,9 +77,9 @@ def right(listeners, profiles, key):
 
 
 def print_confusion(listeners, profiles, key):
-    true, given = (np.array([NAMES.index(name) for name in each]) for each in (
-        [one.truth for one in listeners], [getattr(one, key) for one in profiles]
-    ))  # fmt: skip
+    """Without the listeners who got no letter."""
+    pairs = [(one.truth, getattr(found, key)) for one, found in zip(listeners, profiles, strict=True)]
+    true, given = np.array([[NAMES.index(name) for name in pair] for pair in pairs if pair[1]]).T
     print(f"  {key:>8}", *(f"{name:>3}" for name in NAMES))
     for name, row in zip(NAMES, confusion(true, given), strict=True):
         print(f"  {'true ' + name:>8}", *(f"{count:3}" for count in row))
