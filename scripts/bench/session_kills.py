@@ -2,7 +2,8 @@
 
 Half of the sessions record two ears. Each is killed and resumed ten times, while an operator changes its
 targets, caps, order and levels. A kill takes one process, or is a simulated power cut. A listener on the LSL
-stream tells what was sent and when the sound ended. Run it on an idle machine.
+stream tells what was sent and when the sound ended. Run it on an idle machine, in parts: `50 0`, `50 5`
+and so on. Each session takes the next seed.
 """
 
 import contextlib
