@@ -195,8 +195,9 @@ def options_from(options: Options) -> AnalyzeOptions:
 
 
 @single_threaded
-def analyze_with(given: Sequence[Any], options: AnalyzeOptions, files: Files) -> Result:
+def analyze_with(given: Sequence[Any], options: AnalyzeOptions, files: Files | None = None) -> Result:
     """`given` are paths, or objects that stand for files."""
+    files = files or Files()
     for path, suffixes, flag in (
         (files.report, (".html", ".htm"), "--report"),
         (files.table, (".csv",), "--table"),
