@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stillear.dsp.core.origin import Origin
+from stillear.dsp.core.scales import NHL, UNKNOWN, UNSTATED
 from stillear.dsp.results import RecordingResult, Result
 from stillear.views.tables import Table, recording_rows, residual_noise
 from stillear.views.words import frequency
@@ -20,7 +21,7 @@ def series_name(origin: Origin, frequency_hz: float | None) -> str:
 
 def threshold_text(found: Mapping[str, Any]) -> str:
     level, low, high = (found.get(f"threshold{part}_db") for part in ("", "_low", "_high"))
-    unit = found.get("scale") or "dB"
+    unit = found.get("scale") or UNSTATED
     if level is None:
         text = f"none found up to {max(found['levels_db']):g} {unit}"
     elif level == min(found["levels_db"]):
@@ -29,6 +30,8 @@ def threshold_text(found: Mapping[str, Any]) -> str:
         text = f"{level:g} {unit}"
     else:
         text = f"{level:g} {unit} (95%: {low:g} to {high:g})"
+    if unit != NHL and found.get("threshold_db_nhl") is not None:
+        text += f" ({found['threshold_db_nhl']:g} {NHL})"
     if not found.get("corrected"):
         return text
     corrected = "no response" if found["corrected_db"] is None else f"{found['corrected_db']:g} {unit}"
@@ -70,7 +73,7 @@ def waves_table(recordings: Sequence[RecordingResult], by_level: bool) -> Table:
         return Table("", ["Recording", "Response", "Noise", ""], rows)
     rows = [
         [
-            f"{each.level_db:g} dB" if by_level else each.name,
+            f"{each.level_db:g} {each.level_scale or UNKNOWN}" if by_level else each.name,
             each.response,
             *(_wave(each, n) for n in (1, 3, 5)),
         ]
