@@ -23,7 +23,7 @@ EFR, WAVE_I, WAVE_V = AMPLITUDES = ("efr_uv", "wave1_uv", "wave5_uv")
 LEAST_TRANSIENT_DB, LEAST_SUSTAINED_DB = 65.0, 50.0
 _USUAL_TARGET_NV = {EFR: 10.0, WAVE_I: 30.0, WAVE_V: 30.0}  # where a protocol records a fixed count
 # Even corrected for noise, an amplitude reads about this many SDs where there is no response, and a picked
-# one scatters a tenth more than its bootstrap says (scripts/bench/profile_accuracy.py shows what is left).
+# one scatters a tenth more than its bootstrap says (scripts/bench/profile_published.py shows what is left).
 _FLOOR_SDS = {EFR: 1.1, WAVE_I: 0.7, WAVE_V: 0.5}
 _PICK_SCATTER = 1.1
 # An amplitude's SD over the residual noise. A wave is the difference of two noisy points. An rms has its

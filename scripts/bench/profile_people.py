@@ -1,4 +1,4 @@
-"""The profile on real people and animals, through `norms` and `profile_table`. About 2 CPU minutes.
+"""The profile on real people and animals, through `norms` and `profile_table`. About a CPU minute.
 
 Nobody counted these people's synapses: age only stands in for a loss. Their waves I and V are entered as
 `standard`'s loud click, and each fifth of them is profiled with norms from the young of the other fifths.

@@ -1,6 +1,6 @@
 """The published analyses in their own setting: `standard`, and a head gain that is known.
 
-The listeners are virtual, and share a pool of cochleae as in profile_accuracy.py. About 4 CPU minutes.
+The listeners are virtual, and share a pool of cochleae as in profile_accuracy.py. About 3 CPU minutes.
 """
 
 import argparse
