@@ -57,7 +57,7 @@ def test_no_level_is_played_that_the_other_ear_could_hear(crossing_db):
     assert max(each.sound.level_db for each in conditions) == min(90, crossing_db + 30)
 
 
-def test_a_soft_burst_waits_for_a_much_louder_lower_one():
+def test_a_burst_waits_for_a_loud_lower_one():
     step = AudiogramStep(name="b", frequencies_hz=(500, 1000, 2000))
     ended = {"b-500-70": "absent", "b-1000-70": "present", "b-2000-70": "absent"}
 
@@ -65,6 +65,9 @@ def test_a_soft_burst_waits_for_a_much_louder_lower_one():
         result = SimpleNamespace(response=ended.get(name), upper_bound=1, stop="target", rejected=0, trials=1)
         return SimpleNamespace(stop=ended.get(name), result=lambda: result)
 
+    recordings = {each.name: recording(each.name) for each in step.conditions()}
+    assert [each.name for each in step.choose(recordings)] == ["b-500-80", "b-2000-80"]
+    ended["b-1000-70"] = "absent"
     recordings = {each.name: recording(each.name) for each in step.conditions()}
     assert [each.name for each in step.choose(recordings)] == ["b-500-80", "b-2000-80"]
 

@@ -24,6 +24,7 @@ from stillear.dsp.plots import Plot
 
 MASKS_HIGHER_DB, MASKS_LOWER_DB = 20, 30
 """A burst waits while one of a lower frequency is this much louder, or the next higher one that much."""
+CROWDS_DB = 80
 
 
 class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiogram"):
@@ -79,12 +80,14 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
     def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
         due = [each for search in _searches(self) for each in search.choose(recordings)]
         levels = [each.sounds[0].level_db for each in due]
-        return tuple(
-            each
-            for at, (each, level) in enumerate(zip(due, levels, strict=True))
-            if all(lower < level + MASKS_HIGHER_DB for lower in levels[:at])
-            and all(higher < level + MASKS_LOWER_DB for higher in levels[at + 1 : at + 2])
-        )
+        playing: list[Condition] = []
+        for at, (each, level) in enumerate(zip(due, levels, strict=True)):
+            masked = any(lower >= level + MASKS_HIGHER_DB for lower in levels[:at]) or any(
+                higher >= level + MASKS_LOWER_DB for higher in levels[at + 1 : at + 2]
+            )
+            if not (masked or (playing and _crowds(playing[-1].sounds[0], each.sounds[0]))):
+                playing.append(each)
+        return tuple(playing)
 
     def at_new_level(self, level_db: float) -> None:
         """It has several sounds."""
@@ -94,6 +97,11 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
         results = [result for each in begun if (result := each.result()).trials]
         stacks = [plot for search in _searches(self) for plot in search.plots(recordings)]
         return [searches_plot(results), *stacks] if results else []
+
+
+def _crowds(lower: Sound, higher: Sound) -> bool:
+    """A loud burst spreads over the octave above it, so that a response there no longer grows with level."""
+    return lower.level_db >= CROWDS_DB and higher.frequencies_hz[0] <= 2 * lower.frequencies_hz[0]
 
 
 class _Search(AbrThresholdStep, frozen=True, kw_only=True):
