@@ -7,6 +7,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Bools, Floats
 from stillear.dsp.core.epoch import Epoch
+from stillear.dsp.signal.filters import fast_length
 from stillear.dsp.signal.leads import FLAT_TILT, SpectrumMeter
 
 LOOK_S = 0.25
@@ -60,11 +61,14 @@ class ChannelWeights:
     ) -> None:
         self._names, self._least_rms, self._bridged, self._learn = names, least_rms, bridged, learn
         self._dead_rms, self._every = dead_rms, max(round(LOOK_S / period_s), 1)
-        self._meter, self._window = SpectrumMeter(count, rate_hz), np.hanning(count)
-        gains = gain(np.fft.rfftfreq(count, 1 / rate_hz))
+        # A dead lead shows in a short stretch.
+        self._metered = min(count, fast_length(round(0.1 * rate_hz)))
+        self._meter, self._length = SpectrumMeter(self._metered, rate_hz), fast_length(count)
+        self._window = np.hanning(count).astype(np.float32)
+        gains = gain(np.fft.rfftfreq(self._length, 1 / rate_hz))
         self._bins = np.flatnonzero(gains > 0.02 * gains.max())
         self._gains = gains[self._bins]
-        self._freedom = np.sum(self._gains**2) ** 2 / np.sum(self._gains**4)
+        self._freedom = np.sum(self._gains**2) ** 2 / np.sum(self._gains**4) * count / self._length
         size = len(names)
         self._covariance, self._spectra = np.zeros((size, size)), np.zeros((2, size, 3))
         self._weights: Floats = np.ones(size)
@@ -100,7 +104,9 @@ class ChannelWeights:
 
     def _find_dead(self, traces: Floats, epoch: Epoch, works: Bools) -> None:
         """A dead lead is the quietest of all, and so is one that is shorted to the reference."""
-        own = traces if epoch.reference is None else traces + self._bridged(epoch.reference, epoch)
+        own = traces = traces[:, : self._metered]
+        if epoch.reference is not None:
+            own = traces + self._bridged(epoch.reference, epoch)[: self._metered]
         powers = self._meter.powers(np.stack([traces, own]))
         # On a log scale, a cough or a lead's death is soon forgotten.
         share = np.maximum(1 / (self._looks + 1), 0.3) * works[:, None]
@@ -117,9 +123,11 @@ class ChannelWeights:
         assert self._held is not None
         _, earlier, worked = self._held
         self._held, self._looks, works = None, self._looks + 1, works & worked
-        difference = (traces - earlier) * works[:, None]
+        difference = (traces - earlier).astype(np.float32)
         difference -= difference.mean(axis=1, keepdims=True)
-        lines = np.fft.rfft(difference * self._window)[:, self._bins] * self._gains
+        # With this norm numpy stays in single precision.
+        lines = np.fft.rfft(difference * self._window, self._length, norm="ortho")[:, self._bins]
+        lines = lines * self._gains * works[:, None]
         products = (lines @ lines.conj().T).real
         if (power := weights @ products @ weights) <= 0:
             return
