@@ -5,6 +5,7 @@ Takes about seven minutes. The targets are 25% and 300 MB.
 
 import json
 import multiprocessing
+import re
 import shutil
 import tempfile
 import time
@@ -44,9 +45,9 @@ def recorder_share(folder: Path, protocol: str, vertices: int = 1) -> tuple[floa
 
 
 def shipped(name: str, step: int) -> str:
-    """One step of a shipped protocol."""
+    """One step of a shipped protocol, with a target that it does not reach."""
     head, *steps = (files("stillear.configs") / f"protocols/{name}.toml").read_text().split("[[steps]]")
-    return f"{head}[[steps]]{steps[step]}"
+    return re.sub(r"target_nv = \d+", "target_nv = 1", f"{head}[[steps]]{steps[step]}")
 
 
 def send() -> None:

@@ -54,7 +54,7 @@ def test_the_wheel_holds_every_file(installed):
 def test_it_runs_read_only_beside_a_model_py(installed, tmp_path):
     python, package = installed
     (tmp_path / "model.py").write_text("raise SystemExit('the wrong model')")
-    arguments = setup(tmp_path, efr(target=100))
+    arguments = setup(tmp_path, efr())
     program = "import stillear.cli as c, sys; assert sys.prefix in c.__file__; c.main()"
     words = ["run", arguments["protocol"], "--listener=demo", "--speed=max", "--json"]
     # Root ignores permissions, but nobody can write in a cache folder that is a file.

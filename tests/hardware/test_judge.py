@@ -14,7 +14,7 @@ cap_trials = 20
 
 
 def test_the_task_asks_before_it_plays(lab):
-    card = '[eeg]\nsource = "sound-card"\ninputs = { Cz = 1 }\nleft = ""\nright = ""\nfull_scale_uv = 1000'
+    card = '[eeg]\nsource = "sound-card"\ninputs = { Cz = 1 }\nleft = ""\nright = ""\nfull_scale_uv = 2e4'
     lab.rig(rest=card)
     lab.calibrate()
     (lab.folder / "protocol.toml").write_text(PROTOCOL)

@@ -103,7 +103,9 @@ def test_a_cohort_gets_a_report(browser, tmp_path):
     )
     write_cohort_report(cohort, tmp_path / "cohort.html")
     browser.open((tmp_path / "cohort.html").as_uri())
-    assert all(part in browser.text() for part in ("of 2 ears", "SIMULATED", "A note.", SPELT_OUT))
+    assert all(
+        part in browser.text() for part in ("2 people, with 2 ears", "SIMULATED", "A note.", SPELT_OUT)
+    )
     assert (browser.count(".plot .bar"), browser.count("script, img")) == (1, 0)
 
 

@@ -124,7 +124,7 @@ def test_a_window_on_the_stimulus_is_no_emission():
         (lambda: dpoae(np.zeros(5000)), "silent"),
         (lambda: dpoae(np.full(5000, np.nan)), "not numbers"),
         (lambda: dpoae(tones(1) * 1e5), "--full-scale-pa"),
-        (lambda: dpoae(tones(1), target=500), "--target"),
+        (lambda: dpoae(tones(1), target=500), "For emissions give -80 to 60 dB SPL"),
         (lambda: teoae(tones(1)), "too few clicks"),
         (lambda: teoae(train([1]), window_ms=(100, 400)), "does not fit"),
     ],
