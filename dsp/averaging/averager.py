@@ -31,7 +31,8 @@ class _Sums:
         self.halves, self.half_weights = np.zeros((2, size)), np.zeros(2)
         self.first, self.second = np.zeros(size), np.zeros(size)
         self.products = np.zeros((tested, tested))
-        self.signed: Floats = np.zeros((DRAWS, drawn))
+        self.signed: Floats = np.zeros((1, drawn))
+        """It grows to DRAWS rows with its first epochs. Most levels of a search never get any."""
         self.signed_weights = np.zeros(DRAWS)
         self._unsigned: list[tuple[Floats, Floats]] = []
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -52,6 +53,14 @@ def _level_ends(traces: Floats) -> Floats:
     return levelled
 
 
+@lru_cache(maxsize=4)
+def _hum_basis(count: int, rate_hz: float, frequencies_hz: tuple[float, ...]) -> Floats:
+    """Orthonormal columns. With a line among them, an offset or a drift is not taken for hum."""
+    seconds = np.arange(count) / rate_hz
+    turns = 2 * np.pi * np.outer(frequencies_hz, seconds)
+    return np.asarray(np.linalg.qr(np.vstack([seconds**0, seconds, np.cos(turns), np.sin(turns)]).T)[0])
+
+
 class EpochFilter:
     """Bridges the artefact, filters with zero phase, and puts the sound's arrival exactly on a sample.
 
@@ -94,12 +103,9 @@ class EpochFilter:
         self._coarse, self._fine = np.arange(0, cycles.size, 64)[:, None], np.arange(64)
         self._blank = None if blank_ms is None else [edge * per_ms - self.span[0] for edge in blank_ms]
         self._window = [(edge + delay_ms) * per_ms - self.span[0] for edge in window_ms]
-        self._hum: Floats | None = None
-        if notches_hz:
-            seconds = np.arange(*self.span) / rate_hz
-            turns = 2 * np.pi * np.outer(notches_hz, seconds)
-            # With a line among them, an offset or a drift is not taken for hum.
-            self._hum = np.linalg.qr(np.vstack([seconds**0, seconds, np.cos(turns), np.sin(turns)]).T)[0]
+        self._hum = (
+            _hum_basis(self.span[1] - self.span[0], rate_hz, tuple(notches_hz)) if notches_hz else None
+        )
 
     def between(self, from_ms: float, to_ms: float) -> slice:
         """The output samples in an interval."""

@@ -40,6 +40,14 @@ def test_a_harmonic_of_the_mains_in_step_with_the_markers(tmp_path, test):
     assert "keep step with" in made.analyzed(tmp_path).warnings[0]
 
 
+@pytest.mark.parametrize(("times", "warned"), [(1, False), (20, True)])
+def test_the_dip_before_a_persons_wave_i_is_no_pickup(tmp_path, times, warned):
+    made = scene()
+    made.uv /= 5
+    made.add(times * (abr_wave(0.3, 0.1)(made.ms) - 0.5 * bump(made.ms, 1.1, 0.15)))
+    assert any("pickup" in each for each in made.analyzed(tmp_path).warnings) == warned
+
+
 def test_a_reflex_behind_the_ear_is_named(tmp_path):
     made = scene()
     made.add(abr_wave(0.2, 0.5)(made.ms) + 5 * bump(made.ms, 12.5, 1.3) - 6 * bump(made.ms, 16, 1.8))

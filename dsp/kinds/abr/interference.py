@@ -6,6 +6,7 @@ from stillear.dsp.core.arrays import Bools
 from stillear.dsp.kinds.abr.waves import SEARCHES, AbrAverage
 
 _REFLEX_MS = (10.5, 20.0)
+_DIP_UV = 0.5
 
 
 def _between(average: AbrAverage, start_ms: float, stop_ms: float) -> Bools:
@@ -42,6 +43,9 @@ def starts_too_early(average: AbrAverage, one_polarity: bool) -> bool:
     if start > 1.5 or not (early.any() and waves.any()):
         return False
     size = np.abs(average.mean[early]).max()
+    # The filter puts a dip before wave I, about as deep as that wave is high.
+    if not one_polarity and size < min(2 * average.mean[waves].max(), _DIP_UV):
+        size = average.mean[early].max()
     return bool(size > max(4 * _noise(average, early), 0.75 * np.abs(average.mean[waves]).max()))
 
 
