@@ -17,7 +17,7 @@ DERIVED = re.compile(r"diff|difference|noise|cm|sd|se|sem")
 _ROLES = "|".join(each.pattern for each in (MEAN, POLARITY, REPLICATE, DERIVED))
 _ROLE = re.compile(rf"(?:(?P<rest>.+?)_)??(?P<role>{_ROLES})")
 _LEVEL = re.compile(
-    r"((?<![a-z\d])-|)(\d+(?:[.,]\d+)?)[ _]*(db[ _]*(?:n?hl|(?:pe)?spl|sl)?(?![a-z])|$)", re.I
+    r"((?<![a-z\d])-|)(\d+(?:[.,]\d+)?)[ _]*(d[ _]?b[ _]*(?:n?hl|(?:pe)?spl|sl)?(?![a-z])|$)", re.I
 )
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?)[ _]*(khz|hz|k)(?![a-z])", re.I)
 _EAR = re.compile(r"(?<![a-z])(left|right|le|re|lt|rt|l|r)(?:[ _]?ear)?(?![a-z])", re.I)

@@ -10,10 +10,10 @@ from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.roles import active_channels
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.step import Step
-from stillear.dsp.core.train import ear_of
+from stillear.dsp.core.train import Side, ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Stop
-from stillear.dsp.signal.epochs import Montage, add_epoch, nearest
+from stillear.dsp.signal.epochs import Montage, Read, add_epoch, excerpt, nearest
 
 Revise = Callable[[Analysis], Analysis]
 
@@ -112,26 +112,40 @@ class Attempt:
             condition = self._played_in[name]
             for recording in self.of(condition):
                 stream, train = recording.analysis.stream, condition.train_of(recording.analysis)
-                if train.name != name:
-                    continue
-                columns = montage(recording.analysis, layouts[stream], ear_of(train.side, self._ear))
-                for row, polarity in rows:
-                    onset = event.onsets[stream][row]
-                    if recording.stop is not None:
-                        break
-                    if event.spoiled and stream == "eeg":
-                        recording.reject(event.spoiled)
-                    elif onset is None:
-                        recording.reject("no trigger")
-                    else:
-                        neighbours = self._neighbours(row, onset, layouts[stream].rate_hz)
-                        add_epoch(recording, readers[stream].read, columns, onset, polarity, neighbours)
+                if train.name == name and recording.stop is None:
+                    self._feed(recording, event, rows, readers[stream].read, layouts[stream], train.side)
         self._next += len(event.presentations)
         for condition in (self._played_in[name] for name in names):
             if not condition.running(self.recordings):
                 leader = next(each for each in self.of(condition) if each.analysis.waits)
                 for recording in self.of(condition):
                     recording.finish(leader.stop or "end", f"ended with {leader.analysis.name}")
+
+    def _feed(
+        self,
+        recording: Recording,
+        event: events.Heard,
+        rows: list[tuple[int, int]],
+        read: Read,
+        layout: events.Layout,
+        side: Side,
+    ) -> None:
+        """`rows` are its train's places in the block, each with its polarity."""
+        onsets = event.onsets[recording.analysis.stream]
+        spoiled = event.spoiled if recording.analysis.stream == "eeg" else None
+        stored = montage(recording.analysis, layout, ear_of(side, self._ear))
+        found = [onset for row, _ in rows if (onset := onsets[row]) is not None]
+        if found and not spoiled:
+            read = excerpt(read, stored.columns, found, recording.span)
+        packed = stored.packed()
+        for row, polarity in rows:
+            if recording.stop is not None:
+                break
+            if spoiled or (onset := onsets[row]) is None:
+                recording.reject(spoiled or "no trigger")
+            else:
+                neighbours = self._neighbours(row, onset, layout.rate_hz)
+                add_epoch(recording, read, packed, onset, polarity, neighbours)
 
     def finish(self, stop: Stop, detail: str) -> None:
         """End the recordings that have begun, or else the one that was about to."""

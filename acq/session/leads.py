@@ -35,6 +35,7 @@ class LeadView:
 
     def __init__(self, rig_link: RigLink, mains_hz: float | None) -> None:
         self._rig_link, self._mains_hz, self._seen = rig_link, mains_hz, (0, 0)
+        self._due = 0.0
         self.electrodes: list[Electrode] = []
         self.leads: list[Lead] = []
         self.eeg: Strip | None = None
@@ -45,8 +46,11 @@ class LeadView:
         stale = self._rig_link.opened.live and time.monotonic() - writer.stored_at > STALE_S
         if stale or not writer.connected:
             self.electrodes, self.leads, self.eeg = [], [], None
-        elif writer.position() != self._seen and (samples := self._newest(writer)) is not None:
-            self._look(writer, samples)
+        elif writer.position() != self._seen and (began := time.monotonic()) >= self._due:
+            if (samples := self._newest(writer)) is not None:
+                self._look(writer, samples)
+            # Many electrodes are looked at less often, to spare the recorder.
+            self._due = began + min(50 * (time.monotonic() - began), 1.0)
 
     def _newest(self, writer: StreamWriter) -> Floats | None:
         layout, raw = writer.layout, self._rig_link.raws[0]

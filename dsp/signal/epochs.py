@@ -40,6 +40,19 @@ def nearest(onsets: Sequence[float], onset: float) -> list[float]:
     return [*onsets[max(before - NEIGHBOURS, 0) : before], *onsets[after : after + NEIGHBOURS]]
 
 
+def excerpt(read: Read, columns: list[int], onsets: Sequence[float], span: tuple[int, int]) -> Read:
+    """`read` for only `columns`. The epochs at `onsets` may overlap, so their samples are read just once."""
+    first, last = math.floor(min(onsets)) + span[0], math.floor(max(onsets)) + span[1]
+    held = None if (whole := read(first, last)) is None else whole.T[columns].T
+
+    def part(start: int, stop: int) -> Floats | None:
+        if held is not None and first <= start and stop <= last:
+            return held[start - first : stop - first]
+        return None if (samples := read(start, stop)) is None else samples[:, columns]
+
+    return part
+
+
 def add_epoch(
     recording: Recording,
     read: Read,

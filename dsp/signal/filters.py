@@ -47,18 +47,22 @@ def band_pass(traces: Floats, rate_hz: float, band_hz: Band) -> Floats:
 def _level_ends(traces: Floats) -> Floats:
     """Takes out the line through the end points: offset and drift go, and the FFT sees no step."""
     first, last = traces[..., :1], traces[..., -1:]
-    levelled: Floats = (
-        traces - first - (last - first) * (np.arange(traces.shape[-1]) / (traces.shape[-1] - 1))
-    )
+    levelled: Floats = traces - first - (last - first) * _ramp(traces.shape[-1])
     return levelled
+
+
+@lru_cache(maxsize=8)
+def _ramp(count: int) -> Floats:
+    return np.arange(count) / (count - 1)
 
 
 @lru_cache(maxsize=4)
 def _hum_basis(count: int, rate_hz: float, frequencies_hz: tuple[float, ...]) -> Floats:
-    """Orthonormal columns. With a line among them, an offset or a drift is not taken for hum."""
+    """Orthonormal rows. With a line among them, an offset or a drift is not taken for hum."""
     seconds = np.arange(count) / rate_hz
     turns = 2 * np.pi * np.outer(frequencies_hz, seconds)
-    return np.asarray(np.linalg.qr(np.vstack([seconds**0, seconds, np.cos(turns), np.sin(turns)]).T)[0])
+    rows = np.vstack([seconds**0, seconds, np.cos(turns), np.sin(turns)])
+    return np.ascontiguousarray(np.linalg.qr(rows.T)[0].T)
 
 
 class EpochFilter:
@@ -137,7 +141,7 @@ class EpochFilter:
         """`samples` covers `span` about a cut whose true onset is `fraction` of a sample later."""
         trace = self.bridged(samples, fraction)
         if self._hum is not None:
-            trace -= self._hum @ (trace @ self._hum)
+            trace -= (self._hum @ trace) @ self._hum
         spectrum = np.fft.rfft(_level_ends(trace), self._length) * self._gain
         if shift := fraction + self._late:
             # A phase ramp as the product of two short ones, as exponentials cost more than the FFT.

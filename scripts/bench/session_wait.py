@@ -17,7 +17,7 @@ def main(folder: Path) -> None:
     began = time.monotonic()
     result = stillear.run("standard", listener="demo", out=folder / "out", seed=2)
     print(f"session                  {time.monotonic() - began:.0f} s, ending: {result.ended}")
-    print(f"profile, after last epoch  {result.profile['wait_s']:.2f} s (target: under 2 s)")
+    print(f"profile, after last epoch  {result.profile['wait_s']:.2f} s (target: under 0.5 s)")
     # Samples on disk beyond a block's last onset when it was counted. The rig waits from about 1.5 s.
     behind = [
         (each["samples"]["eeg"][1] - each["origins"]["eeg"][1] - each["onsets"]["eeg"][-1]) / 16384

@@ -6,7 +6,7 @@ import pytest
 
 from scripts.bench.known_responses import abr_condition, efr_condition
 from stillear.dsp.results import RecordingResult
-from stillear.dsp.signal.epochs import Montage, add_epoch
+from stillear.dsp.signal.epochs import Montage, add_epoch, excerpt
 from tests.dsp.known import start
 
 EEG = 4 * np.random.default_rng(0).standard_normal((90_000, 3))
@@ -117,3 +117,18 @@ def test_an_epoch_keeps_each_channel_less_the_reference():
     (epoch,) = epochs
     assert epoch.samples == pytest.approx(samples[45:70, [3, 0]] - samples[45:70, 1:3].mean(axis=1)[:, None])
     assert (epoch.fraction, epoch.polarity) == (0.25, -1)
+
+
+@pytest.mark.parametrize(("onsets", "reads"), [([20.5, 30.2, 61.9], 1), ([20.5, 95.0], 3)])
+def test_an_excerpt_gives_the_same_samples_and_reads_them_once_if_it_can(onsets, reads):
+    samples, asked = np.arange(300.0).reshape(100, 3), []
+
+    def read(start, stop):
+        asked.append(start)
+        return samples[start:stop] if stop <= 100 else None
+
+    part = excerpt(read, [2, 0], onsets, (-5, 10))
+    for cut in map(int, onsets):
+        expected = samples[cut - 5 : cut + 10, [2, 0]] if cut < 90 else None
+        np.testing.assert_equal(part(cut - 5, cut + 10), expected)
+    assert len(asked) == reads
