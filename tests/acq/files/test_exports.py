@@ -137,6 +137,12 @@ def test_a_time_column_is_no_waveform_and_no_column_goes_in_silence(tmp_path):
     assert export.warnings == ["abr.csv: these columns are not taken for waveforms, and not used: 'temp'."]
 
 
+@pytest.mark.parametrize("heading", ["90 dB", "90DB", "90 D B", "90_d_b"])
+def test_a_level_is_read_however_its_unit_is_spaced(tmp_path, heading):
+    (path := tmp_path / "abr.csv").write_text(table(["time", heading], [TIME_MS, WAVES[0]]))
+    assert [each.level_db for each in open_export(path, AnalyzeOptions(unit="uV")).series[""]] == [90]
+
+
 def test_a_vestibular_file_gets_no_threshold(tmp_path):
     with pytest.raises(InputError, match="vestibular"):
         read(tmp_path, ":RUN-1\tVsEP LEVEL SWEEP\n:LEVELS:0;-3;\n:DATA\n1 2\n")
