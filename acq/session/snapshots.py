@@ -75,7 +75,7 @@ class SnapshotMaker:
         )
         if self._shown is None:
             return snapshot
-        attempt, recording = self._shown
+        _, recording = self._shown
         current, offer = recording.progress(), None
         if running and sounding:
             current = msgspec.structs.replace(current, seconds_left=forecast.recording_s(running[0]))
