@@ -181,6 +181,7 @@ class Recorder:
             ear.record(ending)
         except OSError:
             ear.state.apply(ending)
+        ear.snapshots.expire()
         result = ear.state.result()
         # Stored before the profile, which must never cost the recordings their result.
         with contextlib.suppress(OSError):
