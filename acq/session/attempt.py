@@ -130,7 +130,7 @@ class Attempt:
         layout: events.Layout,
         side: Side,
     ) -> None:
-        """`rows` are its train's places in the block, each with its polarity."""
+        """Add a block's epochs. `rows` has the place in the block, and the polarity, of each one's sound."""
         onsets = event.onsets[recording.analysis.stream]
         spoiled = event.spoiled if recording.analysis.stream == "eeg" else None
         stored = montage(recording.analysis, layout, ear_of(side, self._ear))

@@ -28,8 +28,8 @@ class SnapshotMaker:
         self._per_period: dict[str, Dose] = {}
         self._dose_before = (plan.account.earlier if plan.account else Dose()) - state.dose
         self._found = Result()
-        self._across: list[Plot] = []
-        """The shown step's own plots."""
+        self._step_plots: list[Plot] = []
+        """Of the step on show. They are costly, so they are made anew only with `_found`."""
         self._fresh_until = 0.0
         self._shown: tuple[Attempt, Recording] | None = None
         self._rejecting = 0, 0.0
@@ -80,7 +80,7 @@ class SnapshotMaker:
         if running and sounding:
             current = msgspec.structs.replace(current, seconds_left=forecast.recording_s(running[0]))
             offer = forecast.offer(running[0])
-        across = self._across or self._found.plots[::-1]
+        across = self._step_plots or self._found.plots[::-1]
         warnings = snapshot.warnings + (self._own_warnings(recording, current.rejected) if running else [])
         return msgspec.structs.replace(
             snapshot, current=current, offer=offer, plots=recording.plots() + across, warnings=warnings
@@ -97,7 +97,7 @@ class SnapshotMaker:
         """As the result would give them. With many, they are a little stale, to spare the recorder."""
         if (began := time.monotonic()) > self._fresh_until:
             self._found = self._state.findings()
-            self._across = self._shown[0].step.plots(self._shown[0].recordings) if self._shown else []
+            self._step_plots = self._shown[0].step.plots(self._shown[0].recordings) if self._shown else []
             self._fresh_until = began + 40 * (time.monotonic() - began)
         return self._found.recordings
 

@@ -104,10 +104,9 @@ class ChannelWeights:
 
     def _find_dead(self, traces: Floats, epoch: Epoch, works: Bools) -> None:
         """A dead lead is the quietest of all, and so is one that is shorted to the reference."""
-        own = traces = traces[:, : self._metered]
-        if epoch.reference is not None:
-            own = traces + self._bridged(epoch.reference, epoch)[: self._metered]
-        powers = self._meter.powers(np.stack([traces, own]))
+        referenced = traces[:, : self._metered]
+        reference = 0 if epoch.reference is None else self._bridged(epoch.reference, epoch)[: self._metered]
+        powers = self._meter.powers(np.stack([referenced, referenced + reference]))
         # On a log scale, a cough or a lead's death is soon forgotten.
         share = np.maximum(1 / (self._looks + 1), 0.3) * works[:, None]
         self._spectra += share * (np.log(powers + 1e-30) - self._spectra)

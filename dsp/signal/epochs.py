@@ -41,7 +41,10 @@ def nearest(onsets: Sequence[float], onset: float) -> list[float]:
 
 
 def excerpt(read: Read, columns: list[int], onsets: Sequence[float], span: tuple[int, int]) -> Read:
-    """`read` for only `columns`. The epochs at `onsets` may overlap, so their samples are read just once."""
+    """A reader of `columns` alone, which fetches the overlapping epochs at `onsets` in one piece.
+
+    If part of that piece is missing, it reads each epoch by itself.
+    """
     first, last = math.floor(min(onsets)) + span[0], math.floor(max(onsets)) + span[1]
     held = None if (whole := read(first, last)) is None else whole.T[columns].T
 

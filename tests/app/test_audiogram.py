@@ -67,6 +67,7 @@ def test_a_burst_waits_for_a_loud_lower_one():
 
     recordings = {each.name: recording(each.name) for each in step.conditions()}
     assert [each.name for each in step.choose(recordings)] == ["b-500-80", "b-2000-80"]
+    # Now 1 kHz is due at 80 dB too, and waits for the octave below it.
     ended["b-1000-70"] = "absent"
     recordings = {each.name: recording(each.name) for each in step.conditions()}
     assert [each.name for each in step.choose(recordings)] == ["b-500-80", "b-2000-80"]

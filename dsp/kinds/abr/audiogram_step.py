@@ -25,6 +25,7 @@ from stillear.dsp.plots import Plot
 MASKS_HIGHER_DB, MASKS_LOWER_DB = 20, 30
 """A burst waits while one of a lower frequency is this much louder, or the next higher one that much."""
 CROWDS_DB = 80
+"""A burst also waits while one up to an octave lower plays at this level or more."""
 
 
 class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiogram"):

@@ -7,6 +7,7 @@ from stillear.dsp.kinds.abr.waves import SEARCHES, AbrAverage
 
 _REFLEX_MS = (10.5, 20.0)
 _DIP_UV = 0.5
+"""A deeper dip before wave I is not put down to the filter."""
 
 
 def _between(average: AbrAverage, start_ms: float, stop_ms: float) -> Bools:
