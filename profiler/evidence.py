@@ -7,6 +7,7 @@ import msgspec
 
 from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.train import Periodic
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.people import PEOPLE, efr_measure
@@ -49,7 +50,7 @@ def profiled(conditions: Sequence[Condition]) -> list[Condition]:
 
 
 def _predictable(analysis: Analysis) -> bool:
-    human = getattr(analysis, "species", "human") == "human"
+    human = species_of(analysis).person
     # A recording that stops once it sees a response, as a threshold search's does, reads too high.
     unbiased = not (isinstance(analysis, EvokedAnalysis) and analysis.rule.on_detection)
     return human and unbiased and analysis.stream == "eeg" and type(analysis).predict is not Analysis.predict

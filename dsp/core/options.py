@@ -6,9 +6,9 @@ import msgspec
 
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.species import Species as Species
 from stillear.dsp.errors import InputError
 
-Species = Literal["human", "mouse"]
 Method = Literal["default", "published"]
 Estimator = Literal["weighted", "fsp", "ns-fmp", "wns-fmp"]
 Combine = Literal["weights", "mean"]

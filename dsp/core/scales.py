@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import msgspec
 
+from stillear.dsp.core.species import SPECIES
 from stillear.dsp.results import RecordingResult
 
 SPL = "dB SPL"
@@ -44,7 +45,7 @@ def threshold_scales(threshold_db: float | None, series: Sequence[RecordingResul
     """A threshold's `scale`, and its value in dB nHL where the sound's label gives that."""
     scale = scale_of_series(series)
     there = next((each for each in series if each.level_db == threshold_db), None)
-    human = there is not None and there.details.get("species", "human") == "human"
+    human = there is not None and SPECIES[there.details.get("species", "human")].person
     labelled = re.search(rf"(-?\d+) {NHL}", there.stimulus) if there and human else None
     in_nhl = threshold_db if scale == NHL else float(labelled[1]) if labelled else None
     return {"scale": scale, "threshold_db_nhl": in_nhl}

@@ -5,13 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from stillear.dsp.core.arrays import Band, Floats
-from stillear.dsp.kinds.abr.species import SMALLEST_UV
 from stillear.dsp.kinds.abr.waves import AbrAverage, surest, usual_range
 from stillear.dsp.results import UpperBound
 from stillear.dsp.signal.filters import band_pass
-
-_WIDTHS_MS = {"human": (0.28, 0.4, 0.6, 0.9), "mouse": (0.11, 0.16, 0.24)}
-"""The SDs of the peaks that are tried."""
 
 
 def wave_bound(average: AbrAverage, band_hz: Band) -> UpperBound | None:
@@ -29,14 +25,14 @@ def wave_bound(average: AbrAverage, band_hz: Band) -> UpperBound | None:
         return None
     inside = (average.time_ms >= first) & (average.time_ms < last)
     time, limits = average.time_ms[inside], []
-    for width in _WIDTHS_MS[average.species]:
+    for width in average.traits.widths_ms:
         peaks = np.arange(max(start, first), min(stop, last - width), width / 2)[:, None]
         shapes = np.interp(time - peaks, *_shape(width, band_hz))
         shapes -= shapes.mean(axis=1, keepdims=True)
         fits = shapes.T / np.sum(shapes**2, axis=1)
         sizes, sds = average.mean[inside] @ fits, (average.deviations[:, inside] @ fits).std(axis=0)
         limits += (np.maximum(sizes, 0) + 1.645 * sds).tolist()
-    return UpperBound(f"wave{wave}_uv", max(limits), SMALLEST_UV[average.species]) if limits else None
+    return UpperBound(f"wave{wave}_uv", max(limits), average.traits.smallest_uv) if limits else None
 
 
 @lru_cache(maxsize=64)

@@ -12,7 +12,8 @@ from stillear.dsp.averaging.published import ABR_DRAWS, PublishedAverage
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
-from stillear.dsp.core.options import Estimator, Species
+from stillear.dsp.core.options import Estimator
+from stillear.dsp.core.species import SPECIES, Species
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.absence import wave_bound
 from stillear.dsp.kinds.abr.details import AbrDetails, Rms
@@ -35,7 +36,7 @@ from stillear.dsp.results import RecordingResult, UpperBound
 from stillear.dsp.signal.filters import EpochFilter
 from stillear.dsp.signal.stimuli import ToneBurst
 
-AFTER_WAVE_I_MS = 3.5
+AFTER_WAVE_I_MS = SPECIES["human"].rms_from_ms
 HUM_HZ = (50, 60, 150, 180)
 """Near threshold wave V is slow, and this hum would hide it."""
 
@@ -120,8 +121,9 @@ class AbrRecording(EvokedRecording):
         self.window = slice(*np.searchsorted(self.time_ms, (start - 1e-9, stop - 1e-9)).tolist())
         self.late: slice | None = None
         """The part of the window that follows a person's wave I, if it can hold wave V."""
-        if analysis.species == "human" and stop >= AFTER_WAVE_I_MS + 3:
-            first = int(np.searchsorted(self.time_ms, AFTER_WAVE_I_MS))
+        self.traits = SPECIES[analysis.species]
+        if (after_ms := self.traits.rms_from_ms) and stop >= after_ms + 3:
+            first = int(np.searchsorted(self.time_ms, after_ms))
             self.late = slice(max(first, self.window.start), self.window.stop)
         features = time_bins(self.time_ms.size, self.window, (stop - start) * analysis.band_hz[1] / 1000)
         averager = Averager(self.time_ms.size, self.time_ms.size, features, rng)
@@ -159,7 +161,7 @@ class AbrRecording(EvokedRecording):
             blank_ms=self.analysis.blanked(self.source),
             waves=(5,) if self.analysis.in_audiogram else (1, 3, 5),
             wave_five_from_ms=(wave_five_ms(self.analysis.sound) or 0.0) - 2
-            if self.analysis.species == "human"
+            if self.traits.slow_bursts
             else 0.0,
         )
 
@@ -175,15 +177,15 @@ class AbrRecording(EvokedRecording):
     def may_interfere(self) -> bool:
         """Rigs for mice seldom jitter. But a mouse's ABR is soon over, and interference goes on."""
         average = self.average()
-        return self.analysis.species == "human" or (average is not None and fills_the_period(average))
+        return not self.traits.rings or (average is not None and fills_the_period(average))
 
     def false_responses(self) -> list[str]:
         analysis, average, found = self.analysis, self.average(), []
         assert average is not None
-        name, human = analysis.name, analysis.species == "human"
+        name, toneless = analysis.name, not self.traits.rings
         sounding_ms = 1000 * analysis.sound.seconds if analysis.sound else 0.0
         unbridged, single = sounding_ms > (analysis.blank_ms or (0, 0))[1] + 0.1, self.one_polarity
-        if starts_too_early(average, single) or (human and single and (unbridged or is_a_tone(average))):
+        if starts_too_early(average, single) or (toneless and single and (unbridged or is_a_tone(average))):
             remedy = (
                 "Alternate the polarity, and give each its own marker"
                 if single

@@ -49,7 +49,7 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
             high < 1.4 * low for low, high in zip(self.frequencies_hz, self.frequencies_hz[1:], strict=False)
         ):
             raise ValueError("`frequencies_hz` must rise by half an octave or more, or they mask each other")
-        if self.frequency_hz is not None or self.species != "human" or self.method != "default":
+        if self.frequency_hz is not None or not self.traits.person or self.method != "default":
             raise ValueError(
                 "it plays its `frequencies_hz` to a person; leave out `frequency_hz`, `species` and `method`"
             )

@@ -13,13 +13,13 @@ from stillear.dsp.core.arrays import Bools, Floats
 from stillear.dsp.core.details import times_from
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.seeds import generator
+from stillear.dsp.core.species import SPECIES
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.absence import wave_bound
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.evidence import judge_series
 from stillear.dsp.kinds.abr.likeness import Spectra, power_before, steady_levels, without_tones
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
-from stillear.dsp.kinds.abr.species import BAND_HZ, WINDOW_MS
 from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, wave_metrics, with_picks
 from stillear.dsp.kinds.evoked.waveform import with_waveform
 from stillear.dsp.results import Correction, RecordingResult, Result
@@ -108,7 +108,8 @@ class _Trace:
     def __init__(self, source: ExportedAverage, options: FileOptions, seed: int) -> None:
         self.source, self.options, self.seed = source, options, seed
         self.species, delay = options.species or "human", options.delay_ms or 0.0
-        self.band, window = options.band_hz or BAND_HZ[self.species], WINDOW_MS[self.species]
+        traits = SPECIES[self.species]
+        self.band, window = options.band_hz or traits.band_hz, traits.window_ms
         if options.window_ms:
             window = options.window_ms[0] - delay, options.window_ms[1] - delay
         rows, self.counts = _rows(source)

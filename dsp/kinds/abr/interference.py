@@ -3,9 +3,8 @@
 import numpy as np
 
 from stillear.dsp.core.arrays import Bools
-from stillear.dsp.kinds.abr.waves import SEARCHES, AbrAverage
+from stillear.dsp.kinds.abr.waves import AbrAverage
 
-_REFLEX_MS = (10.5, 20.0)
 _DIP_UV = 0.5
 """A deeper dip before wave I is not put down to the filter."""
 
@@ -21,9 +20,11 @@ def _noise(average: AbrAverage, where: Bools) -> float:
 
 def reflex_uv(average: AbrAverage) -> float | None:
     """The size of a post-auricular muscle reflex, if one dwarfs the waves before it."""
-    start, stop = _REFLEX_MS
+    if average.traits.muscle_ms is None:
+        return None
+    start, stop = average.traits.muscle_ms
     late, waves = _between(average, start, stop), _between(average, average.window_ms[0], 8.5)
-    if average.species != "human" or late.sum() < 8 or not waves.any():
+    if late.sum() < 8 or not waves.any():
         return None
     # A slow burst's wave V comes as late as the reflex, but is smaller.
     size, least = float(np.ptp(average.mean[late])), 0.5 if average.late_ms <= 2 else 1.5
@@ -37,10 +38,10 @@ def reflex_uv(average: AbrAverage) -> float | None:
 def starts_too_early(average: AbrAverage, one_polarity: bool) -> bool:
     """Whether it is already large where the blanking ends, before any nerve has fired."""
     start = average.blank_ms[1] if average.blank_ms else 0.0
-    early = _between(average, start, max(SEARCHES[average.species][1].start_ms, start + 0.15))
+    early = _between(average, start, max(average.traits.searches[1].start_ms, start + 0.15))
     # Where nothing cancels the artefact, what looks like wave I may be its tail.
     first, last = average.window_ms
-    waves = _between(average, max(first, 3.0) if one_polarity and average.species == "human" else first, last)
+    waves = _between(average, max(first, average.traits.artefact_tail_ms) if one_polarity else first, last)
     if start > 1.5 or not (early.any() and waves.any()):
         return False
     size = np.abs(average.mean[early]).max()

@@ -8,29 +8,29 @@ from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.kinds import Kind
 from stillear.dsp.core.options import LEAST_TRIALS, FileOptions
+from stillear.dsp.core.species import SPECIES
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis, AbrRecording
 from stillear.dsp.kinds.abr.audiogram_step import AudiogramStep
 from stillear.dsp.kinds.abr.details import AbrDetails, abr_methods
 from stillear.dsp.kinds.abr.series import conclude_abrs
-from stillear.dsp.kinds.abr.species import BAND_HZ, BLANK_UNTIL_MS, WINDOW_MS
 from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
 from stillear.dsp.results import Correction, Result
 
 
 def _for_file(name: str, options: FileOptions, period_s: float, level_db: float | None) -> AbrAnalysis:
-    species = options.species or "human"
-    window = options.window_ms or WINDOW_MS[species]
+    traits = SPECIES[options.species or "human"]
+    window = options.window_ms or traits.window_ms
     return AbrAnalysis(
         name=name,
         period_s=period_s,
         level_db=level_db,
         level_scale=options.level_scale,
         rule=StopRule(least=LEAST_TRIALS),
-        band_hz=BAND_HZ[species],
-        window_ms=WINDOW_MS[species],
+        band_hz=traits.band_hz,
+        window_ms=traits.window_ms,
         drop_share=1 / 15,
-        blank_ms=(-0.2, min(window[0], BLANK_UNTIL_MS[species])) if window[0] > 0 else None,
+        blank_ms=(-0.2, min(window[0], traits.blank_until_ms)) if window[0] > 0 else None,
     )
 
 

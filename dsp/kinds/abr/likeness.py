@@ -9,14 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from stillear.dsp.core.arrays import Band, Floats
-from stillear.dsp.core.options import Species
+from stillear.dsp.core.species import SPECIES, Species
 from stillear.dsp.signal.filters import butterworth_gain, fast_length
 
-_SHIFT: dict[Species, tuple[float, float, float]] = {
-    "human": (0.04, 0.03, 0.1),
-    "mouse": (0.013, 0.012, 0.04),
-}
-"""How much later a softer response comes: ms for each dB, the SD of that, and a further SD in ms."""
 _SPREAD = np.linspace(-2.5, 2.5, 41)
 """The shifts that are tried, in SDs."""
 _MEMORY_DB = 15.0
@@ -89,7 +84,7 @@ def _shares(values: Floats) -> Floats:
 
 
 def _shifts_ms(softer_db: float, species: Species) -> Floats:
-    per_db, per_db_sd, more_sd = _SHIFT[species]
+    per_db, per_db_sd, more_sd = SPECIES[species].shift_ms
     return np.asarray(per_db * softer_db + _SPREAD * np.hypot(per_db_sd * softer_db, more_sd))
 
 
@@ -121,7 +116,7 @@ def steady_levels(spectra: Spectra, levels_db: Floats, species: Species) -> int:
             break
         loud, soft = rows[:half].mean(axis=0), rows[-half:].mean(axis=0)
         apart_db = float(levels[:half].mean() - levels[-half:].mean())
-        later = _SHIFT[species][0] * apart_db * np.array([0, 0.5, 1, 1.5])
+        later = SPECIES[species].shift_ms[0] * apart_db * np.array([0, 0.5, 1, 1.5])
         correlations, scores = spectra.compare(soft, loud, later)
         sizes = np.linalg.norm(rows, axis=1)
         if (
@@ -140,7 +135,7 @@ def follows_sound(traces: Floats, spectra: Spectra, levels_db: Floats, species: 
     apart_db = float(levels_db[0] - levels_db[softer])
     if not softer or traces[0].std() < traces[softer].std() * 10 ** (0.85 * apart_db / 20):
         return False
-    later = _SHIFT[species][0] * apart_db * np.array([0, 0.5, 1])
+    later = SPECIES[species].shift_ms[0] * apart_db * np.array([0, 0.5, 1])
     correlations, scores = spectra.compare(spectra.rows[softer], spectra.rows[0], later)
     return bool(scores[0] > 3 and correlations.argmax() == 0)
 

@@ -7,25 +7,13 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Bools, Floats, Ints
 from stillear.dsp.core.metrics import estimate, latency
+from stillear.dsp.core.species import Search as Search
 from stillear.dsp.results import Metric
 from stillear.dsp.signal.filters import fast_length
 
 _CUTOFFS_HZ = np.append(np.inf, 6000 / 1.3 ** np.arange(14))
 _KEPT = 0.7
 """Of what smoothing removes from a narrow wave, the share that is put back. Set by simulation."""
-
-
-class Search(NamedTuple):
-    """Where a wave's peak is looked for, in ms from the sound's arrival."""
-
-    start_ms: float
-    stop_ms: float
-    reach_ms: float
-    """Its trough comes within this time of its peak."""
-    share: float = 1.0
-    """Under 1, the first peak wins that falls by this share of the largest fall."""
-    wide_below_hz: float = 1.0
-    """A wave that is best smoothed below this is taken to be wide, and not just lost in the noise."""
 
 
 class Pick(NamedTuple):

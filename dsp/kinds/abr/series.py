@@ -15,7 +15,6 @@ from stillear.dsp.kinds.abr.peaks import Pick, placed
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.kinds.abr.waves import (
     NUMERALS,
-    SEARCHES,
     AbrAverage,
     marks,
     pick_waves,
@@ -160,7 +159,7 @@ def _correct(members: Sequence[Member], correction: Correction) -> None:
         raise InputError(
             f"That pick is not on {result.name}. Give a peak, then a trough, from 0 to {end:.1f} ms."
         )
-    reach = SEARCHES[average.species][wave].reach_ms
+    reach = average.traits.searches[wave].reach_ms
     picks: dict[int, Pick] = {
         wave: placed(average.mean, average.deviations, average.time_ms, peak, trough, reach)
     }

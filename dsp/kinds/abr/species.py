@@ -1,16 +1,13 @@
-"""What differs between a person's ABR and a mouse's, unless a protocol or an option says otherwise."""
+"""Views of the species record, and a person's wave V to a burst."""
 
-from stillear.dsp.core.arrays import Band
-from stillear.dsp.core.options import Species
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import SPECIES
 from stillear.dsp.signal.stimuli import ToneBurst
 
-BAND_HZ: dict[Species, Band] = {"human": (100.0, 1500.0), "mouse": (300.0, 3000.0)}
-WINDOW_MS: dict[Species, tuple[float, float]] = {"human": (1.0, 12.0), "mouse": (1.0, 8.0)}
-SMALLEST_UV: dict[Species, float] = {"human": 0.15, "mouse": 0.3}
-"""A person's wave V, or a mouse's wave I, that the data must exclude before a response is absent."""
-BLANK_UNTIL_MS: dict[Species, float] = {"human": 1.0, "mouse": 0.8}
-"""From the onset: a click's artefact is over, and wave I has not begun."""
+BAND_HZ = {name: each.band_hz for name, each in SPECIES.items()}
+WINDOW_MS = {name: each.window_ms for name, each in SPECIES.items()}
+SMALLEST_UV = {name: each.smallest_uv for name, each in SPECIES.items()}
+BLANK_UNTIL_MS = {name: each.blank_until_ms for name, each in SPECIES.items()}
 
 
 def wave_five_ms(sound: Sound | None) -> float | None:

@@ -8,11 +8,12 @@ from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
-from stillear.dsp.core.options import Estimator, Species
+from stillear.dsp.core.options import Estimator
 from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import SPECIES, Species, Traits
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
-from stillear.dsp.kinds.abr.species import BAND_HZ, BLANK_UNTIL_MS, WINDOW_MS, wave_five_ms
+from stillear.dsp.kinds.abr.species import wave_five_ms
 from stillear.dsp.kinds.abr.waves import surest
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.signal.stimuli import Click, ToneBurst
@@ -39,17 +40,21 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.band_hz is BY_SPECIES:
-            msgspec.structs.force_setattr(self, "band_hz", BAND_HZ[self.species])
-        within("frequency_hz", self.frequency_hz, 250, 40_000)
+            msgspec.structs.force_setattr(self, "band_hz", self.traits.band_hz)
+        within("frequency_hz", self.frequency_hz, 250, self.traits.highest_hz)
         within("cycles", self.cycles, 2, 100)
         within("click_us", self.click_us, 20, 500)
         rising("blank_ms", self.blank_ms, -5, 20)
         super().__post_init__()
         if self.method == "published" and self.estimator != "weighted":
             raise ValueError("the published method has its own average; leave out `estimator`")
-        start, stop = self.window_ms or WINDOW_MS[self.species]
+        start, stop = self.window_ms or self.traits.window_ms
         if not 1 <= stop - start <= 500 or stop > self.period_ms:
             raise ValueError("give a `window_ms` that is 1 to 500 ms long and ends within `period_ms`")
+
+    @property
+    def traits(self) -> Traits:
+        return SPECIES[self.species]
 
     def at_new_level(self, level_db: float) -> "AbrStep | None":
         shared = {name: getattr(self, name) for name in BrainstemStep.__struct_fields__}
@@ -81,15 +86,15 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
 
     def _window(self, sound: Sound) -> tuple[float, float]:
         """It ends 5 ms after a person's usual wave V, if the next sound leaves room."""
-        start, stop = WINDOW_MS[self.species]
-        if self.species == "human" and (usual := wave_five_ms(sound)):
+        start, stop = self.traits.window_ms
+        if self.traits.slow_bursts and (usual := wave_five_ms(sound)):
             room = self.period_ms - (self.jitter_ms or self.period_ms / 10) - 2
             stop = max(stop, min(float(math.ceil(usual + 5)), room))
         return start, stop
 
     def _blank(self, sound: Sound) -> tuple[float, float] | None:
         """All of the sound, unless that would reach the surest wave. Then only the polarities cancel it."""
-        stop = max(BLANK_UNTIL_MS[self.species], sound.seconds * 1000 + 0.3)
+        stop = max(self.traits.blank_until_ms, sound.seconds * 1000 + 0.3)
         return (-0.3, stop) if stop <= surest(self.species)[1].start_ms else None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.metrics import estimate, latency
-from stillear.dsp.core.options import Species
+from stillear.dsp.core.species import SPECIES, Species, Traits
 from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.peaks import Pick, Search, pick, summit
 from stillear.dsp.plots import Mark
@@ -16,18 +16,7 @@ from stillear.dsp.results import Metric, RecordingResult
 
 NUMERALS = {1: "I", 3: "III", 5: "V"}
 
-SEARCHES: dict[Species, dict[int, Search]] = {
-    # The wave that is surest comes first, and the others are placed from it.
-    "human": {
-        5: Search(4.9, 9.0, 4.0, wide_below_hz=550),
-        1: Search(1.1, 2.3, 1.1),
-        3: Search(3.2, 4.6, 1.1),
-    },
-    # In a mouse, wave II is often taller than wave I.
-    "mouse": {1: Search(1.1, 2.6, 0.8, share=0.2), 3: Search(2.6, 3.9, 0.7), 5: Search(4.4, 6.0, 1.0)},
-}
-_TRACKING = {"human": (0.35, 0.05), "mouse": (0.15, 0.015)}
-"""How far a peak may move from one level to the next: ms either way, and ms later for each dB softer."""
+SEARCHES = {name: each.searches for name, each in SPECIES.items()}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,6 +38,10 @@ class AbrAverage:
     """A person's wave V to this sound comes no earlier."""
     waves: tuple[int, ...] = (1, 3, 5)
     """Those that its band can show."""
+
+    @property
+    def traits(self) -> Traits:
+        return SPECIES[self.species]
 
     def earliest_ms(self, wave: int) -> float:
         start = usual_range(self, wave)[0]
@@ -76,12 +69,12 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
     picks: dict[int, Pick] = {}
     anchor: float | None = None
     covered = average.covered()
-    for order, (wave, search) in enumerate(SEARCHES[average.species].items()):
+    for order, (wave, search) in enumerate(average.traits.searches.items()):
         if wave in covered or wave not in average.waves:
             continue
         start, stop = usual = usual_range(average, wave, anchor)
         if louder and wave in louder:
-            (at_ms, softer_db), (slack, per_db) = louder[wave], _TRACKING[average.species]
+            (at_ms, softer_db), (slack, per_db) = louder[wave], average.traits.tracking_ms
             tracked = at_ms - slack, at_ms + slack + per_db * softer_db
             common = max(start, tracked[0]), min(stop, tracked[1])
             start, stop = (
@@ -110,20 +103,17 @@ def _pick_within(average: AbrAverage, search: Search, start_ms: float, stop_ms: 
 
 def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) -> tuple[float, float]:
     """Where a wave lies, given the latency of the surest wave if that was detected."""
-    start, stop = SEARCHES[average.species][wave][:2]
-    if average.species == "mouse":
-        if anchor_ms is None:
-            return start, stop
-        return (anchor_ms + 1.15, anchor_ms + 2.1) if wave == 3 else (anchor_ms + 3.0, anchor_ms + 4.6)
-    if wave == 5:
-        # A window that was set later than any wave V says that the markers come early.
-        moved = average.window_ms[0] > max(stop - 2, average.blank_ms[1] if average.blank_ms else 0)
-        return average.window_ms if moved else (start, stop + average.late_ms)
-    if anchor_ms is None:
+    traits = average.traits
+    start, stop = traits.searches[wave][:2]
+    if wave != traits.surest and anchor_ms is not None:
+        return traits.spacings[wave].around(anchor_ms)
+    if not traits.slow_bursts:
+        return start, stop
+    if wave != traits.surest:
         return start, stop + average.late_ms / 2
-    if wave == 1:
-        return start, max(stop, anchor_ms - 3.5)
-    return max(anchor_ms - 2.7, 3.0), anchor_ms - 1.2
+    # A window that was set later than any wave V says that the markers come early.
+    moved = average.window_ms[0] > max(stop - 2, average.blank_ms[1] if average.blank_ms else 0)
+    return average.window_ms if moved else (start, stop + average.late_ms)
 
 
 def wave_metrics(picks: Mapping[int, Pick]) -> dict[str, Metric]:

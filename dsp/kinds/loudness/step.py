@@ -81,7 +81,7 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
                 "the next burst could come within the window; lengthen `period_ms`, or shorten `window_ms` "
                 "or `jitter_ms`"
             )
-        if self.species != "human":
+        if not self.traits.person:
             raise ValueError("loudness is estimated for people only; leave out `species`")
         super().__post_init__()
 
