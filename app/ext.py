@@ -7,6 +7,7 @@ from stillear.acq.files.export import Export
 from stillear.acq.files.readers import Head, Reader
 from stillear.acq.files.source import Pressure, Source
 from stillear.dsp.core.analysis import Analysis, Recording, ReferenceSide, Stream, StreamInfo
+from stillear.dsp.core.answer import Answer
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.details import Details
@@ -23,14 +24,14 @@ from stillear.dsp.kinds.evoked.details import EvokedDetails, evoked_methods
 from stillear.dsp.kinds.evoked.step import EvokedStep
 from stillear.dsp.kinds.evoked.waveform import WaveformAnalysis
 from stillear.dsp.plots import Plot, Trace
-from stillear.dsp.results import Metric, RecordingResult
+from stillear.dsp.results import Metric, RecordingResult, Result
 from stillear.dsp.signal.stimuli import Click, ModulatedTone, ToneBurst
 from stillear.dsp.snapshot import Progress
 
 __all__ = [
-    "Analysis", "Click", "Condition", "Details", "Epoch", "EvokedDetails", "EvokedStep", "Export",
-    "ExportedAverage", "Floats", "Head", "InputError", "Kind", "LockedTo", "Metric", "ModulatedTone",
-    "PeSpl", "Periodic", "Plot", "Poisson", "Pressure", "Progress", "Reader", "Recording", "RecordingResult",
-    "ReferenceSide", "Sound", "Source", "Spl", "Step", "Stream", "StreamInfo", "ToneBurst", "Trace", "Train",
-    "WaveformAnalysis", "amplitude_pa", "evoked_methods", "within",
+    "Analysis", "Answer", "Click", "Condition", "Details", "Epoch", "EvokedDetails", "EvokedStep", "Export",
+    "ExportedAverage", "Floats", "Head", "InputError", "Kind", "LockedTo", "Metric", "ModulatedTone", "PeSpl",
+    "Periodic", "Plot", "Poisson", "Pressure", "Progress", "Reader", "Recording", "RecordingResult",
+    "ReferenceSide", "Result", "Sound", "Source", "Spl", "Step", "Stream", "StreamInfo", "ToneBurst", "Trace",
+    "Train", "WaveformAnalysis", "amplitude_pa", "evoked_methods", "within",
 ]  # fmt: skip

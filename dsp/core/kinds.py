@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from stillear.dsp.core.analysis import Analysis, Recording, Stream
+from stillear.dsp.core.answer import Answer
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.details import Details
 from stillear.dsp.core.methods import plain_methods
@@ -35,6 +36,8 @@ class Kind(msgspec.Struct, frozen=True, kw_only=True):
     """From its `details`, sentences on how the epochs were processed."""
     conclude: Callable[[Result, Sequence[Recording], Sequence[Correction]], Result] | None = None
     """Adds what its recordings show together, if the result holds any."""
+    answers: Callable[[Result], list[Answer]] | None = None
+    """Its rows at the top of a report. A recording that none covers shows its verdict and first metrics."""
     for_file: Callable[[str, FileOptions, float, float | None], Analysis] | None = None
     """The analysis of a recorded EEG, from a name, the options, the period in s and the level in dB."""
     for_microphone: Callable[[str, Floats, float, FileOptions], RecordingResult] | None = None
