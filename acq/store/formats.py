@@ -52,7 +52,8 @@ def _older(path: str, value: object, stored: Any) -> Any:
     for field in msgspec.structs.fields(value):
         name, own = field.encode_name, getattr(value, field.name)
         default = field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
-        if name in _format_1("keys", path) and not (name == "vertex" and isinstance(own, tuple)):
+        listed = isinstance(own, tuple) and name in _format_1("single", path)
+        if name in _format_1("keys", path) and not listed:
             kept[name] = _older(f"{path}.{name}", own, stored[name])
         elif own == default:
             kept.pop(name, None)

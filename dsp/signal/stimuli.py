@@ -52,9 +52,10 @@ class ToneBurst(Sound, frozen=True, kw_only=True):
     correction = "peak"
 
     def waveform(self, rate_hz: float) -> Floats:
-        _require_rate(self, self.frequency_hz, rate_hz)
+        require_rate(self, self.frequency_hz, rate_hz)
         # The peak falls between samples, so the level is set on a fine grid.
-        scale = 2 * amplitude_pa(self.level_db) / np.ptp(self._shape(np.linspace(0, self.seconds, 4001)))
+        points = max(4001, round(39.7 * self.seconds * self.frequency_hz))
+        scale = 2 * amplitude_pa(self.level_db) / np.ptp(self._shape(np.linspace(0, self.seconds, points)))
         pressure: Floats = scale * self._shape(np.arange(round(self.seconds * rate_hz)) / rate_hz)
         return pressure[:, None]
 
@@ -74,6 +75,56 @@ class ToneBurst(Sound, frozen=True, kw_only=True):
     @property
     def label(self) -> str:
         return f"{self.frequency_hz / 1000:g} kHz burst, {self.level_db:g} dB peSPL"
+
+
+class Pip(ToneBurst, frozen=True, kw_only=True):
+    """A burst that rises on a squared cosine, holds, and falls as it rose. `cycles` does not apply."""
+
+    rise_ms: float
+    plateau_ms: float = 0.0
+
+    def _shape(self, time: Floats) -> Floats:
+        carrier = np.sin(2 * np.pi * self.frequency_hz * time)
+        return np.asarray(_ramps(time, self.seconds, self.rise_ms / 1000) * carrier)
+
+    @property
+    def seconds(self) -> float:
+        return (2 * self.rise_ms + self.plateau_ms) / 1000
+
+    @property
+    def label(self) -> str:
+        shape = f"{self.rise_ms:g}-{self.plateau_ms:g}-{self.rise_ms:g} ms"
+        return f"{self.frequency_hz / 1000:g} kHz pip of {shape}, {self.level_db:g} dB peSPL"
+
+
+class Noise(Sound, frozen=True, kw_only=True):
+    """Frozen noise that is white in its band. Its level is the rms without the ramps.
+
+    Without ramps, its end joins its start smoothly.
+    """
+
+    band_hz: tuple[float, float]
+    duration_s: float
+    ramp_s: float = 0.005
+    token: int = 0
+
+    correction = "equalise"
+
+    def waveform(self, rate_hz: float) -> Floats:
+        require_rate(self, self.band_hz[1], rate_hz)
+        count = round(self.duration_s * rate_hz)
+        pressure = _frozen_noise(self.band_hz, self.duration_s, count, self.token)
+        if self.ramp_s:
+            pressure *= _ramps(np.arange(count) / rate_hz, self.duration_s, self.ramp_s)
+        return np.multiply(REFERENCE_PA * 10 ** (self.level_db / 20), pressure[:, None])
+
+    @property
+    def seconds(self) -> float:
+        return self.duration_s
+
+    @property
+    def label(self) -> str:
+        return f"{self.band_hz[0] / 1000:g}-{self.band_hz[1] / 1000:g} kHz noise, {self.level_db:.4g} dB SPL"
 
 
 class Modulated(Sound, frozen=True, kw_only=True):
@@ -108,8 +159,7 @@ class Modulated(Sound, frozen=True, kw_only=True):
             power = self.duty * (1 + self.depth) ** 2 + (1 - self.duty) * (1 - self.depth) ** 2
         pressure = (1 + self.depth * swing) * self.carrier(count, rate_hz)
         if self.taper:
-            ramp = np.minimum(time, self.duration_s - time) / (self.taper * self.duration_s / 2)
-            pressure *= np.sin(np.pi / 2 * np.clip(ramp, 0, 1)) ** 2
+            pressure *= _ramps(time, self.duration_s, self.taper * self.duration_s / 2)
         scaled: Floats = pressure * REFERENCE_PA * 10 ** (self.level_db / 20) / math.sqrt(power)
         return scaled[:, None]
 
@@ -126,7 +176,7 @@ class ModulatedTone(Modulated, frozen=True, kw_only=True):
     carrier_hz: float = 4000.0
 
     def carrier(self, count: int, rate_hz: float) -> Floats:
-        _require_rate(self, self.carrier_hz + self.modulation_hz, rate_hz)
+        require_rate(self, self.carrier_hz + self.modulation_hz, rate_hz)
         tone: Floats = math.sqrt(2) * np.sin(2 * np.pi * self.carrier_hz / rate_hz * np.arange(count))
         return tone
 
@@ -148,19 +198,28 @@ class ModulatedNoise(Modulated, frozen=True, kw_only=True):
     correction = "equalise"
 
     def carrier(self, count: int, rate_hz: float) -> Floats:
-        _require_rate(self, self.band_hz[1] + self.modulation_hz, rate_hz)
-        low, high = (round(edge * self.duration_s) for edge in self.band_hz)
-        spectrum = np.zeros(count // 2 + 1, complex)
-        spectrum[low:high] = np.exp(2j * np.pi * generator(self.token, "noise carrier").random(high)[low:])
-        noise: Floats = np.fft.irfft(spectrum, count) * count / math.sqrt(2 * (high - low))
-        return noise
+        require_rate(self, self.band_hz[1] + self.modulation_hz, rate_hz)
+        return _frozen_noise(self.band_hz, self.duration_s, count, self.token)
 
     @property
     def label(self) -> str:
         return self._label(f"{self.band_hz[0] / 1000:g}-{self.band_hz[1] / 1000:g} kHz noise")
 
 
-def _require_rate(sound: Sound, highest_hz: float, rate_hz: float) -> None:
+def _ramps(time: Floats, seconds: float, ramp_s: float) -> Floats:
+    return np.asarray(np.sin(np.pi / 2 * np.clip(np.minimum(time, seconds - time) / ramp_s, 0, 1)) ** 2)
+
+
+def _frozen_noise(band_hz: tuple[float, float], seconds: float, count: int, token: int) -> Floats:
+    """`count` samples with an rms of 1."""
+    low, high = (round(edge * seconds) for edge in band_hz)
+    spectrum = np.zeros(count // 2 + 1, complex)
+    spectrum[low:high] = np.exp(2j * np.pi * generator(token, "noise carrier").random(high)[low:])
+    noise: Floats = np.fft.irfft(spectrum, count) * count / math.sqrt(2 * (high - low))
+    return noise
+
+
+def require_rate(sound: Sound, highest_hz: float, rate_hz: float) -> None:
     if highest_hz >= rate_hz / 2:
         raise InputError(
             f"The sound ({sound.label}) reaches {highest_hz:g} Hz, which a rate of {rate_hz:g} Hz cannot "
