@@ -9,7 +9,7 @@ from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out
 
 _WIDTH, _HEIGHT = 460, 250
-_TOP, _BOTTOM, _LETTER = 8, 42, 7.2
+_TOP, _BOTTOM, _LETTER = 8, 44, 8.6
 
 
 class _Frame:
@@ -17,7 +17,7 @@ class _Frame:
 
     def __init__(self, chart: Chart) -> None:
         self.height = max(_HEIGHT, min(48 * len(chart.stack) + _TOP + _BOTTOM, 720))
-        self.left = 28 + round(_LETTER * max([3, *(len(label) for _, label in chart.y_ticks)]))
+        self.left = 30 + round(_LETTER * max([3, *(len(label) for _, label in chart.y_ticks)]))
         self.right = (
             _WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))
         )
@@ -90,7 +90,7 @@ def _axes(plot: Plot, chart: Chart, frame: _Frame) -> list[str]:
         _text(frame.left - 6, frame.y(y) + 4, label.replace("-", "−"), "end") for y, label in chart.y_ticks
     ]
     for x, label in chart.x_ticks:
-        text = _text(frame.x(x), frame.bottom + 17, label, "end" if frame.slanted else "middle")
+        text = _text(frame.x(x), frame.bottom + 19, label, "end" if frame.slanted else "middle")
         turn = f"rotate(-40 {frame.x(x)} {frame.bottom + 12})"
         parts.append(f'<g transform="{turn}">{text}</g>' if frame.slanted else text)
     return parts

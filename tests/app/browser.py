@@ -1,6 +1,7 @@
 """Headless Chromium, driven over its DevTools pipe."""
 
 import base64
+import io
 import json
 import os
 import subprocess
@@ -9,6 +10,7 @@ import time
 from contextlib import contextmanager
 
 import pytest
+from matplotlib.image import imread
 
 from tests.needs import program
 
@@ -17,6 +19,13 @@ FLAGS = (
     "--disable-component-update", "--disable-sync", "--hide-scrollbars", "--remote-debugging-pipe",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )  # fmt: skip
+CUT_EDGE = """table => {
+  const box = table.parentElement, right = Math.min(box.getBoundingClientRect().right, innerWidth);
+  if (!table.checkVisibility() || table.getBoundingClientRect().right <= right + 1) return null;
+  box.scrollIntoView({block: "center"});
+  const {top, height} = box.getBoundingClientRect();
+  return {x: right - 6 + scrollX, y: top + height / 2 - 10 + scrollY, width: 4, height: 20, scale: 1};
+}"""
 
 
 class Browser:
@@ -45,7 +54,7 @@ class Browser:
                 return message["result"]
             self.events.append(message)
 
-    def open(self, url, width=1280, height=900):
+    def resize(self, width, height):
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
@@ -53,6 +62,9 @@ class Browser:
             deviceScaleFactor=1,
             mobile=False,
         )
+
+    def open(self, url, width=1280, height=900):
+        self.resize(width, height)
         self.call("Page.navigate", url="about:blank")
         self.value("0")
         self.events.clear()
@@ -81,6 +93,25 @@ class Browser:
 
     def overflows(self):
         return self.value("document.documentElement.scrollWidth > innerWidth")
+
+    def png(self, **options):
+        return base64.b64decode(self.call("Page.captureScreenshot", **options)["data"])
+
+    def clipped_tables(self):
+        """For each table that is cut off at its right, whether a shade there says so."""
+        shaded = []
+        for index in range(self.count("table")):
+            if edge := self.value(f"({CUT_EDGE})(document.querySelectorAll('table')[{index}])"):
+                strip = imread(io.BytesIO(self.png(clip=edge)))[:, :, :3]
+                shaded.append(bool((strip < 0.85).mean() > 0.75))
+        return shaded
+
+    def smallest_plot_text(self):
+        """In pixels on the screen."""
+        return self.value(
+            "Math.min(...[...document.querySelectorAll('.plot text')].filter(t => t.checkVisibility())"
+            ".map(t => parseFloat(getComputedStyle(t).fontSize) * t.ownerSVGElement.getScreenCTM().a))"
+        )
 
     def requests(self):
         sent = (each["params"] for each in self.events if each.get("method") == "Network.requestWillBeSent")
