@@ -7,7 +7,6 @@ one in each lane. Time is in samples, velocity in knees, and displacement in kne
 import math
 
 import numpy as np
-from scipy.signal import lfilter
 
 from stillear.dsp.core.arrays import Floats, Ints
 from stillear.model import anatomy, poles
@@ -123,7 +122,7 @@ class Cochlea:
         Output k is the state at the end of the sound's sample k. It comes ``LOOKAHEAD`` samples late.
         """
         if len(sound_pa):
-            filtered, self._inward = lfilter(*self._filter, sound_pa, zi=self._inward)
+            filtered = _middle_ear(*self._filter, np.array(sound_pa, float), self._inward)
             self._drive = np.concatenate([self._drive, anatomy.MIDDLE_EAR_GAIN * filtered])
         steps = max(len(self._drive) - LOOKAHEAD, 0)
         velocity, pressure = np.empty((steps, len(self._taps)), np.float32), np.empty(steps)
@@ -133,9 +132,7 @@ class Cochlea:
         self._drive = self._drive[steps:]
         if steps and not self._started:  # the first step only reports the state of rest
             velocity, pressure, self._started = velocity[1:], pressure[1:], True
-        if len(pressure):
-            pressure, self._outward = lfilter(*self._filter, pressure, zi=self._outward)
-        return velocity, pressure
+        return velocity, _middle_ear(*self._filter, pressure, self._outward)
 
     def _advance(self, drive: Floats, velocity: Floats, pressure: Floats) -> None:
         if self._slid + len(pressure) > _SLIDE:
@@ -274,3 +271,14 @@ def _accept(membrane: Floats, fluid: Floats, carry: Floats) -> None:
         store(membrane, row, Y, load(membrane, row, Y) + sum_v * load(membrane, row, ANGLE) * (1 / 6))
         store(membrane, row, SUM_A, spread(0.0))
         store(membrane, row, SUM_V, spread(0.0))
+
+
+@compiled
+def _middle_ear(numerator: Floats, denominator: Floats, samples: Floats, state: Floats) -> Floats:
+    """Filters `samples` in place, and carries `state` on. SciPy's filter would take a second to import."""
+    for k in range(len(samples)):
+        given = samples[k]
+        samples[k] = state[0] + numerator[0] * given
+        state[0] = state[1] + numerator[1] * given - denominator[1] * samples[k]
+        state[1] = numerator[2] * given - denominator[2] * samples[k]
+    return samples

@@ -11,6 +11,7 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.errors import InputError
 from stillear.model.anatomy import CELL_SECTIONS, DECIMATION, STIMULUS_RATE
 from stillear.model.anatomy import RESPONSE_RATE as RESPONSE_RATE
+from stillear.model.brainstem import steady_waves
 from stillear.model.ear import Ear
 from stillear.model.fibres import checked_counts
 from stillear.model.sound import checked_sound, pieces, ramp
@@ -20,7 +21,7 @@ WAVE_DELAYS_S = (1e-3, 2e-3, 3e-3)
 EFR_DELAY_S = 3e-3
 LONGEST_PERIOD_S = 10.0
 
-_RINGING_S = 0.08  # cochlea, hair cells and brainstem have forgotten a sound after this long
+_RINGING_S = 0.08  # cochlea and hair cells have forgotten a sound after this long
 _ADAPTATION_S = 0.8  # three time constants of the synapse's reserve pool
 _FADE_S = 1e-3
 
@@ -47,21 +48,18 @@ class Response:
         ``counts`` is (401, 3), ``polarity`` +1 or -1, and ``wave_gains`` scale waves I, III and V. The
         potential starts and ends at zero, so that presentations can be added at any onsets.
         """
-        from stillear.model.brainstem import Brainstem
-
         if polarity not in (1, -1):
             raise InputError(f"The polarity is {polarity}. Give +1 or -1.")
         weights = (_COUNTS_TO_BANDS @ checked_counts(counts)).T
         pair = np.einsum("psfb,fb->ps", self.rates, weights).ravel()
-        period, lead = self.rates.shape[1], round(_RINGING_S * RESPONSE_RATE)
-        train = pair.take(np.arange(-lead, period) + (0 if polarity == 1 else period), mode="wrap")
-        waves = Brainstem().waves(train - train[0])
+        period, waves = self.rates.shape[1], steady_waves(pair - pair[0])
 
         potential = np.zeros(period)
         delays_s = WAVE_DELAYS_S if self.transient else (EFR_DELAY_S,) * 3
         for wave, gain, delay_s in zip(waves.T, wave_gains, delays_s, strict=True):
-            start = lead - round(delay_s * RESPONSE_RATE)
-            potential += gain * (wave[start : start + period] - wave[start])
+            start = (0 if polarity == 1 else period) - round(delay_s * RESPONSE_RATE)
+            delayed = wave.take(np.arange(start, start + period), mode="wrap")
+            potential += gain * (delayed - delayed[0])
         return potential * ramp(period, round(_FADE_S * RESPONSE_RATE))[::-1]
 
 

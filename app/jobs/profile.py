@@ -20,7 +20,6 @@ from stillear.jobs.profile_cases import (
     session_case,
     simulated_profilers,
 )
-from stillear.model.audiogram import simulated_audiogram
 from stillear.profiler import words
 from stillear.profiler.case import Case, checked_age_and_sex
 from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
@@ -146,6 +145,8 @@ def _ear_paths(place: Path, cases: list[Case]) -> list[Path]:
 
 
 def _with_audiogram(case: Case, profiler: Profiler, profile: Profile) -> Profile:
+    from stillear.model.audiogram import simulated_audiogram  # It loads the compiler.
+
     levels = simulated_audiogram(fitted_ear(profiler, case.recordings))
     return msgspec.structs.replace(
         profile,

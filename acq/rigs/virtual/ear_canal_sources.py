@@ -11,7 +11,6 @@ from stillear.dsp.kinds.oae.sounds import Primaries, SweptPrimaries, gate
 from stillear.model.anatomy import STIMULUS_RATE
 from stillear.model.cache import cached_array
 from stillear.model.ear import Ear
-from stillear.model.emission import dpoae, reflection_emission
 from stillear.model.human_levels import LevelMapping
 
 REFLECTION_DB = -10.0
@@ -57,14 +56,27 @@ def _distortion_product(sound: Primaries, ear: Ear, rate_hz: float) -> Floats:
 
 
 def _phasor(sound: Primaries, ear: Ear, rise: float) -> complex:
-    f1_hz, f2_hz = sound.f1_hz * rise, sound.f2_hz * rise
-    return LevelMapping().human_phasor(dpoae(ear, f1_hz, f2_hz, sound.l1_db, sound.l2_db), f2_hz)
+    primaries = sound.f1_hz * rise, sound.f2_hz * rise, sound.l1_db, sound.l2_db
+
+    def simulated() -> Floats:
+        from stillear.model.emission import dpoae
+
+        phasor = dpoae(ear, *primaries)
+        return np.array([phasor.real, phasor.imag])
+
+    parts = cached_array(b"dpoae" + bytes(ear) + np.array(primaries, float).tobytes(), simulated)
+    return LevelMapping().human_phasor(complex(*parts), primaries[1])
 
 
 def _echo(sound: Sound, ear: Ear, rate_hz: float) -> Floats:
-    from scipy.signal import resample_poly
-
     stimulus = np.pad(sound.waveform(STIMULUS_RATE).sum(axis=1), (0, round(_ECHO_S * STIMULUS_RATE)))
-    echo = cached_array(b"echo" + bytes(ear) + stimulus.tobytes(), lambda: reflection_emission(stimulus, ear))
-    echo = resample_poly(echo, round(rate_hz), round(STIMULUS_RATE))
+
+    def simulated() -> Floats:
+        from scipy.signal import resample_poly
+
+        from stillear.model.emission import reflection_emission
+
+        return np.asarray(resample_poly(reflection_emission(stimulus, ear), round(rate_hz), STIMULUS_RATE))
+
+    echo = cached_array(b"echo at %d" % round(rate_hz) + bytes(ear) + stimulus.tobytes(), simulated)
     return np.asarray(echo * 10 ** (REFLECTION_DB / 20))
