@@ -51,6 +51,7 @@ CASES = [
     Case("5 dB spread, true audiogram", audiometer_sd_db=0),
     Case("5 dB spread, growth functions", points="growth"),
     Case("5 dB spread, thresholds alone", points="thresholds"),
+    Case("all three errors, audiogram (SD 4)", level_error=True, scatter_db=2, audiometer_sd_db=4),
 ]
 
 
