@@ -102,6 +102,8 @@ class Audio(Table, frozen=True):
     left: tuple[int, ...] = ()
     right: tuple[int, ...] = ()
     """The outputs of the one or two earphones that play into each ear when it is tested."""
+    probe: tuple[int, ...] = ()
+    """A probe's own one or two outputs. Whatever needs the microphone then plays through them."""
     input_device: str | None = None
     """Where the system lists the same card's inputs under another name."""
     host_api: str | None = None
@@ -126,6 +128,15 @@ class Audio(Table, frozen=True):
             raise ValueError("it has no earphone; give `left` or `right` in [audio], such as [1]")
         if any(len(side) > 2 or len(set(side)) < len(side) for side in (self.left, self.right)):
             raise ValueError("an ear takes one earphone or two different ones; change `left` or `right`")
+        if len(self.probe) > 2 or len(set(self.probe)) < len(self.probe):
+            raise ValueError("`probe` takes one output or two different ones; change it")
+        if set(self.probe) & {*self.left, *self.right, self.masker}:
+            raise ValueError(
+                "`probe` shares an output with an earphone; give it its own, or leave it out if the probe is"
+                " the earphone"
+            )
+        if self.probe and self.microphone is None:
+            raise ValueError("`probe` would never play without a microphone; give `microphone` in [audio]")
         if self.trigger in self.sounding:
             raise ValueError(f"output {self.trigger} would play the trigger into an ear; give it its own")
         if self.microphone is not None and self.loopback is None:
@@ -134,9 +145,13 @@ class Audio(Table, frozen=True):
     @property
     def sounding(self) -> tuple[int, ...]:
         """Every output that leads to an ear."""
-        return tuple(sorted({*self.left, *self.right, *(() if self.masker is None else (self.masker,))}))
+        masker = () if self.masker is None else (self.masker,)
+        return tuple(sorted({*self.left, *self.right, *self.probe, *masker}))
 
-    def earphones(self, ear: str) -> tuple[int, ...]:
+    def earphones(self, ear: str, probed: bool = False) -> tuple[int, ...]:
+        """`probed` says that the probe's microphone listens in this ear."""
+        if probed and self.probe:
+            return self.probe
         return self.left if ear == "left" else self.right
 
     def masker_for(self, ear: str) -> int | None:

@@ -7,6 +7,7 @@ import numpy as np
 from stillear.configs.calibration import Calibration, Earphone
 from stillear.configs.rig import Audio
 from stillear.dsp.core.arrays import Complexes, Floats
+from stillear.dsp.core.probe import minimum_phase
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.sound import REFERENCE_PA, Sound, amplitude_pa
 from stillear.dsp.errors import InputError
@@ -47,20 +48,22 @@ def _response(earphone: Earphone, count: int, rate_hz: float) -> Complexes:
     """Pascals for each unit of full scale, at the bins of an even `count` of samples."""
     frequency = np.fft.rfftfreq(count, 1 / rate_hz)
     gain = _pascals(eardrum_db(earphone, frequency))
-    if earphone.phases_rad:
-        phase = np.interp(frequency, earphone.frequencies_hz, earphone.phases_rad)
-    else:
-        # The minimum phase, by folding the real cepstrum.
-        cepstrum = np.fft.irfft(np.log(gain))
-        cepstrum[1 : count // 2] *= 2
-        cepstrum[count // 2 + 1 :] = 0
-        phase = np.fft.rfft(cepstrum).imag
-    return np.asarray(gain * np.exp(1j * phase))
+    if not earphone.phases_rad:
+        return minimum_phase(gain, count)
+    return np.asarray(gain * np.exp(1j * np.interp(frequency, earphone.frequencies_hz, earphone.phases_rad)))
 
 
-def _equaliser(earphone: Earphone, frequency_hz: Floats) -> Floats:
+def equaliser(earphone: Earphone, frequency_hz: Floats) -> Floats:
+    """Units of full scale for each Pa of an equalised sound."""
     floor = np.median(eardrum_db(earphone, np.array(earphone.frequencies_hz))) - MOST_BOOST_DB
     return 1 / _pascals(np.maximum(eardrum_db(earphone, frequency_hz), floor))
+
+
+def is_equalised(earphone: Earphone, frequency_hz: Floats) -> Floats:
+    """Whether an equalised sound has its level at each frequency."""
+    low, high = covered_hz(earphone)
+    reached = equaliser(earphone, frequency_hz) * _pascals(eardrum_db(earphone, frequency_hz)) >= 0.9
+    return np.asarray((frequency_hz >= low) & (frequency_hz <= high) & reached)
 
 
 def _corrected(
@@ -72,8 +75,8 @@ def _corrected(
         wanted = f"{carrier_hz:g} Hz" if carrier_hz else f"{needed[0]:g} to {needed[1]:g} Hz"
         raise InputError(
             f"The sound ({sound.label}) needs a calibration at {wanted}, but that of output {earphone.output}"
-            f" covers {low:g} to {high:g} Hz. Calibrate it over a wider range; above 8 kHz, in an ear"
-            " simulator."
+            f" covers {low:g} to {high:g} Hz. Calibrate it over a wider range: above 8 kHz in an ear"
+            " simulator or at the ear, and above 21 kHz at a higher `rate_hz`."
         )
     if not pressure.any():
         return pressure
@@ -86,7 +89,7 @@ def _corrected(
         # A derived set of clicks spans more than its loudest one, whose level it is named by.
         wanted_pa = min(peak_to_peak(pressure), 2 * amplitude_pa(sound.level_db))
         return np.asarray(pressure * wanted_pa / np.ptp(heard))
-    return np.fft.irfft(spectrum * _equaliser(earphone, np.fft.rfftfreq(count, 1 / rate_hz)))[: len(pressure)]
+    return np.fft.irfft(spectrum * equaliser(earphone, np.fft.rfftfreq(count, 1 / rate_hz)))[: len(pressure)]
 
 
 def peak_to_peak(pressure: Floats) -> float:
@@ -107,14 +110,14 @@ def _unclipped(samples: Floats, what: str) -> Floats:
     return samples.astype(np.float32)
 
 
-def drive(sound: Sound, audio: Audio, ear: str, calibration: Calibration) -> Floats:
+def drive(sound: Sound, audio: Audio, ear: str, calibration: Calibration, probed: bool = False) -> Floats:
     """Samples × earphones in units of full scale. Refuses a sound that the rig cannot play as it is meant."""
     pressure = sound.waveform(audio.rate_hz)
-    outputs = audio.earphones(ear)
+    outputs, key = audio.earphones(ear, probed), "probe" if probed and audio.probe else ear
     if pressure.shape[1] > len(outputs):
         raise InputError(
             f"The sound ({sound.label}) needs {pressure.shape[1]} earphones in the {ear} ear, and the rig has"
-            f" {len(outputs)}. List their outputs as `{ear}` in the rig file's [audio]."
+            f" {len(outputs)}. List their outputs as `{key}` in the rig file's [audio]."
         )
     carriers = (*sound.frequencies_hz, None, None)
     columns = [
@@ -138,7 +141,7 @@ def masker(level_db: float, audio: Audio, ear: str, calibration: Calibration) ->
     inside = (frequency >= MASKER_BAND_HZ[0]) & (frequency <= MASKER_BAND_HZ[1])
     spectrum = inside * np.exp(2j * np.pi * generator(0, "masker").random(len(frequency)))
     spectrum *= REFERENCE_PA * 10 ** (level_db / 20) / np.fft.irfft(spectrum).std()
-    return output, _unclipped(np.fft.irfft(spectrum * _equaliser(earphone, frequency)), "The masker")
+    return output, _unclipped(np.fft.irfft(spectrum * equaliser(earphone, frequency)), "The masker")
 
 
 def unknown_share(sound: Sound, earphone: Earphone, rate_hz: float) -> float:
@@ -146,6 +149,4 @@ def unknown_share(sound: Sound, earphone: Earphone, rate_hz: float) -> float:
     pressure = sound.waveform(rate_hz)[:, 0]
     frequency = np.fft.rfftfreq(len(pressure), 1 / rate_hz)
     power = np.abs(np.fft.rfft(pressure)) ** 2
-    low, high = covered_hz(earphone)
-    weak = _equaliser(earphone, frequency) * _pascals(eardrum_db(earphone, frequency)) < 0.9
-    return float(power[(frequency < low) | (frequency > high) | weak].sum() / (power.sum() or 1))
+    return float(power @ (1 - is_equalised(earphone, frequency)) / (power.sum() or 1))

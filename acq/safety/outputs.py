@@ -7,14 +7,20 @@ import numpy as np
 
 from stillear.acq.safety.drive import check_peak, drive, masker
 from stillear.configs.calibration import Calibration
-from stillear.configs.rig import RigConfig
+from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.core.train import Group, ear_of
+from stillear.dsp.core.train import Group, Side, ear_of
 from stillear.dsp.errors import InputError
 
 Drives = dict[str, dict[int, Floats]]
 """By train and then by output, one presentation in units of full scale."""
+
+
+def outputs_of(condition: Condition, side: Side, audio: Audio, ear: str) -> tuple[int, ...]:
+    """The probe's where its microphone listens on this side, and else that ear's earphones."""
+    probed = (condition.train_of(each).side for each in condition.analyses if each.stream == "microphone")
+    return audio.earphones(ear_of(side, ear), side in probed)
 
 
 def outputs(
@@ -26,14 +32,16 @@ def outputs(
     noise = None if rig.masker_db is None else masker(rig.masker_db, audio, ear, calibration)
     for condition in conditions:
         for train in condition.trains:
-            earphones = audio.earphones(ear_of(train.side, ear))
-            if train.side == "other" and set(earphones) & set(audio.earphones(ear)):
+            earphones = outputs_of(condition, train.side, audio, ear)
+            if train.side == "other" and set(earphones) & set(outputs_of(condition, "test", audio, ear)):
                 raise InputError(
                     f"{train.name} plays in the other ear, but the rig has one earphone for both. Give"
                     " `left` and `right` their own outputs in the rig file's [audio]."
                 )
             if train.sound:
-                samples = drive(train.sound, audio, ear_of(train.side, ear), calibration)
+                samples = drive(
+                    train.sound, audio, ear_of(train.side, ear), calibration, earphones == audio.probe
+                )
                 drives[train.name] = dict(zip(earphones, samples.T, strict=False))
         peaks = Counter({noise[0]: float(np.abs(noise[1]).max())} if noise else {})
         for group in condition.groups():

@@ -1,6 +1,7 @@
 """Everything that is refused, or must be confirmed, before any sound."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,14 +9,14 @@ import msgspec
 
 from stillear.acq.safety import dose, levels
 from stillear.acq.safety.drive import unknown_share
-from stillear.acq.safety.outputs import outputs
+from stillear.acq.safety.outputs import outputs, outputs_of
 from stillear.acq.safety.plausible import earphone_doubt
 from stillear.acq.safety.summed import loudest_mixes
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.core.train import SIDES, Periodic, Side, ear_of
+from stillear.dsp.core.train import SIDES, Periodic, Side
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.onsets import STAMPS_REFUSED
 
@@ -72,10 +73,19 @@ def preflight(
         calibration = load_calibration(rig)
         _check_streams(conditions, rig, rig.audio, calibration)
         outputs([*conditions, *loudest_mixes(conditions, rig)], rig, ear, calibration)
-        for side in SIDES:
-            if sounds[side]:
-                warnings += _doubts(sounds[side], rig.audio, ear_of(side, ear), calibration)
-        used = {output for side in SIDES if sounds[side] for output in rig.audio.earphones(ear_of(side, ear))}
+        routed: dict[tuple[int, ...], dict[Sound, None]] = defaultdict(dict)
+        for one in conditions:
+            for train in one.trains:
+                if train.sound:
+                    routed[outputs_of(one, train.side, rig.audio, ear)][train.sound] = None
+        for route, played in routed.items():
+            warnings += _doubts(list(played), route, rig.audio, calibration)
+        if unasked and {rig.audio.probe, rig.audio.earphones(ear)} <= routed.keys():
+            warnings.append(
+                "With --yes, nobody was asked to change between the probe and the earphone. A step that"
+                " played through the one that was out of the ear shows no response."
+            )
+        used = {output for route in routed for output in route}
         used |= {output for output in [rig.audio.masker_for(ear)] if output and rig.masker_db is not None}
         doubts = [
             text for each in calibration.earphones if each.output in used and (text := earphone_doubt(each))
@@ -87,7 +97,7 @@ def preflight(
             )
         warnings += doubts
         question = " ".join([*doubts[:1], _question(sounds, rig, subject, ear, (earlier + most).test)])
-        stored = msgspec.to_builtins(calibration)
+        stored = calibration.stored()
     return Preflight(
         question=question,
         warnings=tuple(dict.fromkeys(warnings)),
@@ -135,6 +145,11 @@ def _check_streams(
                 )
     if audio.microphone is not None:
         calibration.microphone(audio.microphone)
+    for output in audio.probe[:1] if any(each.needs_probe for each in conditions) else ():
+        if calibration.earphone(output).delay_ms is None:
+            raise InputError(
+                f"The probe's delay is unknown. Run `stillear calibrate delay --output {output}`."
+            )
 
 
 def age_warning(earphones: Sequence[Earphone]) -> str | None:
@@ -144,10 +159,12 @@ def age_warning(earphones: Sequence[Earphone]) -> str | None:
     return None
 
 
-def _doubts(sounds: Sequence[Sound], audio: Audio, ear: str, calibration: Calibration) -> list[str]:
+def _doubts(
+    sounds: Sequence[Sound], route: Sequence[int], audio: Audio, calibration: Calibration
+) -> list[str]:
     doubts = []
-    earphones = [calibration.earphone(output) for output in audio.earphones(ear)[:1]]
-    earphones += [each for each in calibration.earphones if each.output in audio.earphones(ear)[1:]]
+    earphones = [calibration.earphone(output) for output in route[:1]]
+    earphones += [each for each in calibration.earphones if each.output in route[1:]]
     if old := age_warning(earphones):
         doubts.append(old)
     if earphones[0].delay_ms is None:

@@ -57,19 +57,22 @@ class Attempt:
         self._schedule: list[int] = []
         """The audio sample of each sound in this take, up to a block ahead of those that have been heard."""
         self._next, self._audio_rate_hz = 0, 1.0
-        for analysis in (each for condition in self.conditions.values() for each in condition.analyses):
+        for condition, analysis in ((c, each) for c in self.conditions.values() for each in c.analyses):
             if (layout := layouts.get(analysis.stream)) is None:
                 raise InputError(
                     f"The step {step.name} needs the {analysis.stream} stream, which this rig lacks. Add it "
                     "to the rig file, or choose another protocol."
                 )
             active = montage(analysis, layout, self._ear).active
+            by_probe = condition.needs_probe and layout.probe.delay_ms is not None
             source = StreamInfo(
                 rate_hz=layout.rate_hz,
-                delay_ms=layout.delay_ms,
+                delay_ms=layout.probe.delay_ms if by_probe else layout.delay_ms,
                 least_rms=layout.least_rms,
                 distortion_db=info.distortion_db,
                 channels=tuple(layout.channels[column] for column in active),
+                response=layout.probe.response,
+                sources=layout.probe.sources.get(self._ear, ()),
             )
             rng = generator(info.seed, analysis.name, number, "bootstrap")
             self.recordings[analysis.name] = (revise(analysis) if revise else analysis).start(source, rng)

@@ -72,7 +72,8 @@ def open_burst_player(
     """Opens the rig for conditions that have passed the safety checks, and leaves it silent and closed."""
     # A real rig plays only while a stream is being stored. If the microphone can be that, the amplifier may
     # be off. With none named, it opens all that it has, and a virtual one simulates no response.
-    probe = rig.audio is not None and rig.audio.microphone is not None
+    # Listening would also send the bursts through a probe's own outputs.
+    probe = rig.audio is not None and rig.audio.microphone is not None and not rig.audio.probe
     listening = (_Listening(name="microphone", period_s=1.0),) * probe
     played = [msgspec.structs.replace(each, analyses=listening) for each in conditions]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:

@@ -38,6 +38,7 @@ class Runner:
         self._prompted: set[Attempt] = set()
         self._after_control = False
         self._probe_in: EarSession | None = None
+        self._probe_moves = len(self._ears) > 1 or bool(plan.rig.audio and plan.rig.audio.probe)
         self._glitches = self._blocks_at_glitch = 0
         self._last_step: tuple[str, set[EarSession]] = "", set()
         """The step that ended last, and the ears in which it did."""
@@ -127,7 +128,7 @@ class Runner:
         if not conditions or self._takes.exhausted(attempt):
             self._end(ear, "done", "the file has no more of it" if conditions else "")
             self._end_if_settled(ear)
-        elif len(self._ears) > 1 and self._probe_in is not (ear if step.name in self._probed else None):
+        elif self._probe_moves and self._probe_in is not (ear if step.name in self._probed else None):
             self._move_probe(ear if step.name in self._probed else None)
         elif self._plan.prompts and prompt and attempt not in self._prompted:
             self._prompted |= {each.attempt for each in ears}
@@ -147,7 +148,9 @@ class Runner:
 
     def _move_probe(self, ear: EarSession | None) -> None:
         """Into this ear. None: it is done with, and each ear needs its earphone."""
-        task = f"Put the probe in the {str(ear.folder.info.ear).upper()} ear." if ear else _BOTH_IN
+        side = str((ear or self._ears[0]).folder.info.ear).upper()
+        back = _BOTH_IN if self._ears[1:] else f"Take the probe out, and put the earphone in the {side} ear."
+        task = f"Put the probe in the {side} ear." if ear else back
         if self._plan.prompts and not self._operator.ask(f"{task} Is that done?"):
             raise Trouble("fault", task)
         self._probe_in = ear

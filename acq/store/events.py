@@ -14,6 +14,7 @@ from typing import Literal
 import msgspec
 
 from stillear.acq.store.raw import trim_torn_line, write_all
+from stillear.dsp.core.probe import ProbeSetup
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.loudness.judgements import Scale
 
@@ -31,6 +32,7 @@ class Layout(msgspec.Struct, frozen=True, kw_only=True):
     electrodes: dict[str, str]
     delay_ms: float | None = None
     least_rms: float | None = None
+    probe: ProbeSetup = ProbeSetup()
 
 
 class Entry(msgspec.Struct, kw_only=True, tag_field="event"):

@@ -30,6 +30,9 @@ def with_format(
     """`info` holds these three in full. It also gains the names of the outside packages that it needs."""
     settings = {"protocol": protocol, "rig": rig, "listener": listener}
     try:
+        microphones = (info.calibration or {}).get("microphones", ())
+        if any(each.get("response") for each in microphones):
+            raise _Newer
         older = {name: _older(name, each, getattr(info, name)) for name, each in settings.items()}
         return msgspec.structs.replace(info, **older)
     except _Newer:

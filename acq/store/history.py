@@ -47,7 +47,9 @@ def rig_distortion(out: Path, info: SessionInfo) -> dict[str, float]:
     """What this rig's sound card and probe gave in a coupler, in dB SPL. A later run overrules an earlier."""
 
     def setup(session: SessionInfo) -> bytes:
-        return msgspec.json.encode([session.rig_name, session.simulated, session.rig.get("audio")])
+        # Format 1 leaves out the keys that came later.
+        audio = {key: value for key, value in (session.rig.get("audio") or {}).items() if value}
+        return msgspec.json.encode([session.rig_name, session.simulated, audio])
 
     def has_control(session: SessionInfo) -> bool:
         return any(step.get("control") for step in (session.protocol or {}).get("steps", ()))

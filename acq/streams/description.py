@@ -6,6 +6,7 @@ import msgspec
 
 from stillear.configs.rig import Onsets
 from stillear.dsp.core.analysis import Stream
+from stillear.dsp.core.probe import ProbeSetup
 
 COUNTER_WRAP = 2**20
 """Our sample counters wrap here, well within what float32 holds exactly."""
@@ -33,3 +34,4 @@ class StreamSpec(msgspec.Struct, frozen=True, kw_only=True):
     """From an onset in this stream to the sound's arrival at the eardrum."""
     least_rms: float | None = None
     """No working channel is quieter than this. None: the usual figure for the kind of stream."""
+    probe: ProbeSetup = ProbeSetup()

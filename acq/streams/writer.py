@@ -101,6 +101,7 @@ class StreamWriter:
             electrodes=spec.electrodes,
             delay_ms=spec.delay_ms,
             least_rms=spec.least_rms,
+            probe=spec.probe,
         )
 
     def _scale(self, inlet: lsl.Inlet, column: int) -> tuple[float, str]:

@@ -27,6 +27,7 @@ class Part(StrEnum):
 class Coupler(StrEnum):
     simulator = "ear-simulator"
     two_cc = "2cc"
+    at_ear = "at-ear"
 
 
 def command(
@@ -55,19 +56,37 @@ def command(
     delay_ms: Annotated[
         float | None, typer.Option(min=0, max=20, help="The maker's delay, instead of a measured one.")
     ] = None,
+    sensitivity_mv_pa: Annotated[
+        float | None,
+        typer.Option(min=0.01, max=1e5, help="The microphone's mV/Pa at 1 kHz, instead of a calibrator."),
+    ] = None,
+    gain_db: Annotated[float, typer.Option(min=-40, max=80, help="Its preamplifier's gain.")] = 0.0,
+    full_scale_v: Annotated[
+        float | None, typer.Option(min=0.001, max=100, help="The peak voltage that fills its input.")
+    ] = None,
+    response: Annotated[
+        Path | None, typer.Option(help="A table of the microphone's response: frequency, dB.")
+    ] = None,
     yes: Annotated[
         bool, typer.Option("--yes", help="All is in place, and no earphone is in an ear.")
     ] = False,
     as_json: Json = False,
 ) -> None:
     """Calibrate a rig's microphone, earphones and delay, or show what is left to do."""
-    from stillear.jobs.calibrate import METER_HZ, Calibrator, read_meter
+    from stillear.jobs.calibrate import METER_HZ, Calibrator, read_meter, read_response
 
     if rig is None:
         raise InputError("A calibration belongs to a rig. Give its file with --rig.")
-    if math.isnan(level + drive_db + seconds + frequency + (delay_ms or 0)):
+    numbers = level, drive_db, seconds, frequency, delay_ms, sensitivity_mv_pa, gain_db, full_scale_v
+    if math.isnan(sum(filter(None, numbers))):
+        raise InputError("An option is not a number (NaN). Correct it.")
+    typed_microphone = sensitivity_mv_pa or full_scale_v or gain_db
+    if (typed_microphone or response) and part is not Part.microphone:
+        raise InputError("Those options describe a microphone. Give them to `stillear calibrate microphone`.")
+    if typed_microphone and not (sensitivity_mv_pa and full_scale_v):
         raise InputError(
-            "An option is not a number. Correct --level, --drive-db, --frequency, --seconds or --delay-ms."
+            "A typed sensitivity needs both --sensitivity-mv-pa and --full-scale-v, which is the peak voltage"
+            " that fills the card's input."
         )
     job = Calibrator(rig, say if yes else confirm, say, None if yes or not sys.stdin.isatty() else _vouch)
     if output is None:
@@ -77,7 +96,11 @@ def command(
             )
         output = job.audio.sounding[0]
     if part is Part.microphone:
-        job.microphone(channel, level)
+        table = read_response(response) if response else None
+        if sensitivity_mv_pa and full_scale_v:
+            job.typed_microphone(channel, sensitivity_mv_pa * 10 ** (gain_db / 20), full_scale_v, table)
+        else:
+            job.microphone(channel, level, table)
     elif part is Part.delay:
         job.delay(output, delay_ms, channel, drive_db)
     elif part is Part.tone:
@@ -85,7 +108,8 @@ def command(
     elif part is Part.earphone:
         if coupler is None:
             raise InputError(
-                "Couplers differ by up to 15.5 dB. Give --coupler ear-simulator or --coupler 2cc."
+                "Couplers differ by up to 15.5 dB. Give --coupler ear-simulator or --coupler 2cc. For a"
+                " microphone that stands where an animal's ear will be, give --coupler at-ear."
             )
         if readings:
             job.earphone_by_meter(output, coupler.value, read_meter(readings), drive_db)
@@ -134,6 +158,8 @@ def _text(status: "Status", rig: str) -> str:
             lines.append(f"Loop-back: {stored.loop_gain_db} dB, round trip {stored.round_trip_ms:g} ms")
         lines += [
             f"Microphone on input {each.input}, {each.date}: full scale is {each.full_scale_pa:g} Pa"
+            + (f", from a typed {each.sensitivity_mv_pa:.4g} mV/Pa" if each.sensitivity_mv_pa else "")
+            + (f", with a response up to {each.response[-1][0]:g} Hz" if each.response else "")
             for each in stored.microphones
         ]
         for each in stored.earphones:

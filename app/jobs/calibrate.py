@@ -26,10 +26,12 @@ from stillear.configs.calibration import (
 from stillear.configs.loader import load_rig, shipped
 from stillear.configs.settings import read_settings
 from stillear.configs.tables import check_scale, read_table
+from stillear.dsp.core.probe import Response, response_db
 from stillear.dsp.core.scales import SPL
 from stillear.dsp.errors import Fault, InputError
 
 METER_HZ = (250, 500, 1000, 2000, 3000, 4000, 6000, 8000)
+_SHOWN_HZ = (*METER_HZ, 16_000, 32_000, 45_000, 64_000)
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True):
@@ -57,6 +59,30 @@ def read_meter(path: Path) -> dict[float, float]:
     return readings
 
 
+def read_response(path: Path) -> Response:
+    """A table of a microphone's sensitivity in dB by frequency, against any reference."""
+    columns = {
+        "frequency_hz": ["frequency", "freq", "hz", "f"],
+        "response_db": ["response", "gain", "gain_db", "sensitivity", "magnitude", "level", "level_db", "db"],
+    }
+    gains: dict[float, float] = {}
+    for row in read_table(path, columns, required=list(columns)).rows:
+        if (frequency := row.number("frequency_hz", 0.001, 200_000)) in gains:
+            raise row.error("frequency_hz", "is there twice. Keep one row")
+        gains[frequency] = row.number("response_db", -120, 120)
+    # Such a table may start at 10 or 20 Hz, so only its top can show that it is in kHz.
+    if max(gains) <= 200:
+        gains = {1000 * frequency: gain for frequency, gain in gains.items()}
+    if not min(gains) <= 1000 <= max(gains) or max(gains) < 4000:
+        raise InputError(
+            f"{path} covers {min(gains):g} to {max(gains):g} Hz. It must cover 1000 Hz, where the sensitivity"
+            " holds, and reach 4000 Hz or more."
+        )
+    rows = tuple(sorted(gains.items()))
+    reference = float(response_db(rows, np.array(1000.0)))
+    return tuple((frequency, round(gain - reference, 3)) for frequency, gain in rows)
+
+
 class Calibrator:
     """`confirm` gets what the operator must have done, and raises unless they have. `say` shows a notice.
 
@@ -81,25 +107,63 @@ class Calibrator:
             )
         self._confirm, self._say, self._vouch = confirm, say, vouch
 
-    def microphone(self, channel: int | None, level_db: float) -> None:
+    def microphone(self, channel: int | None, level_db: float, response: Response | None = None) -> None:
+        """Without a `response`, the one that it has stays."""
         channel = self._input(channel)
         self._confirm(
             f"The microphone on input {channel} is in a calibrator that sounds at {level_db:g} dB SPL."
         )
         with self._bench(channel) as (card, old, _):
-            pascals = measure.full_scale_pa(measure.listen(card, channel, 1.0), self.audio.rate_hz, level_db)
-            new = Microphone(input=channel, date=datetime.date.today(), full_scale_pa=float(f"{pascals:.5g}"))
-            self._question(
-                microphone_doubt(new, next((m for m in old.microphones if m.input == channel), None))
+            response = response or self._known_response(channel)
+            heard = measure.listen(card, channel, 1.0)
+            self._save_microphone(
+                old, channel, measure.full_scale_pa(heard, self.audio.rate_hz, level_db, response), response
             )
-            self._save(replace(old, microphones=(*(m for m in old.microphones if m.input != channel), new)))
+
+    def typed_microphone(
+        self, channel: int | None, sensitivity_mv_pa: float, full_scale_v: float, response: Response | None
+    ) -> None:
+        """`sensitivity_mv_pa` is at the card's input, which a peak of `full_scale_v` fills. Nothing plays."""
+        channel = self._input(channel)
+        with self._bench(channel) as (_, old, _):
+            pascals = 1000 * full_scale_v / sensitivity_mv_pa
+            response = response or self._known_response(channel)
+            self._save_microphone(old, channel, pascals, response, sensitivity_mv_pa)
+
+    def _known_response(self, channel: int) -> Response:
+        """It outlasts a change of card or volume."""
+        stored = self._stored()
+        return next((m.response for m in (stored.microphones if stored else ()) if m.input == channel), ())
+
+    def _save_microphone(
+        self, old: Calibration, channel: int, pascals: float, response: Response, typed: float | None = None
+    ) -> None:
+        new = Microphone(
+            input=channel,
+            date=datetime.date.today(),
+            full_scale_pa=float(f"{pascals:.5g}"),
+            sensitivity_mv_pa=typed,
+            response=response,
+        )
+        before = next((each for each in old.microphones if each.input == channel), None)
+        self._question(microphone_doubt(new, before))
+        self._save(replace(old, microphones=(*(each for each in old.microphones if each is not before), new)))
+        if before and before.response != response and old.earphones:
+            self._say("The microphone's response has changed. Calibrate again all that was measured with it.")
 
     def earphone_by_sweep(self, output: int, coupler: Coupler, channel: int | None, drive_db: float) -> None:
         channel = self._input(channel)
         self._in_coupler(output)
         with self._bench(channel) as (card, old, trip):
-            pascals = old.microphone(channel).full_scale_pa
-            found = measure.sweep_earphone(card, output, channel, pascals, drive_db)
+            microphone = old.microphone(channel)
+            found = measure.sweep_earphone(
+                card, output, channel, microphone.full_scale_pa, drive_db, microphone.response, coupler
+            )
+            if found.frequencies_hz[-1] > 22_000 and not microphone.response:
+                self._say(
+                    "The microphone is taken to be flat, which few are above 20 kHz. Give its response with"
+                    " `stillear calibrate microphone --response FILE`, and calibrate the earphone again."
+                )
             earphone = Earphone(
                 output=output,
                 date=datetime.date.today(),
@@ -157,7 +221,8 @@ class Calibrator:
         with self._bench(channel or 0) as (card, old, trip):
             earphone = old.earphone(output)
             if typed_ms is None and channel and trip is not None:
-                typed_ms = self._delay(measure.sweep_earphone(card, output, channel, 1.0, drive_db), trip)
+                found = measure.sweep_earphone(card, output, channel, 1.0, drive_db, coupler=earphone.coupler)
+                typed_ms = self._delay(found, trip)
             self._save_earphone(old, replace(earphone, delay_ms=typed_ms))
 
     def status(self) -> Status:
@@ -173,7 +238,7 @@ class Calibrator:
         levels = {
             output: {
                 frequency: round(float(eardrum_db(each, np.array(float(frequency)))), 1)
-                for frequency in METER_HZ
+                for frequency in _SHOWN_HZ
                 if covered_hz(each)[0] <= frequency <= covered_hz(each)[1]
             }
             for output, each in earphones.items()

@@ -229,7 +229,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         request.operator,
     )
     return (
-        msgspec.structs.replace(with_format(info, protocol, config, person), calibration=calibration),
+        with_format(msgspec.structs.replace(info, calibration=calibration), protocol, config, person),
         msgspec.structs.replace(plan, stop_when_settled=protocol.stop_when_settled),
     )
 

@@ -13,6 +13,7 @@ import numpy as np
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
+from stillear.dsp.core.probe import Response, Source
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, Stop
 from stillear.dsp.snapshot import Progress
@@ -37,6 +38,10 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """Whether it is stored epochs laid end to end, so that its onsets say nothing of the real timing."""
     channels: tuple[str, ...] = ()
     """The names of an epoch's channels, if they are known."""
+    response: Response = ()
+    """The microphone's, which its samples still hold."""
+    sources: tuple[Source, ...] = ()
+    """The probe's earphones in this ear, if they were calibrated in cavities."""
 
 
 class Goal(msgspec.Struct, frozen=True):

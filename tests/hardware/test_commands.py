@@ -26,7 +26,7 @@ def test_a_calibrator_and_a_sweep_find_the_wire_and_its_delay(lab):
     assert stored["round_trip_ms"] > 40
     assert stored["loop_gain_db"] == 0
     assert stored["earphones"][0]["delay_ms"] == pytest.approx(0, abs=0.002)
-    assert stored["earphones"][0]["levels_db_spl"] == pytest.approx([114] * 89, abs=0.05)
+    assert stored["earphones"][0]["levels_db_spl"] == pytest.approx([114] * 90, abs=0.05)
     assert found["eardrum_db_spl"]["1"]["4000"] == 123.5
     assert found["to_do"] == []
 

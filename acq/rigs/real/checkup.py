@@ -112,10 +112,13 @@ def _check_earphone(card: Card, output: int, loop: Loop, calibration: Calibratio
         raise InputError("The earphone cannot be checked without a microphone. Give `microphone` in [audio].")
     # About 80 dB SPL where the earphone is strongest.
     drive_db = min(-6.0, 80 - max(earphone.levels_db_spl))
+    microphone = calibration.microphone(channel)
     found = measure.sweep_earphone(
-        card, output, channel, calibration.microphone(channel).full_scale_pa, drive_db
+        card, output, channel, microphone.full_scale_pa, drive_db, microphone.response, earphone.coupler
     )
-    at = np.array([500.0, 1000.0, 2000.0, 4000.0])
+    at = 500.0 * 2 ** np.arange(4)
+    if earphone.coupler == "at-ear":
+        at = np.unique(np.clip(16 * at, earphone.frequencies_hz[0], earphone.frequencies_hz[-1]))
     changes = np.interp(at, found.frequencies_hz, found.levels_db_spl)
     changes -= np.interp(at, earphone.frequencies_hz, earphone.levels_db_spl)
     worst = int(np.abs(changes).argmax())

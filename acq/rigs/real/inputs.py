@@ -19,6 +19,7 @@ class Inputs:
         self._outlets: list[tuple[lsl.Outlet, list[int], Floats]] = []
         self._next_frame: int | None = None
         self._fed = 0
+        self.late_ms = self._marker.late_ms
         self.watch = SlipWatch(card.audio.rate_hz)
 
     def add(

@@ -7,14 +7,23 @@ import numpy as np
 
 from stillear.acq.rigs.real.card import Card
 from stillear.acq.rigs.real.loop import LONGEST_TRIP_S
-from stillear.dsp.core.arrays import Complexes, Floats
+from stillear.configs.calibration import Coupler
+from stillear.dsp.core.arrays import Band, Complexes, Floats
+from stillear.dsp.core.probe import Response as MicrophoneResponse
+from stillear.dsp.core.probe import response_db
 from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
 
 LEAST_SNR_DB = 20.0
+AUDIBLE_HZ, ULTRASONIC_HZ = (500.0, 4000.0), (8000.0, 12_000.0)
+"""A sweep must be heard throughout the first. At an animal's ear, the second will do."""
 _SWEEP_S = 1.0
 _BEFORE_S, _AFTER_S = 0.005, 0.03
 """The part of the impulse response that is kept. Distortion lands before it."""
+_UNHEARD = (
+    "The microphone does not hear the sweep clearly. Seal the earphone in the coupler, check --output"
+    " and --input, or raise --drive-db by 10."
+)
 
 
 class Response(msgspec.Struct, frozen=True):
@@ -33,8 +42,10 @@ def _unclipped(recorded: Floats) -> None:
         )
 
 
-def full_scale_pa(recorded: Floats, rate_hz: float, level_db: float) -> float:
-    """The pressure of a sample of 1.0, from a recording of a calibrator's tone at `level_db` SPL."""
+def full_scale_pa(
+    recorded: Floats, rate_hz: float, level_db: float, microphone: MicrophoneResponse = ()
+) -> float:
+    """The pressure of a sample of 1.0 at 1 kHz, from a recording of a calibrator's tone at `level_db` SPL."""
     _unclipped(recorded)
     window = np.hanning(len(recorded))
     power = np.abs(np.fft.rfft((recorded - recorded.mean()) * window)) ** 2
@@ -48,6 +59,7 @@ def full_scale_pa(recorded: Floats, rate_hz: float, level_db: float) -> float:
             "The microphone hears no steady calibrator tone. Seat it in the calibrator, switch that on, and"
             " check --input."
         )
+    level_db += float(response_db(microphone, tone_hz))
     return amplitude_pa(level_db) / math.sqrt(4 * tone / (len(recorded) * (window**2).sum()))
 
 
@@ -63,8 +75,10 @@ def sweep(rate_hz: float, drive_db: float) -> Floats:
     return np.pad(_ramped(wave, round(0.01 * rate_hz)), (0, round((LONGEST_TRIP_S + 0.2) * rate_hz)))
 
 
-def response(played: Floats, pressure: Floats, rate_hz: float) -> Response:
-    """The earphone's response in twelfths of an octave, as far as it stands clear of the noise."""
+def _deconvolved(
+    played: Floats, pressure: Floats, rate_hz: float
+) -> tuple[Floats, Complexes, Complexes, Floats, int]:
+    """Finely spaced frequencies with the response and its noise; the impulse response and its arrival."""
     count = 2 ** math.ceil(math.log2(2 * len(played)))
     sent = np.fft.rfft(played, count)
     inverse = sent.conj() / (np.abs(sent) ** 2 + 1e-6 * np.abs(sent).max() ** 2)
@@ -74,31 +88,58 @@ def response(played: Floats, pressure: Floats, rate_hz: float) -> Response:
     peak = int(np.argmax(size >= size.max() / 2))
     while peak + 2 < len(size) and size[peak + 1] > size[peak]:
         peak += 1
-    frequencies = 1000 * 2 ** (np.arange(-36, 53) / 12)
-    frequencies = frequencies[frequencies < 0.45 * rate_hz]
     # A perfect earphone, treated alike, shows what the sweep's band and the window do by themselves.
     perfect = _spectrum(np.fft.irfft(sent * inverse), 0, rate_hz)
     signal = _spectrum(impulse, peak, rate_hz) / perfect
-    noise = np.abs(_spectrum(impulse, peak + round(0.1 * rate_hz), rate_hz) / perfect)
-    fine = np.fft.rfftfreq(2 * (len(signal) - 1), 1 / rate_hz)
+    noise = _spectrum(impulse, peak + round(0.1 * rate_hz), rate_hz) / perfect
+    return np.fft.rfftfreq(2 * (len(signal) - 1), 1 / rate_hz), signal, noise, impulse, peak
+
+
+def response(
+    played: Floats,
+    pressure: Floats,
+    rate_hz: float,
+    microphone: MicrophoneResponse = (),
+    needed_hz: tuple[Band, ...] = (AUDIBLE_HZ,),
+) -> Response:
+    """The earphone's response in twelfths of an octave, as far as it stands clear of the noise.
+
+    It must be clear in one of the bands `needed_hz`, and ends where the microphone's typed response does.
+    """
+    fine, signal, noise, impulse, peak = _deconvolved(played, pressure, rate_hz)
+    frequencies = 1000 * 2 ** (np.arange(-36, 77) / 12)
+    frequencies = frequencies[frequencies < 0.45 * rate_hz]
+    if microphone:
+        frequencies = frequencies[: np.searchsorted(frequencies, microphone[-1][0]) + 1]
     gain = np.interp(frequencies, fine, np.abs(signal))
-    floor = np.array([noise[np.abs(fine - each) < max(each / 8, 60)].mean() for each in frequencies])
+    floor = np.array([np.abs(noise[np.abs(fine - each) < max(each / 8, 60)]).mean() for each in frequencies])
     unclear = frequencies[~(gain > floor * 10 ** (LEAST_SNR_DB / 20))]
-    if ((unclear >= 500) & (unclear <= 4000)).any():
-        raise InputError(
-            "The microphone does not hear the sweep clearly. Seal the earphone in the coupler, check --output"
-            " and --input, or raise --drive-db by 10."
-        )
-    kept = (frequencies > unclear[unclear < 500].max(initial=0)) & (
-        frequencies < unclear[unclear > 4000].min(initial=np.inf)
+    clear = [(low, high) for low, high in needed_hz if not ((unclear >= low) & (unclear <= high)).any()]
+    if not clear or frequencies[-1] < clear[-1][0]:
+        raise InputError(_UNHEARD)
+    low, high = clear[-1]
+    kept = (frequencies > unclear[unclear < low].max(initial=0)) & (
+        frequencies < unclear[unclear > high].min(initial=np.inf)
     )
     before, top, after = impulse[[peak - 1, peak, peak + 1]]
     return Response(
         frequencies[kept],
-        20 * np.log10(gain[kept] / amplitude_pa(0)),
+        20 * np.log10(gain[kept] / amplitude_pa(0)) - response_db(microphone, frequencies[kept]),
         np.interp(frequencies[kept], fine, np.unwrap(np.angle(signal))),
         peak + float((before - after) / (2 * (before - 2 * top + after))),
     )
+
+
+def transfer(
+    played: Floats, pressure: Floats, rate_hz: float, trip: float, frequency_hz: Floats
+) -> Complexes:
+    """Pa for each unit of full scale. Its phase leaves out the card's round trip of `trip` frames."""
+    fine, signal, noise, _, peak = _deconvolved(played, pressure, rate_hz)
+    band = (fine >= AUDIBLE_HZ[0]) & (fine <= AUDIBLE_HZ[1])
+    if not np.median(np.abs(signal[band])) > np.median(np.abs(noise[band])) * 10 ** (LEAST_SNR_DB / 20):
+        raise InputError(_UNHEARD)
+    late = np.exp(-2j * np.pi * frequency_hz * (peak - trip) / rate_hz)
+    return np.asarray(np.interp(frequency_hz, fine, signal) * late)
 
 
 def _spectrum(impulse: Floats, at: int, rate_hz: float) -> Complexes:
@@ -126,8 +167,23 @@ def play_tone(card: Card, output: int, frequency_hz: float, drive_db: float, sec
     card.play(_on_output(card, output, np.pad(_ramped(wave, rate_hz // 50), (0, rate_hz // 5))))
 
 
-def sweep_earphone(card: Card, output: int, channel: int, microphone_pa: float, drive_db: float) -> Response:
+def record_sweep(card: Card, output: int, channel: int, drive_db: float) -> tuple[Floats, Floats]:
+    """What was played and what came back, in units of full scale."""
     played = sweep(card.audio.rate_hz, drive_db)
     recorded = card.exchange(_on_output(card, output, played))[:, channel - 1]
     _unclipped(recorded)
-    return response(played, recorded * microphone_pa, card.audio.rate_hz)
+    return played, recorded
+
+
+def sweep_earphone(
+    card: Card,
+    output: int,
+    channel: int,
+    microphone_pa: float,
+    drive_db: float,
+    microphone: MicrophoneResponse = (),
+    coupler: Coupler = "ear-simulator",
+) -> Response:
+    played, recorded = record_sweep(card, output, channel, drive_db)
+    needed_hz = (AUDIBLE_HZ, ULTRASONIC_HZ) if coupler == "at-ear" else (AUDIBLE_HZ,)
+    return response(played, recorded * microphone_pa, card.audio.rate_hz, microphone, needed_hz)

@@ -13,12 +13,14 @@ from stillear.acq.rigs.real.card import Card, dropout_remedy, release_driver
 from stillear.acq.rigs.real.inputs import Inputs
 from stillear.acq.rigs.real.loop import check_gain, measure_loop
 from stillear.acq.rigs.real.player import DROPOUT, SLIP, Player
+from stillear.acq.rigs.real.probe import probe_setup
 from stillear.acq.safety.levels import check_caps
 from stillear.acq.safety.outputs import outputs
 from stillear.acq.streams.description import StreamSpec
 from stillear.configs.calibration import Calibration, load_calibration
 from stillear.configs.rig import Eeg, RigConfig
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.probe import ProbeSetup
 from stillear.dsp.core.train import ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.onsets import STAMPS_REFUSED
@@ -75,7 +77,9 @@ class RealRig:
             for condition in conditions:
                 check_caps(condition, config)
             self._player = Player(audio, *outputs(conditions, config, self._ear, calibration))
-            delay_ms = calibration.earphone(audio.earphones(self._ear)[0]).delay_ms
+            # A session that plays through the probe alone needs no other earphone.
+            probed = all(each.needs_probe for each in conditions)
+            delay_ms = calibration.earphone(audio.earphones(self._ear, probed)[0]).delay_ms
             if any(train.side == "other" for each in conditions for train in each.trains):
                 other_ms = calibration.earphone(audio.earphones(ear_of("other", self._ear))[0]).delay_ms
                 late_ms = None if delay_ms is None or other_ms is None else other_ms - delay_ms
@@ -98,6 +102,9 @@ class RealRig:
             full_scale = calibration.microphone(audio.microphone).full_scale_pa
             channels, roles = {"Microphone": audio.microphone}, {"microphone": "Microphone"}
             streams.append(self._inputs.add("microphone", channels, full_scale, roles, delay_ms))
+        if self._inputs and calibration and any(each.needs_probe for each in conditions):
+            setup = probe_setup(audio, calibration, self._inputs.late_ms)
+            streams = [self._with_probe(each, setup) for each in streams]
         card.chunks.clear()
         card.source = self._player.fill
         return Opened(audio_rate_hz=audio.rate_hz, streams=tuple(streams), live=True, other_late_ms=late_ms)
@@ -107,6 +114,14 @@ class RealRig:
         for condition in conditions:
             check_caps(condition, self._config)
         self._player.learn(outputs(conditions, self._config, self._ear, self._calibration)[0])
+
+    def _with_probe(self, stream: StreamSpec, setup: ProbeSetup) -> StreamSpec:
+        if stream.name == "eeg":
+            eeg, inputs = self._config.eeg, self._inputs
+            assert eeg is not None and inputs is not None
+            late_ms = eeg.delay_ms - inputs.late_ms * (eeg.source != "sound-card")
+            setup = ProbeSetup(delay_ms=None if setup.delay_ms is None else setup.delay_ms + late_ms)
+        return msgspec.structs.replace(stream, probe=setup)
 
     def _eeg_stream(self, eeg: Eeg, delay_ms: float | None) -> StreamSpec:
         delay_ms = None if delay_ms is None else delay_ms + eeg.delay_ms

@@ -9,7 +9,9 @@ from stillear.dsp.averaging.bounds import verdict
 from stillear.dsp.averaging.recording import AveragingRecording
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.analysis import Analysis, Stream, StreamInfo
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
+from stillear.dsp.core.probe import flattened
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.details import EmissionDetails
 from stillear.dsp.kinds.oae.distortion import Bound
@@ -138,6 +140,11 @@ class MicrophoneRecording(AveragingRecording):
     def __init__(self, analysis: MicrophoneAnalysis, running: RunningAverage, source: StreamInfo) -> None:
         least = WORKING_RMS[0] if source.least_rms is None else source.least_rms
         super().__init__(analysis, running, (least, WORKING_RMS[1]))
+        self._source = source
+
+    def add(self, epoch: Epoch) -> None:
+        flat = flattened(epoch.samples, self._source.response, self._source.rate_hz)
+        super().add(msgspec.structs.replace(epoch, samples=flat))
 
     def shown(self, noise: float) -> float:
         return db_spl(noise**2)
