@@ -6,6 +6,7 @@ from typing import Any, Literal
 import msgspec
 
 from stillear.configs.probe import Probe
+from stillear.configs.reflex import MiddleEarReflex
 from stillear.configs.table import Table
 from stillear.dsp.core.limits import within
 from stillear.dsp.core.scales import Hl
@@ -23,6 +24,7 @@ class OneEar(Table, frozen=True, omit_defaults=True):
     sizes_db: dict[Measure, float] | None = None
     deaf: bool | None = None
     probe: Probe | None = None
+    reflex: MiddleEarReflex | None = None
     audiogram: dict[int, Hl] | None = None
 
     def __post_init__(self) -> None:
@@ -43,12 +45,13 @@ class Listener(Table, frozen=True):
     """The amplitude of mains hum. None: as large as `noise_uv`."""
     deaf: bool = False
     probe: Probe = Probe()
+    reflex: MiddleEarReflex = MiddleEarReflex()
     audiogram: dict[int, Hl] = {}
     """dB HL by frequency in Hz, all of it hair-cell loss."""
     sizes_db: dict[Measure, float] = {}
     """Each response's own gain, on top of `gain`."""
     person: bool = False
-    """Add to `sizes_db` and the emissions what real people differ by."""
+    """Add to `sizes_db`, the emissions and the reflex what real people differ by."""
     seed: int | None = None
     """Which person. None: the session's seed says."""
     left: OneEar | None = None

@@ -22,6 +22,8 @@ class Probe(Table, frozen=True):
     """Seconds of playing before the probe slips. None: it stays."""
     slip_for_s: float | None = None
     """Seconds of playing before it is seated again. None: never."""
+    drift_db_per_minute: float = 0.0
+    """How fast a creeping tip loses sound from 0.5 to 2 kHz. Below 0, the seal tightens."""
 
     def __post_init__(self) -> None:
         within("emission_db", self.emission_db, -60, 30)
@@ -32,3 +34,4 @@ class Probe(Table, frozen=True):
         within("blockage_db", self.blockage_db, 0, 80)
         within("slip_at_s", self.slip_at_s, 0, 86400)
         within("slip_for_s", self.slip_for_s, 0, 86400)
+        within("drift_db_per_minute", self.drift_db_per_minute, -30, 30)

@@ -11,6 +11,7 @@ from stillear.acq.rigs.paced import PacedRig
 from stillear.acq.rigs.virtual.amplifier import ELECTRODES, Amplifier
 from stillear.acq.rigs.virtual.background import AMPLIFIER_UV
 from stillear.acq.rigs.virtual.ear_canal import Answer, EarCanal
+from stillear.acq.rigs.virtual.middle_ear import MiddleEar
 from stillear.acq.rigs.virtual.mixer import Mixer
 from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
 from stillear.acq.streams import lsl
@@ -127,6 +128,9 @@ class VirtualRig(PacedRig):
         playing = (self._cues[each.train] for block in blocks for each in block.presentations if each.train)
         canal = self._canals[next((cue.side for cue in playing if cue.probed), "test")]
         self._canal_noise = canal.noise(generator(self._seed, *take.key, "microphone", *self._day))
+        ears = {side: self._listener.of_ear(ear_of(side, self._ear)) for side in SIDES}
+        pulse = generator(self._seed, *take.key, "middle ear", *self._day)
+        self._middle_ear = MiddleEar(ears, AUDIO_RATE_HZ, pulse)
         self._pressure = Mixer()
         self._first_sample = self.sent["eeg"]
 
@@ -169,6 +173,8 @@ class VirtualRig(PacedRig):
             if each.train:
                 canal, answer = self._canals[self._cues[each.train].side], self._echoes[each.train].result()
                 pressure = canal.pressure(answer, each.polarity, now_s)
+                at_s = now_s + (each.at - block.start) / AUDIO_RATE_HZ
+                pressure = self._middle_ear.heard(self._cues[each.train], pressure, at_s)
                 self._pressure.add(each.at + self._canal_delay, pressure)
         samples[:, 0] = self._pressure.take(len(samples)) + self._canal_noise.next(len(samples))
         return samples
