@@ -7,11 +7,13 @@ from stillear.configs.listener import Listener
 from stillear.configs.rig import RigConfig
 from stillear.configs.settings import read_settings
 from stillear.configs.typed import suggestion
+from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
     from stillear.configs.protocol import Protocol
 
+PUBLISHED = Hearing()
 VIRTUAL_NORMS = Path(__file__).parent / "rigs" / "virtual-norms.json"
 """Those of a virtual rig whose file names none."""
 
@@ -38,7 +40,8 @@ def locate(kind: str, name: str | Path) -> Path:
     )
 
 
-def load_protocol(name: str | Path) -> "Protocol":
+def load_protocol(name: str | Path, hearing: Hearing | None = PUBLISHED) -> "Protocol":
+    """With `hearing` None, levels in dB nHL, HL or SL stay as they are typed, and must not be played."""
     from stillear.configs.protocol import Protocol
     from stillear.dsp.core.kinds import installed_kinds
 
@@ -49,7 +52,15 @@ def load_protocol(name: str | Path) -> "Protocol":
         raise InputError(" ".join([str(error), *broken])) from None
     if excess := protocol.excess():
         raise InputError(f"{name} {excess}. Split it, or check `cap_trials`, `period_ms` and the targets.")
-    return protocol
+    return in_pressure(name, protocol, hearing) if hearing else protocol
+
+
+def in_pressure(name: str | Path, protocol: "Protocol", hearing: Hearing) -> "Protocol":
+    """With its levels in dB nHL, HL and SL as sound pressures."""
+    try:
+        return protocol.for_hearing(hearing)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}.") from None
 
 
 def load_rig(name: str | Path) -> RigConfig:

@@ -9,6 +9,7 @@ import msgspec
 
 from stillear.configs.table import Table
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.core.kinds import step_types
 from stillear.dsp.core.step import Step
 
@@ -41,6 +42,19 @@ class Protocol(Table, frozen=True):
             name, count = Counter(names).most_common(1)[0]
             if count > 1:
                 raise ValueError(f"more than one {what} is called {name!r}; give each its own name")
+        for step in self.steps:
+            if len({each.maskers for each in step.conditions()}) > 1:
+                raise ValueError(f"the sounds of {step.name} have different maskers; give each its own step")
+
+    def for_hearing(self, hearing: Hearing) -> "Protocol":
+        """Raises ValueError."""
+        steps = []
+        for step in self.steps:
+            try:
+                steps.append(step.for_hearing(hearing))
+            except ValueError as error:
+                raise ValueError(f"in the step {step.name}, {error}") from None
+        return msgspec.structs.replace(self, steps=tuple(steps))
 
     def excess(self) -> str | None:
         """How it passes a limit, if it does. A stored session opens whatever its size."""

@@ -4,6 +4,7 @@ from typing import Literal
 
 from stillear.configs.table import Table
 from stillear.configs.virtual import Virtual
+from stillear.dsp.core.hearing import ReferenceLevels
 from stillear.dsp.core.limits import within
 from stillear.dsp.core.roles import with_roles
 from stillear.dsp.core.scales import PeSpl, Spl
@@ -187,6 +188,7 @@ class RigConfig(Table, frozen=True):
     """A file of this rig's gains, fitted to the lab's own normal listeners."""
     emission_mapping_file: str | None = None
     """This rig's DPOAE levels against the model's, as `stillear mapping` writes them."""
+    reference_levels: ReferenceLevels = ReferenceLevels()
     lsl: Lsl = Lsl()
     audio: Audio | None = None
     eeg: Eeg | None = None

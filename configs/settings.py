@@ -12,7 +12,9 @@ from msgspec import inspect as types
 
 from stillear.configs import toml_text, typed
 from stillear.configs.toml_text import Place
+from stillear.dsp.core.scales import HL, PESPL
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.wav_sound import WavFile
 
 T = TypeVar("T")
 
@@ -63,6 +65,8 @@ class _Reader:
                 return self.fit(value, kind.type, place)
             case types.UnionType():
                 return self.union(value, kind, place)
+            case types.StructType() if kind.cls is WavFile:
+                return self.wav(value, place)
             case types.StructType():
                 return self.struct(value, [kind], place)
             case types.DictType():
@@ -93,9 +97,18 @@ class _Reader:
             )
         return str(self.path.absolute().parent / os.path.expanduser(name))
 
+    def wav(self, value: Any, place: Place) -> dict[str, Any]:
+        if not isinstance(value, str) or not value:
+            raise self.wrong(place, value, "must be a file's name in quotation marks.")
+        path = Path(self.file(value, place))
+        try:
+            return {"name": path.name, "content": typed.read_bytes(path)}
+        except InputError as error:
+            raise self.error(place, str(error)) from None
+
     def union(self, value: Any, kind: types.UnionType, place: Place) -> Any:
         structs = [each for each in kind.types if isinstance(each, types.StructType)]
-        if structs and isinstance(value, dict):
+        if structs and isinstance(value, dict) and structs[0].cls is not WavFile:
             return self.struct(value, structs, place)
         options = [each for each in kind.types if not isinstance(each, types.NoneType)]
         # Text and lists take almost anything, so they come last unless the value is one.
@@ -130,6 +143,10 @@ class _Reader:
             fitted[tag] = self.choice(value[given.pop(tag)], tags, (*place, tag))
             kind = kinds[tags.index(fitted[tag])]
         fields = {typed.name(field.encode_name): field for field in kind.fields}
+        if "level_scale" in fields:
+            value, given = self.scaled(
+                {word: value[key] for word, key in given.items()}, given, fields, place
+            )
         for word, key in given.items():
             if word in fields:
                 field = fields[word]
@@ -143,6 +160,48 @@ class _Reader:
             if field.required and field.encode_name not in fitted:
                 raise self.error(place, f"`{field.encode_name}` is missing. Add it.")
         return fitted
+
+    def scaled(
+        self, table: dict[str, Any], keys: dict[str, str], fields: dict[str, types.Field], place: Place
+    ) -> tuple[dict[str, Any], dict[str, str]]:
+        """Moves the scale that its levels name to `level_scale`. Returns the table, and its keys by word."""
+        choices = [
+            each for kind in _within(fields["level_scale"].type) for each in getattr(kind, "values", ())
+        ]
+        levels = {word: extra for word, field in fields.items() if (extra := _level_extra(field.type))}
+        if any(extra["scale"] == PESPL for extra in levels.values()):
+            choices = [each for each in choices if each != HL]
+        listed = {
+            word: table[word] if isinstance(table[word], list) else [table[word]]
+            for word in levels
+            if word in table
+        }
+        named = {typed.scale_named(each) for values in listed.values() for each in values}
+        if "level_scale" in table:
+            written = str(table["level_scale"])
+            table["level_scale"] = next(
+                filter(None, map(typed.scale_of, (written, f"dB {written}"))), written
+            )
+            named = named - {None} | {self.choice(table["level_scale"], choices, (*place, "level_scale"))}
+        if not (scales := [each for each in choices if each in named]):
+            return {keys[word]: each for word, each in table.items()}, keys
+        if len(named) > 1:
+            raise self.error(
+                (*place, *list(listed)[:1]),
+                f"only some of this step's levels are in {scales[0]}. Write the scale on each of them, or"
+                f' give bare numbers and `level_scale = "{scales[0]}"`.',
+            )
+        for word, extra in levels.items():
+            if word in listed:
+                bare = [self.number(each, False, (*place, word), scales[0]) for each in listed[word]]
+                table[word] = bare if isinstance(table[word], list) else bare[0]
+            elif "above_threshold" in extra:
+                table[word] = extra["above_threshold"]
+            elif fields[word].default not in (None, ()):
+                raise self.error(place, f"`{word}` is missing, and has no default in {scales[0]}. Add it.")
+        table["level_scale"] = scales[0]
+        keys = {word: keys.get(word, word) for word in table}
+        return {keys[word]: each for word, each in table.items()}, keys
 
     def refuse_misplaced(self, key: str, place: Place) -> None:
         """A cap that is added at the end of a file lands in its last table."""
@@ -230,6 +289,20 @@ def _keys(schema: types.Type) -> set[str]:
         due += getattr(kind, "types", ())
         due += [getattr(kind, part) for part in ("type", "item_type", "value_type") if hasattr(kind, part)]
     return keys
+
+
+def _within(kind: types.Type) -> Iterator[types.Type]:
+    """A type, its alternatives and its items."""
+    yield kind
+    inner = [getattr(kind, part) for part in ("type", "item_type") if hasattr(kind, part)]
+    for each in (*getattr(kind, "types", ()), *inner):
+        yield from _within(each)
+
+
+def _level_extra(kind: types.Type) -> dict[str, Any] | None:
+    """What the type of a level, or of a list of them, says of its scale."""
+    extras = (each.extra or {} for each in _within(kind) if isinstance(each, types.Metadata))
+    return next((each for each in extras if "scale" in each), None)
 
 
 def _key(place: Place) -> str:

@@ -12,7 +12,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from stillear.dsp.core.scales import HL, NHL, PESPL, SPL, UNKNOWN
+from stillear.dsp.core.scales import HL, NHL, PESPL, SL, SPL, UNKNOWN
 from stillear.dsp.errors import InputError
 
 MOST_BYTES = 20_000_000
@@ -39,7 +39,8 @@ _SCALES = {
     "(db)?nhl": NHL,
     "(db)?ehl": "dB eHL",
     "(db)?(pspl|peakspl|splpeak)|dbpeak": "dB peak SPL",
-    "dbsl": "dB SL",
+    "dbsl": SL,
+    "(db)?fpl": "dB FPL",
     "dba": "dBA",
     "dbc": "dBC",
     "dbfs": "dBFS",
@@ -49,8 +50,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 _DASHES = str.maketrans("−–—’", "---'")
 
 
-def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
-    """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(most_bytes + 1)
@@ -59,6 +59,12 @@ def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
         raise InputError(f"Cannot read {path}: {cause}. Check the path.") from error
     if len(raw) > most_bytes:
         raise InputError(f"{path} is over the limit of {most_bytes / 1e6:g} MB. Check the path, or split it.")
+    return raw
+
+
+def read_text(path: Path, most_bytes: int = MOST_BYTES) -> str:
+    """A file's text with plain line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    raw = read_bytes(path, most_bytes)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path} is a spreadsheet or an archive, not text. Save it as CSV.")
     text = decode(raw)
@@ -135,6 +141,13 @@ def scale_of(unit: str) -> str | None:
     """The decibel scale that a unit names, such as "dB HL" for "(dBHL)". None for any other text."""
     letters = name(unit).replace("_", "")
     return next((scale for form, scale in _SCALES.items() if re.fullmatch(form, letters)), None)
+
+
+def scale_named(level: object) -> str | None:
+    """The scale of a typed level, such as "dB nHL" for "40 dBnHL". None for a bare number, or plain dB."""
+    match = _NUMBER.fullmatch(_plain(level)) if isinstance(level, str) and len(level) < 100 else None
+    scale = scale_of(match[4]) if match and match[4] else None
+    return None if scale == UNKNOWN else scale
 
 
 def scales_in(text: str) -> set[str]:

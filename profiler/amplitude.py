@@ -30,6 +30,8 @@ class Setting(NamedTuple):
         label = f"{condition.sound.label}, every {1000 * condition.period_s:.1f} ms, against {sides} side"
         keys = msgspec.structs.asdict(condition.sound) | {"period_s": condition.period_s}
         keys |= {key: getattr(analysis, key, None) for key in ("reference", "band_hz", "harmonics")}
+        if condition.lead.polarity == "rarefaction":
+            label, keys = f"{label}, rarefaction", keys | {"polarity": "rarefaction"}
         return cls(label, msgspec.json.decode(msgspec.json.encode(keys)))
 
     def near(self, other: "Setting") -> bool:

@@ -41,6 +41,7 @@ def profiled(conditions: Sequence[Condition]) -> list[Condition]:
         sound = condition.sound
         # The model hears one sound at a steady pace, in the tested ear.
         plain = len(condition.trains) == 1 and condition.lead.side == "test"
+        plain = plain and len(condition.sounds_in("test")) == 1 and sound is not None and sound.profiled
         if sound is None or condition.control or not (plain and isinstance(condition.lead.timing, Periodic)):
             continue
         analyses = tuple(each for each in condition.analyses if _predictable(each))

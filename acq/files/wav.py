@@ -1,23 +1,18 @@
 """Ear-canal pressure from a WAV file."""
 
-import io
-import warnings
 from pathlib import Path
-
-import numpy as np
 
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import Reader
 from stillear.acq.files.source import Pressure
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.wav_sound import decode_wav, in_full_scale
 
 MOST_BYTES = 1_000_000_000
 
 
 def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
     """One channel of a PCM or floating-point WAV file, scaled by `options.full_scale_pa`."""
-    from scipy.io import wavfile
-
     if options.full_scale_pa is None:
         raise InputError(
             f"{path.name} has no calibration of its own. "
@@ -28,24 +23,15 @@ def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
     raw = path.read_bytes()
     whole = _whole_frames(raw)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            rate, samples = wavfile.read(io.BytesIO(whole))
-    except Exception as error:  # SciPy meets a damaged header with many kinds of exception.
-        raise InputError(
-            f"{path} cannot be read as WAV ({error}). Save it as PCM or floating point."
-        ) from error
-    if not samples.size or rate <= 0:
-        raise InputError(f"{path} holds no samples. Check that it was saved or copied whole.")
+        samples, rate = decode_wav(whole)
+    except ValueError as error:
+        raise InputError(f"{path} {error}.") from error
     notes = (
         []
         if whole is raw
         else [f"{path.name} was cut short; its first {len(samples) / rate:.3g} s are used."]
     )
-    samples = samples.reshape(len(samples), -1)
-    trace = samples[:, _columns(path, samples.shape[1], options)].astype(np.float64)
-    if samples.dtype.kind != "f":
-        half = 2.0 ** (8 * samples.dtype.itemsize - 1)
-        trace = trace / half - (samples.dtype.kind == "u")
+    trace = in_full_scale(samples[:, _columns(path, samples.shape[1], options)])
     return Pressure(trace.T * options.full_scale_pa, float(rate), notes)
 
 

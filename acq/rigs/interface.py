@@ -14,7 +14,7 @@ from stillear.acq.streams.description import StreamSpec
 from stillear.dsp.core.arrays import Ints
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.core.train import Poisson, Side
+from stillear.dsp.core.train import Masker, Poisson, Side
 
 PULSE_S = 0.002
 """The length of the trigger pulse that starts with a presentation."""
@@ -38,6 +38,8 @@ class Block(msgspec.Struct, frozen=True):
     presentations: tuple[Presentation, ...]
     last: bool = False
     """The take ends with this block."""
+    maskers: tuple[str, ...] = ()
+    """The labels of those that play throughout it."""
 
 
 class Take(msgspec.Struct, frozen=True):
@@ -68,6 +70,7 @@ class Cue(msgspec.Struct, frozen=True):
     """When it starts within its period. None: at random."""
     probed: bool = True
     """Whether the probe's microphone is in its ear."""
+    maskers: tuple[Masker, ...] = ()
 
 
 def cues(conditions: Iterable[Condition]) -> dict[str, Cue]:
@@ -88,6 +91,7 @@ def cues(conditions: Iterable[Condition]) -> dict[str, Cue]:
                         company="" if each.lane else each.name,
                         delay_s=None if isinstance(group.timing, Poisson) else train.delay_s,
                         probed=train.side in probed,
+                        maskers=each.maskers,
                     )
     return found
 

@@ -22,11 +22,14 @@ from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
 from stillear.dsp.kinds.efr.analysis import EfrAnalysis
+from stillear.dsp.signal.chirp import Chirp
 from stillear.dsp.signal.epochs import Montage
-from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, Pip, ToneBurst
+from stillear.dsp.signal.wav_sound import BriefWavSound, WavSound
 
 _ONSET = "Replayed onset"
-_SOUNDS = {each.__name__: each for each in (Click, ToneBurst, ModulatedTone, ModulatedNoise)}
+FORMAT_1_SOUNDS = (Click, ToneBurst, ModulatedTone, ModulatedNoise)
+_SOUNDS = {each.__name__: each for each in (*FORMAT_1_SOUNDS, Pip, Chirp, WavSound, BriefWavSound)}
 
 
 class ReplayRig(PacedRig):

@@ -14,7 +14,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import REFERENCE_PA
-from stillear.dsp.core.train import SIDES, Group, Side
+from stillear.dsp.core.train import SIDES, Group, Periodic, Side, Train
 from stillear.dsp.errors import InputError
 
 LIMIT_PERCENT = 50.0
@@ -71,12 +71,16 @@ def _exposure_pa2_s(group: Group, side: Side, rate_hz: float) -> float:
 def by_group(condition: Condition, rig: RigConfig) -> dict[str, Dose]:
     """The dose of one presentation of each train that has its own pace, with all that is locked to it.
 
-    The lead's includes a period of the masker. That is in the other ear, but that ear is often tested next,
-    so it counts for the tested one, and unweighted.
+    The lead's includes a period of each masker. The rig's own is in the other ear, but that ear is often
+    tested next, so it counts for the tested one, and unweighted.
     """
     doses = {}
     for group in condition.groups():
         test, other = (_exposure_pa2_s(group, side, rig.audio_rate_hz) for side in SIDES)
+        for each in condition.maskers if group.name == condition.lead.name else ():
+            loop = Group(Periodic(each.sound.seconds), (Train("", each.sound, Periodic(each.sound.seconds)),))
+            exposure = _exposure_pa2_s(loop, "test", rig.audio_rate_hz) * condition.period_s / loop.seconds
+            test, other = (test + exposure, other) if each.side == "test" else (test, other + exposure)
         if rig.masker_db is not None and group.name == condition.lead.name and condition.sounds:
             test += REFERENCE_PA**2 * 10 ** (rig.masker_db / 10) * condition.period_s
         doses[group.name] = Dose(100 * test / _FULL_DOSE_PA2_S, 100 * other / _FULL_DOSE_PA2_S)

@@ -26,7 +26,7 @@ def check_caps(condition: Condition, rig: RigConfig) -> None:
     for side in SIDES:
         if (levels := summed_levels(condition, side, rig)) is None:
             continue
-        sounds = [each.sound for each in condition.trains if each.sound and each.side == side]
+        sounds = condition.sounds_in(side)
         # A brief sound's rms comes from its rate as well as its level, so its peak is named first.
         limits = [
             (levels.rms_db, rig.max_sustained_db, "dB SPL", "max_sustained_db"),
@@ -101,10 +101,14 @@ def masking_advice(
 ) -> list[str]:
     """A warning if the other ear could answer. `audiogram` is the tested ear's; the other may be perfect."""
     risks = []
-    measured = (
-        one.train_of(a) for one in conditions if not one.control for a in one.analyses if a.stream == "eeg"
-    )
-    for each in dict.fromkeys(measured):
+    measured = {
+        one.train_of(a): one
+        for one in conditions
+        if not one.control
+        for a in one.analyses
+        if a.stream == "eeg"
+    }
+    for each, condition in measured.items():
         if not each.sound or each.side != "test":
             continue
         carrier = next(iter(each.sound.frequencies_hz), None)
@@ -115,12 +119,15 @@ def masking_advice(
         crossed = hearing_level - rig.crossing_db
         own = hearing_level - (at_frequency(audiogram, carrier or 3000) if audiogram else 0)
         # Good ears hear down to -10 dB HL, which matters once the tested ear hears little more itself.
-        if crossed > 0 or (crossed > -10 and own < crossed + 30):
-            risks.append((each.sound.level_db - rig.crossing_db + 30, each.name))
+        masks_db = each.sound.level_db - rig.crossing_db + 30
+        masked = any(one.side == "other" and one.sound.level_db >= masks_db for one in condition.maskers)
+        if not masked and (crossed > 0 or (crossed > -10 and own < crossed + 30)):
+            risks.append((masks_db, each.name))
     needed = max((level for level, _ in risks), default=0)
     if not risks or (rig.masker_db or 0) >= needed:
         return []
     return [
         f"The other ear could answer {', '.join(name for _, name in risks)}. If it hears better than the"
-        f" tested one, mask it: set `masker_db = {math.ceil(needed)}` in the rig file."
+        f" tested one, mask it: set `masker_db = {math.ceil(needed)}` in the rig file, or give the step a"
+        " `masker`."
     ]

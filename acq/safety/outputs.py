@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+import msgspec
 import numpy as np
 
 from stillear.acq.safety.drive import check_peak, drive, masker
@@ -14,13 +15,24 @@ from stillear.dsp.core.train import Group, Side, ear_of
 from stillear.dsp.errors import InputError
 
 Drives = dict[str, dict[int, Floats]]
-"""By train and then by output, one presentation in units of full scale."""
+"""By train and then by output, one presentation in units of full scale. By its label, a masker's loop."""
 
 
 def outputs_of(condition: Condition, side: Side, audio: Audio, ear: str) -> tuple[int, ...]:
     """The probe's where its microphone listens on this side, and else that ear's earphones."""
     probed = (condition.train_of(each).side for each in condition.analyses if each.stream == "microphone")
     return audio.earphones(ear_of(side, ear), side in probed)
+
+
+def masker_output(condition: Condition, side: Side, audio: Audio, ear: str) -> int:
+    if side == "test" or any(each.side == side for each in condition.trains):
+        return outputs_of(condition, side, audio, ear)[0]
+    if (output := audio.masker_for(ear)) is None:
+        raise InputError(
+            f"{condition.name} has a masker in the other ear, and the rig has no earphone for it. Give"
+            " `left` and `right` their own outputs, or `masker`, in the rig file's [audio]."
+        )
+    return output
 
 
 def outputs(
@@ -44,6 +56,12 @@ def outputs(
                 )
                 drives[train.name] = dict(zip(earphones, samples.T, strict=False))
         peaks = Counter({noise[0]: float(np.abs(noise[1]).max())} if noise else {})
+        for each in condition.maskers:
+            output = masker_output(condition, each.side, audio, ear)
+            if output not in drives.setdefault(each.label, {}):
+                alone = msgspec.structs.replace(audio, left=(output,), right=(), probe=(), masker=None)
+                drives[each.label][output] = drive(each.sound, alone, "left", calibration)[:, 0]
+            peaks.update({output: float(np.abs(drives[each.label][output]).max())})
         for group in condition.groups():
             peaks.update(_peaks(group, drives, audio.rate_hz))
         for output, peak in peaks.items():

@@ -9,7 +9,7 @@ import msgspec
 
 from stillear.acq.safety import dose, levels
 from stillear.acq.safety.drive import unknown_share
-from stillear.acq.safety.outputs import outputs, outputs_of
+from stillear.acq.safety.outputs import masker_output, outputs, outputs_of
 from stillear.acq.safety.plausible import earphone_doubt
 from stillear.acq.safety.summed import loudest_mixes
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
@@ -51,10 +51,7 @@ def preflight(
     `audiogram` is dB HL by frequency in Hz, and `earlier` the dose that each ear has had today.
     `unasked` says that every question will be answered yes. `had` is as in `check_levels`.
     """
-    trains = [train for each in conditions for train in each.trains]
-    sounds = {
-        side: list(dict.fromkeys(t.sound for t in trains if t.sound and t.side == side)) for side in SIDES
-    }
+    sounds = {side: [sound for each in conditions for sound in each.sounds_in(side)] for side in SIDES}
     levels.check_levels(conditions, rig, had)
     likely, most = dose.check_dose(conditions, rig, earlier)
     if rig.eeg and rig.eeg.onsets.source == "timestamps":
@@ -86,6 +83,10 @@ def preflight(
                 " played through the one that was out of the ear shows no response."
             )
         used = {output for route in routed for output in route}
+        noises = {(masker_output(c, m.side, rig.audio, ear), m.sound) for c in conditions for m in c.maskers}
+        for output, noise in noises:
+            warnings += _uncertain([noise], calibration.earphone(output), rig.audio)
+            used.add(output)
         used |= {output for output in [rig.audio.masker_for(ear)] if output and rig.masker_db is not None}
         doubts = [
             text for each in calibration.earphones if each.output in used and (text := earphone_doubt(each))
@@ -112,8 +113,8 @@ def check_together(conditions: Sequence[Condition], rig: RigConfig) -> None:
     apart = " Or record each ear by itself."
     if rig.masker_db is not None:
         raise InputError(f"Neither ear can be masked while both are tested. Remove `masker_db`.{apart}")
-    for train in (train for each in conditions for train in each.trains if train.side == "other"):
-        raise InputError(f"{train.name} plays in the other ear, which is tested too. Leave it out.{apart}")
+    for each in (each for each in conditions if each.sounds_in("other")):
+        raise InputError(f"{each.name} plays in the other ear, which is tested too. Leave it out.{apart}")
     if rig.audio and set(rig.audio.left) & set(rig.audio.right):
         raise InputError(
             f"The rig has one earphone for both ears. Give `left` and `right` their own outputs.{apart}"
@@ -172,8 +173,13 @@ def _doubts(
             "The earphone's delay is unknown, so latencies count from the trigger. Run `stillear calibrate"
             " delay`."
         )
+    return doubts + _uncertain(sounds, earphones[0], audio)
+
+
+def _uncertain(sounds: Sequence[Sound], earphone: Earphone, audio: Audio) -> list[str]:
+    doubts = []
     bands = [each for each in sounds if each.correction == "equalise"]
-    shares = [(unknown_share(each, earphones[0], audio.rate_hz), each.label) for each in bands]
+    shares = [(unknown_share(each, earphone, audio.rate_hz), each.label) for each in bands]
     share, label = max(shares, default=(0, ""))
     if share > UNKNOWN_SHARE:
         doubts.append(

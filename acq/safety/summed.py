@@ -55,7 +55,9 @@ def _group_pa(group: Group, side: Side, rate_hz: float) -> tuple[float, float]:
     sounds = [each.sound for each in group.trains if each.sound and each.side == side]
     # Long bursts, or bursts with hardly a gap, are sustained sound whatever they are called.
     lasting = [
-        each.seconds for each in sounds if not each.transient or each.seconds > min(BRIEF_S, period_s / 2)
+        each.seconds if each.even else min(each.seconds, BRIEF_S)
+        for each in sounds
+        if not each.transient or each.seconds > min(BRIEF_S, period_s / 2)
     ]
     peak = max((2 * amplitude_pa(each.level_db) for each in sounds if each.transient), default=0.0)
     power = max((amplitude_pa(each.level_db) ** 2 / 2 for each in sounds if not each.transient), default=0.0)
@@ -74,7 +76,8 @@ def summed_levels(condition: Condition, side: Side, rig: RigConfig) -> Levels | 
     Peaks add. Periodic trains may fall into step, so their rms pressures add too. Random ones add in power.
     """
     groups = [each for each in condition.groups() if any(t.sound and t.side == side for t in each.trains)]
-    if not groups:
+    noises = [each.sound.level_db for each in condition.maskers if each.side == side]
+    if not groups and not noises:
         return None
     peak = in_step = random = 0.0
     for group in groups:
@@ -86,7 +89,9 @@ def summed_levels(condition: Condition, side: Side, rig: RigConfig) -> Levels | 
         else:
             in_step += rms
     if side == "other" and rig.masker_db is not None:
-        noise = REFERENCE_PA * 10 ** (rig.masker_db / 20)
+        noises.append(rig.masker_db)
+    for level_db in noises:
+        noise = REFERENCE_PA * 10 ** (level_db / 20)
         peak, random = peak + 2 * MASKER_CREST * noise, random + noise**2
     ratios = peak / (2 * amplitude_pa(0)), math.sqrt(in_step**2 + random) / REFERENCE_PA
     return Levels(*(20 * math.log10(max(ratio, 1e-9)) for ratio in ratios))

@@ -43,6 +43,7 @@ def on_rig(condition: Condition, side: Side) -> Condition:
             msgspec.structs.replace(each, train=each.train and _OTHER + each.train)
             for each in condition.analyses
         ),
+        maskers=tuple(msgspec.structs.replace(each, side=side) for each in condition.maskers),
     )
 
 

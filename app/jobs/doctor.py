@@ -57,7 +57,9 @@ def doctor(
     config = None if rig is None else load_rig(rig)
     if in_coupler is not None and not (config and config.audio and in_coupler in config.audio.sounding):
         raise InputError(f"Output {in_coupler} is no earphone of a real rig. Check --rig and --coupler.")
-    analyses = [each for condition in load_protocol(protocol).conditions() for each in condition.analyses]
+    analyses = [
+        each for condition in load_protocol(protocol, None).conditions() for each in condition.analyses
+    ]
     person = Listener() if listener is None else load_listener(listener)
     settings = config.lsl if config else Lsl(session="default")
     found = Diagnosis(rig=None if rig is None else str(rig), lsl_session=settings.session)

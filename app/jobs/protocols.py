@@ -8,9 +8,14 @@ from stillear.acq.safety import dose, levels
 from stillear.acq.session.schedule import BLOCK_S
 from stillear.configs.loader import load_protocol, load_rig, locate, shipped
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.core.lanes import listening_s
+from stillear.dsp.core.scales import SL
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
+
+NORMAL = {125: 0.0, 20_000: 0.0}
+"""The audiogram that a forecast assumes."""
 
 
 class Forecast(msgspec.Struct, frozen=True, kw_only=True):
@@ -86,11 +91,17 @@ def _step(step: Step, rig: RigConfig) -> StepForecast:
 
 
 def _protocol(name: str, rig: RigConfig) -> ProtocolForecast:
-    protocol = load_protocol(name).for_session("right", rig.crossing_db)
+    protocol = load_protocol(name, Hearing(rig.reference_levels, NORMAL)).for_session(
+        "right", rig.crossing_db
+    )
     conditions, steps = protocol.conditions(), [_step(step, rig) for step in protocol.steps]
     warnings = [
         text for each in conditions for analysis in each.analyses for text in analysis.cautions(rig.mains_hz)
     ]
+    if any(getattr(step, "level_scale", None) == SL for step in protocol.steps):
+        warnings.append(
+            "Levels in dB SL are shown for normal hearing. A hearing loss raises them, and the dose."
+        )
     warnings += levels.masking_advice(conditions, rig, None)
     try:
         levels.check_levels(conditions, rig)

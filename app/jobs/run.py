@@ -24,8 +24,9 @@ from stillear.acq.store.history import rig_distortion
 from stillear.acq.store.ledger import Account
 from stillear.configs.audiogram import load_audiogram
 from stillear.configs.listener import Listener
-from stillear.configs.loader import load_listener, load_protocol, load_rig
+from stillear.configs.loader import in_pressure, load_listener, load_protocol, load_rig
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
@@ -179,7 +180,7 @@ def _joined(plans: Sequence[Plan]) -> Plan:
 
 def prepare(request: Request) -> tuple[SessionInfo, Plan]:
     """Raises InputError if the session could not run. Nothing is written or played."""
-    protocol, config = load_protocol(request.protocol), load_rig(request.rig)
+    protocol, config = load_protocol(request.protocol, None), load_rig(request.rig)
     virtual = config.kind == "virtual"
     if request.listener is not None and not virtual:
         raise InputError("A real rig has a real listener. Leave out --listener.")
@@ -188,11 +189,12 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         raise InputError("`run` records one ear. For both, call `run_visit`.")
     if ear not in (None, "left", "right"):
         raise InputError(f"The ear is {ear!r}. Give --ear left or --ear right.")
-    protocol = protocol.for_session(ear or "right", config.crossing_db)
     seed = secrets.randbelow(2**31) if request.seed is None else checked_seed(request.seed)
     who = request.person or (seed, request.visit or "")
     person = drawn(load_listener(request.listener or "normal"), *who) if virtual else None
     levels = _audiogram(request.audiogram, request.subject, ear or "right", person, seed)
+    protocol = in_pressure(request.protocol, protocol, Hearing(config.reference_levels, levels))
+    protocol = protocol.for_session(ear or "right", config.crossing_db)
     age, sex = checked_age_and_sex(request.age, request.sex)
     now = datetime.datetime.now().astimezone()
     info = SessionInfo(

@@ -79,7 +79,7 @@ def run_visit(
     """
     if ear is not None and ear.lower() != "both":
         raise InputError(f'A visit records both ears, not {ear!r}. Give ear="both", or call `run` for one.')
-    steps = load_protocol(protocol)
+    steps = load_protocol(protocol, None)
     together = steps.ears_together
     _check_earphones(load_rig(rig), yes and (not together or any(c.needs_probe for c in steps.conditions())))
     right = Request(

@@ -7,7 +7,7 @@ import msgspec
 
 from stillear.dsp.core.analysis import Analysis, Recording
 from stillear.dsp.core.sound import Sound
-from stillear.dsp.core.train import Group, LockedTo, Periodic, Poisson, Polarity, Train
+from stillear.dsp.core.train import Group, LockedTo, Masker, Periodic, Poisson, Polarity, Side, Train
 
 
 class Condition(msgspec.Struct, frozen=True, kw_only=True):
@@ -25,6 +25,8 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
     """The sound is kept from the ear (a clamped tube, a coupler), so this says nothing of the listener."""
     lane: str = ""
     """Chosen conditions of different lanes sound at the same time. One without a lane has its turn alone."""
+    maskers: tuple[Masker, ...] = ()
+    """They are the same for all of a step's conditions."""
 
     def __post_init__(self) -> None:
         paced = {each.name for each in self.trains if not isinstance(each.timing, LockedTo)}
@@ -85,7 +87,12 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def sounds(self) -> list[Sound]:
-        return [each.sound for each in self.trains if each.sound]
+        """The trains', and then the maskers'."""
+        return [each.sound for each in self.trains if each.sound] + [each.sound for each in self.maskers]
+
+    def sounds_in(self, side: Side) -> list[Sound]:
+        playing: tuple[Train | Masker, ...] = (*self.trains, *self.maskers)
+        return [each.sound for each in playing if each.sound and each.side == side]
 
     @property
     def needs_probe(self) -> bool:

@@ -21,6 +21,7 @@ def mixed(conditions: Sequence[Condition]) -> Condition:
             for each in conditions
             for analysis in each.analyses
         ),
+        maskers=tuple(dict.fromkeys(masker for each in conditions for masker in each.maskers)),
     )
 
 

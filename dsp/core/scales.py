@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -17,11 +17,16 @@ HL = "dB HL"
 """Hearing level: above normal listeners' threshold for a tone."""
 NHL = "dB nHL"
 """Normalised hearing level: above normal listeners' threshold for a click or a burst."""
+SL = "dB SL"
+"""Sensation level: above this listener's own threshold."""
 UNKNOWN = "dB"
 """A difference of levels, or a level whose scale nobody has stated."""
 UNSTATED = "dB (scale not stated)"
 
-# A key of one of these types may be typed with its own scale, as `80 dB SPL`, and with no other.
+HearingScale = Literal["dB nHL", "dB HL", "dB SL"]
+
+# A key of one of these types may be typed with its own scale, as `80 dB SPL`. It may name another only if
+# its table has a key `level_scale` that lists it.
 Spl = Annotated[float, msgspec.Meta(extra={"scale": SPL})]
 PeSpl = Annotated[float, msgspec.Meta(extra={"scale": PESPL})]
 Hl = Annotated[float, msgspec.Meta(extra={"scale": HL})]
@@ -41,11 +46,15 @@ def scale_of_series(recordings: Sequence[RecordingResult]) -> str | None:
     return scales.pop() if len(scales) == 1 else None
 
 
+def labelled_nhl(recording: RecordingResult) -> float | None:
+    labelled = re.search(rf"(-?[\d.]+) {NHL}", recording.stimulus)
+    return float(labelled[1]) if labelled else None
+
+
 def threshold_scales(threshold_db: float | None, series: Sequence[RecordingResult]) -> dict[str, Any]:
     """A threshold's `scale`, and its value in dB nHL where the sound's label gives that."""
     scale = scale_of_series(series)
     there = next((each for each in series if each.level_db == threshold_db), None)
     human = there is not None and SPECIES[there.details.get("species", "human")].person
-    labelled = re.search(rf"(-?\d+) {NHL}", there.stimulus) if there and human else None
-    in_nhl = threshold_db if scale == NHL else float(labelled[1]) if labelled else None
+    in_nhl = threshold_db if scale == NHL else labelled_nhl(there) if there and human else None
     return {"scale": scale, "threshold_db_nhl": in_nhl}

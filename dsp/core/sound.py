@@ -24,6 +24,10 @@ class Sound(msgspec.Struct, frozen=True, kw_only=True):
     transient: ClassVar[bool] = False
     correction: ClassVar[Literal["peak", "tone", "equalise"]] = "tone"
     """How a calibration applies: to the peak-to-peak pressure, at `frequencies_hz`, or across the band."""
+    even: ClassVar[bool] = True
+    """Whether it is about as loud throughout. If not, the caps hold for its loudest part."""
+    profiled: ClassVar[bool] = True
+    """Whether the profile may rest on the model's response to it."""
 
     def waveform(self, rate_hz: float) -> Floats:
         """Pressure in Pa at positive polarity, samples × earphones (1 or 2, both in the tested ear)."""
@@ -38,6 +42,21 @@ class Sound(msgspec.Struct, frozen=True, kw_only=True):
     def frequencies_hz(self) -> tuple[float, ...]:
         """The carrier on each earphone; empty for a click or a noise."""
         return ()
+
+    @property
+    def time_zero_s(self) -> float:
+        """How long after its start a response's latencies begin to count."""
+        return 0.0
+
+    @property
+    def family(self) -> str:
+        """The key of a rig's `[reference_levels]` that holds normal listeners' threshold for it, if any."""
+        return ""
+
+    @property
+    def variety(self) -> float | str | None:
+        """Its entry there, if that key is a table."""
+        return next(iter(self.frequencies_hz), None)
 
     @property
     def label(self) -> str:

@@ -6,6 +6,7 @@ import msgspec
 
 from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.plots import Plot
 
 
@@ -24,6 +25,10 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_u
 
     def for_session(self, ear: str, crossing_db: float) -> "Step":
         """As it plays in this ear, on a rig whose sound reaches the other ear `crossing_db` weaker."""
+        return self
+
+    def for_hearing(self, hearing: Hearing) -> "Step":
+        """With what turns its levels into sound pressures. Raises ValueError if that is not known."""
         return self
 
     def at_new_level(self, level_db: float) -> "Step | None":

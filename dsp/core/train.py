@@ -51,6 +51,17 @@ class Train(msgspec.Struct, frozen=True):
         return self.timing.delay_s if isinstance(self.timing, LockedTo) else 0.0
 
 
+class Masker(msgspec.Struct, frozen=True):
+    """A noise that plays without a break. Its `sound` is looped."""
+
+    sound: Sound
+    side: Side = "other"
+
+    @property
+    def label(self) -> str:
+        return f"{self.sound.label}, in the {'tested' if self.side == 'test' else 'other'} ear"
+
+
 class Group(msgspec.Struct, frozen=True):
     """A train with a pace of its own, and then those that are locked to it. It never overlaps itself."""
 

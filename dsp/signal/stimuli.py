@@ -5,13 +5,14 @@ from typing import Literal
 
 import numpy as np
 
+from stillear.dsp.core import hearing
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.sound import REFERENCE_PA, Sound, amplitude_pa
 from stillear.dsp.errors import InputError
 
-CLICK_0_DB_NHL = 35.2
-"""In dB peSPL, for insert earphones."""
+CLICK_0_DB_NHL = hearing.CLICK_0_DB_NHL
+MASKER_BAND_HZ = (250.0, 8000.0)
 
 Envelope = Literal["rectangular", "sine", "peaked"]
 """A peaked envelope is the square of a sine's. It is as smooth, and evokes a larger response."""
@@ -36,9 +37,13 @@ class Click(Sound, frozen=True, kw_only=True):
         return self.width_us * 1e-6
 
     @property
+    def family(self) -> str:
+        return "click"
+
+    @property
     def label(self) -> str:
-        # The reference holds for the usual clicks of 80 or 100 µs.
-        in_nhl = f" ({round(self.level_db - CLICK_0_DB_NHL)} dB nHL)" * (75 <= self.width_us <= 125)
+        zero_db = hearing.published_zero_db(self)
+        in_nhl = "" if zero_db is None else f" ({round(self.level_db - zero_db)} dB nHL)"
         return f"click, {self.level_db:g} dB peSPL{in_nhl}"
 
 
@@ -73,6 +78,10 @@ class ToneBurst(Sound, frozen=True, kw_only=True):
         return (self.frequency_hz,)
 
     @property
+    def family(self) -> str:
+        return "burst"
+
+    @property
     def label(self) -> str:
         return f"{self.frequency_hz / 1000:g} kHz burst, {self.level_db:g} dB peSPL"
 
@@ -85,7 +94,7 @@ class Pip(ToneBurst, frozen=True, kw_only=True):
 
     def _shape(self, time: Floats) -> Floats:
         carrier = np.sin(2 * np.pi * self.frequency_hz * time)
-        return np.asarray(_ramps(time, self.seconds, self.rise_ms / 1000) * carrier)
+        return np.asarray(ramps(time, self.seconds, self.rise_ms / 1000) * carrier)
 
     @property
     def seconds(self) -> float:
@@ -115,7 +124,7 @@ class Noise(Sound, frozen=True, kw_only=True):
         count = round(self.duration_s * rate_hz)
         pressure = _frozen_noise(self.band_hz, self.duration_s, count, self.token)
         if self.ramp_s:
-            pressure *= _ramps(np.arange(count) / rate_hz, self.duration_s, self.ramp_s)
+            pressure *= ramps(np.arange(count) / rate_hz, self.duration_s, self.ramp_s)
         return np.multiply(REFERENCE_PA * 10 ** (self.level_db / 20), pressure[:, None])
 
     @property
@@ -159,7 +168,7 @@ class Modulated(Sound, frozen=True, kw_only=True):
             power = self.duty * (1 + self.depth) ** 2 + (1 - self.duty) * (1 - self.depth) ** 2
         pressure = (1 + self.depth * swing) * self.carrier(count, rate_hz)
         if self.taper:
-            pressure *= _ramps(time, self.duration_s, self.taper * self.duration_s / 2)
+            pressure *= ramps(time, self.duration_s, self.taper * self.duration_s / 2)
         scaled: Floats = pressure * REFERENCE_PA * 10 ** (self.level_db / 20) / math.sqrt(power)
         return scaled[:, None]
 
@@ -185,6 +194,10 @@ class ModulatedTone(Modulated, frozen=True, kw_only=True):
         return (self.carrier_hz,)
 
     @property
+    def family(self) -> str:
+        return "tone"
+
+    @property
     def label(self) -> str:
         return self._label(f"{self.carrier_hz / 1000:g} kHz tone")
 
@@ -206,7 +219,8 @@ class ModulatedNoise(Modulated, frozen=True, kw_only=True):
         return self._label(f"{self.band_hz[0] / 1000:g}-{self.band_hz[1] / 1000:g} kHz noise")
 
 
-def _ramps(time: Floats, seconds: float, ramp_s: float) -> Floats:
+def ramps(time: Floats, seconds: float, ramp_s: float) -> Floats:
+    """A gain that rises from time 0 on a squared cosine, and has fallen again by `seconds`."""
     return np.asarray(np.sin(np.pi / 2 * np.clip(np.minimum(time, seconds - time) / ramp_s, 0, 1)) ** 2)
 
 

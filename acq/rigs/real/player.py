@@ -3,6 +3,7 @@
 The callback never waits: the other thread only appends to queues and sets single attributes.
 """
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -32,6 +33,8 @@ class _Take:
         """Frames that the blocks so far cover, and whether they are all."""
         self.position = 0
         self.masked_from: int | None = None
+        self.masked: tuple[tuple[str, int, int], ...] = ()
+        """Each step's masker, and the frames between which it is at its full level."""
         self.told_to_stop = False
         self.intact: int | None = None
         """Its frames before a slip, once the loop-back has shown one."""
@@ -39,6 +42,12 @@ class _Take:
 
     def add(self, block: Block) -> None:
         self.waiting.extend(sorted(block.presentations, key=lambda each: each.at))
+        going_on = {label: start for label, start, stop in self.masked if stop == block.start}
+        ended = [each for each in self.masked if each[2] < block.start or each[0] not in block.maskers]
+        self.masked = (
+            *ended,
+            *((each, going_on.get(each, block.start), block.stop) for each in block.maskers),
+        )
         self.extent = block.stop, block.last
 
 
@@ -143,13 +152,22 @@ class Player:
             if offset + length > len(out):
                 unfinished.append(each)
         take.sounding = unfinished
+        ramp = 10 * self._fade_frames
         if self._masker and take.masked_from is not None:
-            output, noise = self._masker
-            since = np.arange(len(out)) + take.position - take.masked_from
-            # Each take starts elsewhere in the noise, so that it never repeats with the schedule.
-            noise = noise.take(since + 7919 * take.number, mode="wrap")
-            out[:, output - 1] += noise * np.clip(since / (10 * self._fade_frames), 0, 1)
+            _add_noise(out, take, *self._masker, take.masked_from, math.inf, ramp)
+        for label, start, stop in take.masked:
+            for output, noise in self._drives[label].items() if take.position < stop + ramp else ():
+                _add_noise(out, take, output, noise, start - ramp, stop + ramp, ramp)
         take.position += len(out)
+
+
+def _add_noise(
+    out: Floats, take: _Take, output: int, loop: Floats, start: int, stop: float, ramp: int
+) -> None:
+    since = np.arange(len(out)) + take.position - start
+    # Each take starts elsewhere in the noise, so that it never repeats with the schedule.
+    noise = loop.take(since + 7919 * take.number, mode="wrap")
+    out[:, output - 1] += noise * np.clip(np.minimum(since, stop - start - since) / ramp, 0, 1)
 
 
 def _add(column: Floats, wave: Floats, offset: int, sign: int) -> None:

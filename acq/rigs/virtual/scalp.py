@@ -93,6 +93,10 @@ def _in_company(cues: Sequence[Cue], ear: Ear) -> list[Response]:
     return in_company(parts, seconds, ear)
 
 
+def _masking(noise: Sound) -> Cue:
+    return Cue(msgspec.structs.replace(noise, duration_s=MIXED_S), MIXED_S)
+
+
 def potential_uv(
     listener: Listener, ear: Ear, cue: Cue, polarity: int, company: Sequence[Cue] = ()
 ) -> Floats:
@@ -119,11 +123,16 @@ def at_electrodes(
 ) -> dict[str, Floats]:
     """The response to a sound in the ear on `side`, with the other ear's to what crosses the head.
 
-    Only the rig's masker masks the crossed sound, so the model errs toward a false threshold.
+    Only a masker that is louder than the crossed sound masks it, so the model errs toward a false threshold.
     """
-    hearing = [(side, cue, company)]
+    near = [_masking(each.sound) for each in cue.maskers if each.side == cue.side]
+    far = [each.sound.level_db for each in cue.maskers if each.side != cue.side]
+    hearing = [(side, cue, [*(company or [cue]), *near] if near else company)]
     crossed_db = cue.sound.level_db - config.crossing_db
-    if crossed_db > max(UNHEARD_DB, config.masker_db or 0.0) and simulated(cue, "eeg", RESPONSE_RATE) is None:
+    if (
+        crossed_db > max(UNHEARD_DB, config.masker_db or 0.0, *far)
+        and simulated(cue, "eeg", RESPONSE_RATE) is None
+    ):
         crossed = msgspec.structs.replace(cue, sound=msgspec.structs.replace(cue.sound, level_db=crossed_db))
         hearing.append((ear_of("other", side), crossed, ()))
     found: dict[str, Floats] = {}

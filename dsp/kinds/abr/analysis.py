@@ -29,12 +29,12 @@ from stillear.dsp.kinds.abr.waves import (
     with_picks,
 )
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis, noiseless_epoch
+from stillear.dsp.kinds.evoked.microphonic import PolarityDifference
 from stillear.dsp.kinds.evoked.recording import CLAMP, EvokedRecording
 from stillear.dsp.kinds.evoked.waveform import covered_warning, with_waveform
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, UpperBound
 from stillear.dsp.signal.filters import EpochFilter
-from stillear.dsp.signal.stimuli import ToneBurst
 
 AFTER_WAVE_I_MS = SPECIES["human"].rms_from_ms
 HUM_HZ = (50, 60, 150, 180)
@@ -88,7 +88,7 @@ class AbrRecording(EvokedRecording):
                 f"{analysis.band_hz[1]:g} Hz. Record at {2.5 * analysis.band_hz[1]:g} Hz or more, "
                 "or lower the band."
             )
-        delay, top_hz = source.delay_ms or 0.0, analysis.band_hz[1]
+        delay, top_hz = analysis.zero_ms(source), analysis.band_hz[1]
         start, stop = self.window_ms = analysis.window(source)
         period = analysis.period_s * 1000
         kept = (min(-min(5.0, period / 8), start), max(min(20.0, period - delay), stop))
@@ -135,6 +135,10 @@ class AbrRecording(EvokedRecording):
         elif analysis.estimator != "weighted":
             running = SegmentedAverage(averager, analysis.rule, analysis.estimator, self.window)
         super().__init__(analysis, source, cut, running)
+        if not analysis.in_audiogram:
+            sounding_ms = 1000 * analysis.sound.seconds if analysis.sound else 0.0
+            shown_ms = (-delay - 1, min(max(sounding_ms - delay + 4, 6.0), stop))
+            self.microphonic = PolarityDifference(source.rate_hz, cut.span, delay, shown_ms)
 
     def _noise_nv(self, variance: Floats) -> float:
         return 1000 * math.sqrt(variance[self.window].mean())
@@ -209,7 +213,7 @@ class AbrRecording(EvokedRecording):
         analysis = self.analysis
         sound = analysis.sound and msgspec.structs.replace(analysis.sound, level_db=0)
         period_s = analysis.period_s if sound and not analysis.from_file else None
-        series = None if analysis.control else (sound, period_s, analysis.reference)
+        series = None if analysis.control else (sound, period_s, analysis.reference, analysis.manner)
         return Member(
             self.result(),
             self.average(),
@@ -244,8 +248,8 @@ class AbrRecording(EvokedRecording):
             residual_noise_nv=running.noise,
             level_db=analysis.level_db,
             level_scale=analysis.level_scale,
-            frequency_hz=sound.frequency_hz if isinstance(sound, ToneBurst) else None,
-            stimulus=sound.label if sound else "",
+            frequency_hz=next(iter(sound.frequencies_hz), None) if sound else None,
+            stimulus=analysis.stimulus,
             metrics=wave_metrics({}),
             warnings=self.doubts(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
@@ -265,6 +269,8 @@ class AbrRecording(EvokedRecording):
             running.averager.replicates(),
             running.averager.difference(),
         )
+        if self.microphonic and (plot := self.microphonic.plot(analysis.name)):
+            result.plots.append(plot)
         return with_picks(result, average, picks)
 
 

@@ -4,24 +4,32 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stillear.dsp.core.hearing import burst_threshold_db
-from stillear.dsp.core.scales import PESPL
+from stillear.dsp.core.scales import PESPL, labelled_nhl
 from stillear.dsp.kinds.abr.thresholds import confirmed, threshold
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult, Verdict
 
 
-def in_nhl(frequency_hz: float, level_db: float) -> float:
-    return float(round(level_db - burst_threshold_db(frequency_hz)))
+def in_nhl(frequency_hz: float, level_db: float, zero_db: float | None = None) -> float:
+    return float(round(level_db - (burst_threshold_db(frequency_hz) if zero_db is None else zero_db)))
 
 
-def searched_threshold(frequency_hz: float, verdicts: Mapping[float, Verdict]) -> dict[str, Any]:
-    """A response that a louder level does not confirm counts as inconclusive."""
+def searched_threshold(
+    frequency_hz: float, verdicts: Mapping[float, Verdict], loudest: RecordingResult | None = None
+) -> dict[str, Any]:
+    """A response that a louder level does not confirm counts as inconclusive.
+
+    The `loudest` recording names its level in dB nHL if the rig has reference levels of its own.
+    """
     heard = confirmed({level: verdict == "present" for level, verdict in verdicts.items()})
     doubted = [level for level in heard if verdicts[level] == "present" and not heard[level]]
     found = threshold({**verdicts, **dict.fromkeys(doubted, "inconclusive")})
     level_db = found["threshold_db"]
-    nhl = None if level_db is None else in_nhl(frequency_hz, level_db)
-    return {"frequency_hz": frequency_hz, **found, "scale": PESPL, "threshold_db_nhl": nhl}
+    own = {}
+    if loudest and (labelled := labelled_nhl(loudest)) is not None:
+        own["zero_db"] = round((loudest.level_db or 0.0) - labelled, 1)
+    nhl = None if level_db is None else in_nhl(frequency_hz, level_db, **own)
+    return {"frequency_hz": frequency_hz, **found, "scale": PESPL, "threshold_db_nhl": nhl, **own}
 
 
 def audiogram_plot(thresholds: Sequence[Mapping[str, Any]]) -> Plot:
@@ -37,7 +45,7 @@ def audiogram_plot(thresholds: Sequence[Mapping[str, Any]]) -> Plot:
         Trace(
             "no response found up to here",
             [each["frequency_hz"] for each in missed],
-            [in_nhl(each["frequency_hz"], each["levels_db"][-1]) for each in missed],
+            [in_nhl(each["frequency_hz"], each["levels_db"][-1], each.get("zero_db")) for each in missed],
             role="noise",
             style="points",
         ),

@@ -53,9 +53,15 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
             raise ValueError(
                 "it plays its `frequencies_hz` to a person; leave out `frequency_hz`, `species` and `method`"
             )
-        if not self.alternate or self.blank_ms or self.jitter_ms:
+        if self.sound not in (None, "burst") or self.wav or self.rise_ms or self.level_scale or self.rate_hz:
             raise ValueError(
-                "random bursts need alternating polarity; leave out `alternate`, `blank_ms` and `jitter_ms`"
+                "it plays Gaussian bursts, in dB peSPL, at the mean interval `period_ms`; for other sounds, "
+                'scales and rates, list `frequency_hz` in a step with `test = "abr-threshold"`'
+            )
+        if self.played_polarity != "alternating" or self.blank_ms or self.jitter_ms:
+            raise ValueError(
+                "random bursts need alternating polarity; leave out `alternate`, `polarity`, `blank_ms` and "
+                "`jitter_ms`"
             )
         if self.cycles * 1000 / self.frequencies_hz[0] > self.period_ms / 3:
             raise ValueError(
@@ -63,6 +69,9 @@ class AudiogramStep(AbrThresholdStep, frozen=True, kw_only=True, tag="abr-audiog
                 "lengthen the period"
             )
         super().__post_init__()
+
+    def _check_sound(self) -> None:
+        """Each frequency's search checks its own."""
 
     def for_session(self, ear: str, crossing_db: float) -> "AudiogramStep":
         if (

@@ -21,6 +21,7 @@ from stillear.dsp.kinds.abr.evidence import judge_series
 from stillear.dsp.kinds.abr.likeness import Spectra, power_before, steady_levels, without_tones
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
 from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, wave_metrics, with_picks
+from stillear.dsp.kinds.evoked.microphonic import difference_plot
 from stillear.dsp.kinds.evoked.waveform import with_waveform
 from stillear.dsp.results import Correction, RecordingResult, Result
 from stillear.dsp.signal.filters import band_pass
@@ -198,7 +199,11 @@ class _Trace:
             delay_ms=options.delay_ms,
             times_from=times_from(options.delay_ms),
         ).onto(result)
-        result = with_waveform(result, average.time_ms, average.mean, self.window, *self._parts(kept))
+        halves, difference = self._parts(kept)
+        result = with_waveform(result, average.time_ms, average.mean, self.window, halves, difference)
+        if difference is not None:
+            shown = slice(0, int(np.searchsorted(average.time_ms, self.window[1])))
+            result.plots.append(difference_plot(result.name, average.time_ms[shown], difference[shown]))
         # Without replicates, the peaks of a level that does not respond would be those of its noise.
         wanted = self.responds is not False or len(self.rows) > 1
         alone = self.responds is None or source.masked

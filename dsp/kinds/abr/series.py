@@ -53,7 +53,8 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
             continue
         _track(group)
         frequency = group[0].result.frequency_hz
-        name = f"{frequency:g} Hz" if frequency else "click" if group[0].result.stimulus else "ABR"
+        sound = group[0].result.stimulus.partition(", ")[0]
+        name = f"{frequency:g} Hz{' chirp' * ('chirp' in sound)}" if frequency else sound or "ABR"
         prefix = f"burst{frequency:g}_" if frequency else ""
         if prefix in prefixes:
             name, prefix = group[0].result.name, f"{group[0].result.name}_"
@@ -65,7 +66,9 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         by_noise = sorted(group, key=lambda member: member.result.residual_noise_nv or 0, reverse=True)
         verdicts = {_level(member): member.result.response for member in by_noise}
         if group[0].in_audiogram:
-            audiogram.append({"name": name, **searched_threshold(frequency or 0.0, verdicts)})
+            audiogram.append(
+                {"name": name, **searched_threshold(frequency or 0.0, verdicts, group[0].result)}
+            )
         elif len(verdicts) > 2:
             lowest = threshold(verdicts)
             scales = threshold_scales(lowest["threshold_db"], [member.result for member in group])

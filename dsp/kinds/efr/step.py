@@ -67,9 +67,7 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
         )
 
     def at_new_level(self, level_db: float) -> "EfrStep":
-        shared = msgspec.structs.asdict(self)
-        shared["level_db"] = level_db
-        return EfrStep(**shared)
+        return self.but(level_db=level_db - self.offset_db(self.conditions()[0].sounds[0]))
 
     def conditions(self) -> tuple[Condition, ...]:
         shape = Modulated(
@@ -94,6 +92,7 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
         return tuple(conditions)
 
     def _condition(self, name: str, sound: Modulated) -> Condition:
+        sound = self.in_pressure(sound)
         window = self.window_ms or (0.0, self.duration_ms)
         analysis = EfrAnalysis(
             name=name,

@@ -1,5 +1,6 @@
 """The settings that the ABR and the EFR share as analyses."""
 
+import re
 from typing import Any, ClassVar
 
 import msgspec
@@ -34,6 +35,10 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
     level_scale: str | None = None
     control: bool = False
     combine: Combine = "weights"
+    hearing_level: str = ""
+    """The level in a scale of the protocol's or the rig's own, as "40 dB SL"."""
+    manner: str = ""
+    """Its one polarity and its masker, in words."""
 
     own_options: ClassVar[tuple[str, ...]] = ()
     """The fields that `analyze`'s options of the same names change."""
@@ -43,18 +48,30 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
         return self.rule.target
 
     @property
+    def stimulus(self) -> str:
+        """What was played, in words. Empty if that is unknown."""
+        label = self.sound.label if self.sound else ""
+        if self.hearing_level:
+            label = re.sub(r" \(\S+ dB nHL\)$", "", label) + f" ({self.hearing_level})"
+        return ", ".join(filter(None, (label, self.manner)))
+
+    def zero_ms(self, source: StreamInfo) -> float:
+        """From an onset to time 0, which is the sound's arrival unless it has a time zero of its own."""
+        return (source.delay_ms or 0.0) + (1000 * self.sound.time_zero_s if self.sound else 0.0)
+
+    @property
     def learns_weights(self) -> bool:
         """The published method takes the plain mean of several channels."""
         return self.combine == "weights" and self.method != "published"
 
     def whole_window(self, source: StreamInfo) -> tuple[float, float]:
         """In ms from the sound's arrival."""
-        early = (source.delay_ms or 0.0) if self.window_from_onset else 0.0
+        early = self.zero_ms(source) if self.window_from_onset else 0.0
         return self.window_ms[0] - early, self.window_ms[1] - early
 
     def blanked(self, source: StreamInfo) -> tuple[float, float] | None:
         """What is bridged, in ms from the sound's arrival."""
-        blank, delay = getattr(self, "blank_ms", None), source.delay_ms or 0.0
+        blank, delay = getattr(self, "blank_ms", None), self.zero_ms(source)
         return (blank[0] - delay, blank[1] - delay) if blank else None
 
     def window(self, source: StreamInfo) -> tuple[float, float]:
@@ -62,12 +79,13 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
         return unblanked(self.name, self.whole_window(source), self.blanked(source))
 
     def details(self, source: StreamInfo) -> EvokedDetails:
+        late_ms = self.zero_ms(source) - (source.delay_ms or 0.0)
         return EvokedDetails(
             method=self.method,
             band_hz=list(self.band_hz),
             window_ms=list(self.window(source)),
             delay_ms=source.delay_ms,
-            times_from=times_from(source.delay_ms),
+            times_from=times_from(source.delay_ms) + (f", plus {late_ms:.2f} ms" if late_ms else ""),
             period_s=self.period_s,
             # A file has its own montage.
             reference=[] if self.from_file or self.sound is None else list(self.reference),

@@ -10,6 +10,7 @@ from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import Combine
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.kinds.evoked.details import EvokedDetails
+from stillear.dsp.kinds.evoked.microphonic import PolarityDifference
 from stillear.dsp.signal.channels import ChannelWeights
 from stillear.dsp.signal.filters import EpochFilter, butterworth_gain
 from stillear.dsp.signal.leads import SpectrumMeter
@@ -29,6 +30,8 @@ class EvokedRecording(AveragingRecording):
     """`cut` filters its epochs. `running` is how they are averaged."""
 
     analysis: EvokedAnalysis
+    microphonic: PolarityDifference | None = None
+    """A kind that shows it sets it."""
 
     def __init__(
         self, analysis: EvokedAnalysis, source: StreamInfo, cut: EpochFilter, running: RunningAverage
@@ -49,10 +52,13 @@ class EvokedRecording(AveragingRecording):
     def add(self, epoch: Epoch) -> None:
         if self.stop is not None:
             return
-        samples = self.cut.bridged(self._combined(epoch), epoch.fraction, epoch.neighbours)
+        raw = self._combined(epoch)
+        samples = self.cut.bridged(raw, epoch.fraction, epoch.neighbours)
         vector, power = self.reduce(samples, epoch.fraction)
         if not self.implausible(power):
             self._leads.expect(self._meter(samples[self._metered]))
+            if self.microphonic:
+                self.microphonic.add(raw, epoch.fraction, epoch.polarity, 1 / power)
             if not self.source.joined:
                 self.onsets.add(epoch)
         self.add_reduced(vector, power, epoch.polarity)

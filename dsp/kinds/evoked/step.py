@@ -1,6 +1,7 @@
 """The keys that ABR and EFR steps share."""
 
 import math
+from typing import Any, Self, TypeVar
 
 import msgspec
 
@@ -8,10 +9,36 @@ from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import ReferenceSide
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.core.limits import rising, within
 from stillear.dsp.core.options import Combine, Method
+from stillear.dsp.core.scales import HL, NHL, HearingScale, Spl
+from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.step import Step
+from stillear.dsp.core.train import Masker, Polarity, Side
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
+from stillear.dsp.signal.stimuli import MASKER_BAND_HZ, Noise
+
+A = TypeVar("A", bound=EvokedAnalysis)
+S = TypeVar("S", bound=Sound)
+MASKER_LOOP_S = 5.436
+"""It shares no period with a stimulus."""
+
+
+class MaskerKeys(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    side: Side
+    level_db: Spl
+    band_hz: Band = MASKER_BAND_HZ
+
+    def __post_init__(self) -> None:
+        within("level_db", self.level_db, 0, 105)
+        rising("band_hz", self.band_hz, 20, 90_000)
+        within("the width of the masker's band", self.band_hz[1] - self.band_hz[0], 50, 90_000)
+
+    def masker(self) -> Masker:
+        noise = Noise(level_db=self.level_db, band_hz=self.band_hz, duration_s=MASKER_LOOP_S, ramp_s=0)
+        return Masker(noise, self.side)
 
 
 class EvokedStep(Step, frozen=True, kw_only=True):
@@ -24,6 +51,13 @@ class EvokedStep(Step, frozen=True, kw_only=True):
     alpha: float = 0.01
     stop_on_detection: bool = False
     alternate: bool = True
+    """False is another way to say `polarity = "condensation"`."""
+    polarity: Polarity | None = None
+    masker: MaskerKeys | None = None
+    level_scale: HearingScale | None = None
+    """That of its levels. None: dB peSPL for a transient, and else dB SPL."""
+    zeros_db: tuple[tuple[str, float], ...] = ()
+    """By sound, 0 dB of `level_scale`, or else of the rig's own hearing level. `for_hearing` fills it in."""
     band_hz: Band
     window_ms: tuple[float, float] | None = None
     reference: tuple[ReferenceSide, ...]
@@ -46,6 +80,10 @@ class EvokedStep(Step, frozen=True, kw_only=True):
             raise ValueError("a step's `name` is empty; give it one")
         if not self.reference or len(set(self.reference)) < len(self.reference):
             raise ValueError('give `reference` as ["same"], ["far"] or ["same", "far"]')
+        if not self.alternate and self.polarity not in (None, "condensation"):
+            raise ValueError("`alternate = false` means condensation; leave it out, as `polarity` says all")
+        if self.level_scale and not species_of(self).person:
+            raise ValueError(f"{self.level_scale} is a scale for people; give the levels in dB peSPL or SPL")
         if self.control and not self.prompt:
             raise ValueError("a control step needs a `prompt` that tells the operator to clamp the tube")
         if self.method == "published" and (self.target_nv or self.stop_on_detection):
@@ -59,6 +97,52 @@ class EvokedStep(Step, frozen=True, kw_only=True):
                     f"the sound ({each.sound.seconds * 1000:g} ms) and its jitter "
                     f"({each.jitter_s * 1000:g} ms) do not fit in `period_ms`; lengthen the period"
                 )
+
+    def but(self, **changes: Any) -> Self:
+        """With other values, which are checked as typed ones are."""
+        return type(self)(**{**msgspec.structs.asdict(self), **changes})
+
+    def for_hearing(self, hearing: Hearing) -> Self:
+        sounds = [train.sound for each in self.conditions() for train in each.trains if train.sound]
+        zeros = {}
+        for name, sound in {_name(each): each for each in sounds}.items():
+            zero = hearing.references.zero_db(sound) if species_of(self).person else None
+            zeros[name] = hearing.zero_db(sound, self.level_scale) if self.level_scale else zero
+        known = tuple((name, round(zero, 2)) for name, zero in zeros.items() if zero is not None)
+        return self if known == self.zeros_db else self.but(zeros_db=known)
+
+    def offset_db(self, sound: Sound) -> float:
+        """What its typed level lacks of its sound pressure level."""
+        return dict(self.zeros_db).get(_name(sound), 0.0) if self.level_scale else 0.0
+
+    def in_pressure(self, sound: S) -> S:
+        """A sound that was made with a typed level, at the level that this stands for."""
+        offset_db = self.offset_db(sound)
+        return (
+            msgspec.structs.replace(sound, level_db=round(sound.level_db + offset_db, 6))
+            if offset_db
+            else sound
+        )
+
+    @property
+    def played_polarity(self) -> Polarity:
+        return self.polarity or ("alternating" if self.alternate else "condensation")
+
+    @property
+    def maskers(self) -> tuple[Masker, ...]:
+        return (self.masker.masker(),) if self.masker else ()
+
+    def described(self, analysis: A) -> A:
+        """With what this step's keys say of any of its analyses."""
+        sound, heard = analysis.sound, ""
+        if sound and (zero_db := dict(self.zeros_db).get(_name(sound))) is not None:
+            scale = self.level_scale or (HL if sound.family == "tone" else NHL)
+            heard = f"{round(sound.level_db - zero_db, 1) + 0.0:g} {scale}"
+        manner: list[str] = [self.played_polarity] * (self.played_polarity != "alternating")
+        manner += [f"with {each.label}" for each in self.maskers]
+        return msgspec.structs.replace(
+            analysis, combine=self.combine, hearing_level=heard, manner=", ".join(manner)
+        )
 
     def rule(self, look: int) -> StopRule:
         return StopRule(
@@ -81,10 +165,16 @@ class EvokedStep(Step, frozen=True, kw_only=True):
             sound=analysis.sound,
             period_s=analysis.period_s,
             jitter_s=jitter_s if self.jitter_ms is None else self.jitter_ms / 1000,
-            analyses=(msgspec.structs.replace(analysis, combine=self.combine),),
-            polarity="alternating" if self.alternate else "condensation",
+            analyses=(self.described(analysis),),
+            polarity=self.played_polarity,
             likely=min(max(needed, self.least_trials), self.cap_trials),
             most=self.cap_trials,
             control=self.control,
         )
-        return msgspec.structs.replace(single, least=analysis.rule.least if self.target_nv else 0)
+        least = analysis.rule.least if self.target_nv else 0
+        return msgspec.structs.replace(single, least=least, maskers=self.maskers)
+
+
+def _name(sound: Sound) -> str:
+    """Whatever its level."""
+    return sound.label.partition(", ")[0]

@@ -106,7 +106,7 @@ class WaveformRecording(EvokedRecording):
             source.rate_hz,
             analysis.band_hz,
             (min(start, 0) - reach, stop + reach),
-            delay_ms=source.delay_ms or 0.0,
+            delay_ms=analysis.zero_ms(source),
             blank_ms=analysis.blank_ms,
             window_ms=self._window_ms,
             least_rate_hz=10 * top_hz,
@@ -135,7 +135,7 @@ class WaveformRecording(EvokedRecording):
         return UpperBound("rms_uv", size, self.analysis.smallest_rms_uv)
 
     def false_responses(self) -> list[str]:
-        sound, start_ms = self.analysis.sound, self._window_ms[0] + (self.source.delay_ms or 0.0)
+        sound, start_ms = self.analysis.sound, self._window_ms[0] + self.analysis.zero_ms(self.source)
         if not (self.one_polarity and sound and 1000 * sound.seconds > start_ms):
             return []
         return [
@@ -150,7 +150,7 @@ class WaveformRecording(EvokedRecording):
             test=analysis.test,
             residual_noise_nv=self.running.noise,
             level_db=analysis.sound.level_db if analysis.sound else analysis.level_db,
-            stimulus=analysis.sound.label if analysis.sound else "",
+            stimulus=analysis.stimulus,
             warnings=self.doubts(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
         )

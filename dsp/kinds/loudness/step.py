@@ -81,6 +81,10 @@ class LoudnessStep(AbrStep, frozen=True, kw_only=True, tag="loudness"):
                 "the next burst could come within the window; lengthen `period_ms`, or shorten `window_ms` "
                 "or `jitter_ms`"
             )
+        if self.sound not in (None, "burst") or self.wav or self.rate_hz:
+            raise ValueError(
+                "loudness is estimated for bursts at one pace; leave out `sound`, `wav` and `rate_hz`"
+            )
         if not self.traits.person:
             raise ValueError("loudness is estimated for people only; leave out `species`")
         super().__post_init__()
