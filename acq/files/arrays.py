@@ -141,7 +141,7 @@ def _flat(variables: Mapping[str, Any]) -> Iterator[tuple[str, NDArray[Any]]]:
             yield key, np.asarray(value)
 
 
-def _load(path: Path) -> Arrays:
+def load_arrays(path: Path) -> Arrays:
     if path.stat().st_size > MOST_BYTES:
         raise ValueError(f"it is over the limit of {MOST_BYTES / 1e9:g} GB")
     with path.open("rb") as file:
@@ -163,7 +163,7 @@ def _load(path: Path) -> Arrays:
 def _open(path: Path, options: AnalyzeOptions) -> Epochs:
     try:
         with warnings.catch_warnings(action="ignore"):
-            arrays = _load(path)
+            arrays = load_arrays(path)
     except Exception as error:  # NumPy and SciPy meet damage with many kinds of exception.
         raise InputError(f"{path} cannot be read as arrays ({str(error)[:200]}). Save it again.") from error
     return epochs_of(path, arrays, options)

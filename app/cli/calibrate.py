@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,6 +15,7 @@ from stillear.dsp.errors import InputError
 
 if TYPE_CHECKING:
     from stillear.jobs.calibrate import Status
+    from stillear.jobs.cavities import FittedProbe
 
 
 class Part(StrEnum):
@@ -22,6 +24,7 @@ class Part(StrEnum):
     earphone = "earphone"
     delay = "delay"
     tone = "tone"
+    cavities = "cavities"
 
 
 class Coupler(StrEnum):
@@ -67,14 +70,34 @@ def command(
     response: Annotated[
         Path | None, typer.Option(help="A table of the microphone's response: frequency, dB.")
     ] = None,
+    count: Annotated[int, typer.Option(min=4, max=12, help="How many cavities there are.")] = 5,
+    diameter_mm: Annotated[
+        float | None, typer.Option(min=2, max=15, help="The cavities' inner width.")
+    ] = None,
+    temperature_c: Annotated[
+        float | None, typer.Option(min=10, max=45, help="Of the air in them; 22 unless a file says.")
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Option(help="Responses in cavities to fit (.npz or .mat). It needs no rig.")
+    ] = None,
     yes: Annotated[
         bool, typer.Option("--yes", help="All is in place, and no earphone is in an ear.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Calibrate a rig's microphone, earphones and delay, or show what is left to do."""
+    """Calibrate a rig's microphone, earphones, delay and probe, or show what is left to do."""
     from stillear.jobs.calibrate import METER_HZ, Calibrator, read_meter, read_response
 
+    if file:
+        if part is not Part.cavities:
+            raise InputError("--file holds responses in cavities. Give it to `stillear calibrate cavities`.")
+        from stillear.jobs.cavities import fit_file
+
+        fitted = fit_file(file, diameter_mm, temperature_c)
+        if rig:
+            say("The rig's calibration is unchanged: a source holds only for the card that measured it.")
+        emit(fitted, as_json, lambda: _fitted_text(fitted))
+        return
     if rig is None:
         raise InputError("A calibration belongs to a rig. Give its file with --rig.")
     numbers = level, drive_db, seconds, frequency, delay_ms, sensitivity_mv_pa, gain_db, full_scale_v
@@ -89,6 +112,12 @@ def command(
             " that fills the card's input."
         )
     job = Calibrator(rig, say if yes else confirm, say, None if yes or not sys.stdin.isatty() else _vouch)
+    if part is Part.cavities:
+        if diameter_mm is None:
+            raise InputError("The fit needs the cavities' inner width. Give --diameter-mm, such as 8.")
+        if yes or not sys.stdin.isatty():
+            raise InputError("Somebody must change the cavities. Run this in a terminal, without --yes.")
+        job.cavities(output, count, diameter_mm, temperature_c or 22.0, drive_db)
     if output is None:
         if len(job.audio.sounding) > 1 and part in (Part.earphone, Part.delay, Part.tone):
             raise InputError(
@@ -150,6 +179,32 @@ def _reading(frequency_hz: float) -> float:
             say(f"{text!r} {error}.")
 
 
+def _cavities(lengths_mm: Sequence[float], misfit_percent: float) -> str:
+    lengths = ", ".join(f"{each:.1f}" for each in lengths_mm)
+    return f"cavities of {lengths} mm, which disagree by at most {misfit_percent:g}%"
+
+
+def _fitted_text(fitted: "FittedProbe") -> str:
+    known = fitted.frequencies_hz
+    shown = [hz for hz in (250, 500, 1000, 2000, 4000, 8000, 16_000) if hz <= known[-1]]
+    nearest = [min(range(len(known)), key=lambda at: abs(known[at] - hz)) for hz in shown]
+    rows = [("Hz", known, 0), ("Source (dB SPL)", fitted.source_db_spl, 1)]
+    rows.append(("Source impedance (cgs ohms)", fitted.source_impedance, 0))
+    if load := fitted.load:
+        gaps = [
+            forward - total for forward, total in zip(load.forward_db_fpl, load.total_db_spl, strict=True)
+        ]
+        rows += [("Load: absorbance", load.absorbance, 2), ("Load: forward (dB FPL)", load.forward_db_fpl, 1)]
+        rows.append(("Load: forward less total (dB)", gaps, 1))
+    lines = [f"{fitted.file}: {_cavities(fitted.lengths_mm, fitted.misfit_percent)}"]
+    lines += [
+        f"{name:30}" + "".join(f"{row[at]:7.{digits}f}" for at in nearest) for name, row, digits in rows
+    ]
+    if load:
+        lines.append(f"The load's characteristic impedance is {load.surge_impedance:.1f} cgs ohms.")
+    return "\n".join(lines)
+
+
 def _text(status: "Status", rig: str) -> str:
     lines = [f"{status.file} does not exist yet."]
     if stored := status.calibration:
@@ -171,6 +226,11 @@ def _text(status: "Status", rig: str) -> str:
                 "  Hz                        " + "".join(f"{frequency:6d}" for frequency in levels),
                 "  most dB SPL (rms, eardrum)" + "".join(f"{level:6.1f}" for level in levels.values()),
             ]
+        lines += [
+            f"Source of output {each.output}, {each.date}: up to {each.frequencies_hz[-1]:.0f} Hz, from"
+            f" {_cavities(each.lengths_mm, each.misfit_percent)}"
+            for each in stored.sources
+        ]
     lines += [f"To do: stillear calibrate {step} --rig {rig}" for step in status.to_do] or [
         "The rig is calibrated."
     ]

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from stillear.acq.files.cavities import cavities_file
 from stillear.acq.rigs.real import measure
 from stillear.acq.rigs.real.card import Card
 from stillear.acq.rigs.real.loop import GAIN_TOLERANCE_DB, measure_loop
@@ -17,6 +18,7 @@ from stillear.acq.safety.plausible import earphone_doubt, microphone_doubt
 from stillear.acq.store.raw import replace_file
 from stillear.configs.calibration import (
     Calibration,
+    CavitySource,
     Coupler,
     Earphone,
     Microphone,
@@ -26,9 +28,12 @@ from stillear.configs.calibration import (
 from stillear.configs.loader import load_rig, shipped
 from stillear.configs.settings import read_settings
 from stillear.configs.tables import check_scale, read_table
-from stillear.dsp.core.probe import Response, response_db
+from stillear.dsp.core.probe import Response, flattened, response_db
 from stillear.dsp.core.scales import SPL
+from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.kinds.oae.acoustics import BAND_HZ
+from stillear.dsp.kinds.oae.cavities import TOP_HZ, Cavities, fit_source
 
 METER_HZ = (250, 500, 1000, 2000, 3000, 4000, 6000, 8000)
 _SHOWN_HZ = (*METER_HZ, 16_000, 32_000, 45_000, 64_000)
@@ -81,6 +86,24 @@ def read_response(path: Path) -> Response:
     rows = tuple(sorted(gains.items()))
     reference = float(response_db(rows, np.array(1000.0)))
     return tuple((frequency, round(gain - reference, 3)) for frequency, gain in rows)
+
+
+def _source(output: int, cavities: Cavities) -> CavitySource:
+    try:
+        fit = fit_source(cavities)
+    except InputError as error:
+        raise InputError(f"The probe was not calibrated, because of output {output}. {error}") from None
+    return CavitySource(
+        output=output,
+        date=datetime.date.today(),
+        lengths_mm=tuple(fit.lengths_mm.round(2).tolist()),
+        misfit_percent=round(fit.misfit_percent, 1),
+        frequencies_hz=tuple(fit.frequency_hz.tolist()),
+        levels_db_spl=tuple((20 * np.log10(np.abs(fit.pressure))).round(3).tolist()),
+        phases_rad=tuple(np.angle(fit.pressure).round(4).tolist()),
+        resistances=tuple(fit.impedance.real.round(2).tolist()),
+        reactances=tuple(fit.impedance.imag.round(2).tolist()),
+    )
 
 
 class Calibrator:
@@ -225,6 +248,38 @@ class Calibrator:
                 typed_ms = self._delay(found, trip)
             self._save_earphone(old, replace(earphone, delay_ms=typed_ms))
 
+    def cavities(
+        self, output: int | None, count: int, diameter_mm: float, temperature_c: float, drive_db: float
+    ) -> None:
+        """Sweep the probe's earphones, or this one, in each of `count` closed tubes, and fit their sources."""
+        audio, channel = self.audio, self._input(None)
+        outputs = (output,) if output else audio.earphones("right" if audio.right else "left", probed=True)
+        self._check_output(outputs[0])
+        frequency = np.arange(BAND_HZ[0], min(TOP_HZ, 0.45 * audio.rate_hz), 50.0)
+        heard = {each: np.zeros((len(frequency), count), complex) for each in outputs}
+        with self._bench(channel) as (card, old, trip):
+            assert trip is not None
+            microphone = old.microphone(channel)
+            for cavity in range(count):
+                self._confirm(f"The probe is sealed in cavity {cavity + 1} of {count}, and in nobody's ear.")
+                for each in outputs:
+                    played, recorded = measure.record_sweep(card, each, channel, drive_db)
+                    flat = flattened(recorded[:, None], microphone.response, audio.rate_hz)[:, 0]
+                    pascals = measure.transfer(
+                        played, flat * microphone.full_scale_pa, audio.rate_hz, trip, frequency
+                    )
+                    heard[each][:, cavity] = pascals / amplitude_pa(0)
+            measured = {
+                each: Cavities(frequency, heard[each], diameter_mm, temperature_c) for each in outputs
+            }
+            for each, cavities in measured.items():
+                self._write(
+                    self._path.with_name(f"{self._path.stem}-cavities-{each}.npz"), cavities_file(cavities)
+                )
+            sources = {each.output: each for each in old.sources}
+            sources |= {each: _source(each, cavities) for each, cavities in measured.items()}
+            self._save(replace(old, sources=tuple(sources[each] for each in sorted(sources))))
+
     def status(self) -> Status:
         stored = self._stored()
         earphones = {each.output: each for each in (stored.earphones if stored else ())}
@@ -328,15 +383,18 @@ class Calibrator:
         self._save(replace(old, earphones=tuple(earphones[output] for output in sorted(earphones))))
 
     def _save(self, calibration: Calibration) -> None:
+        self._write(self._path, calibration_text(calibration).encode())
+
+    @staticmethod
+    def _write(path: Path, content: bytes) -> None:
         """The last file of each earlier day stays beside the new one."""
-        path = self._path
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if path.is_file():
                 written = datetime.date.fromtimestamp(path.stat().st_mtime)
                 if written != datetime.date.today():
                     replace_file(path.with_stem(f"{path.stem}-{written}"), path.read_bytes())
-            replace_file(path, calibration_text(calibration).encode())
+            replace_file(path, content)
         except OSError as error:
             raise Fault(
                 f"Cannot write {path}: {error.strerror}. Give the rig another `calibration`."
