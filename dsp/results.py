@@ -14,6 +14,8 @@ Stop = Literal["target", "limit", "operator", "fault", "end"]
 ON_DETECTION = "a response was detected"
 """The detail of a `target` stop that a response brought about, whatever the noise."""
 Verdict = Literal["present", "absent", "inconclusive"]
+Left = Literal["not run", "cut short", "redo cut short"]
+"""How a step was left. After the last of these, an earlier attempt that ran to its end counts."""
 
 
 class Metric(msgspec.Struct, frozen=True):
@@ -102,7 +104,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         format: The version of this layout in JSON.
         version: The version of Stillear that made it.
         session: The session's folder, if there is one.
-        files: The files that were analysed.
+        files: The files that were analysed or replayed.
         skipped: The files that could not be analysed, each with the reason.
         subject: The listener's code.
         visit: The code that a sitting's sessions share.
@@ -113,6 +115,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         simulated: Whether the listener was virtual.
         ended: Why the session ended, in a sentence.
         complete: False if it ended before its last step did.
+        unfinished: The steps that were left: "not run", "cut short", or "redo cut short".
         recordings: Each recording's metrics, waveform and plots. A metric's name ends with its unit.
         derived: Metrics across recordings: slopes with level, derived bands.
         thresholds: Each level series' threshold, with its `scale`, and in dB nHL where that is known.
@@ -148,6 +151,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     simulated: bool = False
     ended: str | None = None
     complete: bool = True
+    unfinished: dict[str, Left] = {}
     recordings: list[RecordingResult] = []
     derived: dict[str, Metric] = {}
     thresholds: list[dict[str, Any]] = []
@@ -163,6 +167,11 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     dose_percent: float | None = None
     warnings: list[str] = []
     plots: list[Plot] = []
+
+    @property
+    def whole(self) -> bool:
+        """Whether every step has its recordings: it is complete, or only a redo was cut short."""
+        return self.complete or set(self.unfinished.values()) == {"redo cut short"}
 
     def __repr__(self) -> str:
         about = (self.subject, self.ear, self.protocol, "simulated" * self.simulated)

@@ -255,6 +255,9 @@ def _notes(
     before, after = first.case.visit_order, second.case.visit_order
     if len(before) == len(after) and before > after:
         yield f"By its label, {question.first} is the later visit. Check the order of the visits."
+    picked = {each.name for each in first.case.recordings if each.corrected}
+    if used := dict.fromkeys(each.first.recording for each in pairs if each.first.recording in picked):
+        yield f"In {question.first}, {', '.join(used)} has a corrected pick."
     if not one_rig:
         sites = f" ({first.case.site}, then {second.case.site})" * (first.case.site != second.case.site)
         yield f"The rig is not that of {question.first}{sites}." + " Each one's norms allow for it." * bool(

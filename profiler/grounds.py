@@ -66,7 +66,7 @@ def of_recordings(
         ended = any(each.response == "absent" or each.stop == "target" for each in used)
         return NO_RESPONSE._replace(withheld=_FIGURES) if ended else INCONCLUSIVE
     tiny = [
-        f"{each.recording} {each.metric}: {each.reading.value_uv:.2g} µV"
+        f"{each.recording}: {each.reading.value_uv:.2g} µV"
         for each in amplitudes
         if each.plain
         and each.recording in present

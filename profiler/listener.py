@@ -247,6 +247,8 @@ class Profiler:
             warnings=[*warnings, *hair_cells.warnings],
         )
         summary = words.synapses(profile)
+        if picked := dict.fromkeys(each.recording for each in every if by_name[each.recording].corrected):
+            summary[0] += f" This rests on a corrected pick of {', '.join(picked)}."
         if not doubt and any(each.measure == "reference" for each in amplitudes):
             summary.append(words.EVEN_LOSS)
         summary.append(words.hair_cells(profile.ohc_loss_db, loss.fit))

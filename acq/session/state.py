@@ -13,9 +13,11 @@ from stillear.acq.store.raw import SegmentReader
 from stillear.dsp.core.analysis import Goal, Recording
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.step import Step
-from stillear.dsp.results import Correction, Result, Stop
+from stillear.dsp.results import Correction, Left, Result, Stop
 
-UNFINISHED = "The recorder ended without a word, or the log was cut short. `run --resume` carries on."
+UNFINISHED = (
+    "The recorder stopped unexpectedly, or its log was cut short. `stillear run --resume` carries on."
+)
 _STOPS: dict[str, Stop] = {"done": "end", "unneeded": "end", "skipped": "operator", "redone": "operator"}
 
 
@@ -166,6 +168,14 @@ class SessionState:
             return attempts[self._choices[name] - 1]
         return max(attempts, key=lambda a: (a.outcome == "done", bool(a.heard), a.number), default=None)
 
+    def unfinished(self) -> dict[str, Left]:
+        def left(attempt: Attempt | None) -> Left:
+            if attempt and attempt.outcome == "done":
+                return "redo cut short"
+            return "cut short" if attempt and attempt.heard else "not run"
+
+        return {name: left(self.chosen(name)) for name in self.order if name in self._due}
+
     def recordings(self) -> list[Recording]:
         attempts = filter(None, map(self.chosen, self.steps))
         return [recording for attempt in attempts for recording in attempt.recordings.values()]
@@ -198,6 +208,7 @@ class SessionState:
             found,
             version=info.version,
             session=str(self.folder.path),
+            files=self.folder.replayed_files(),
             subject=info.subject,
             visit=info.visit,
             ear=info.ear,
@@ -207,6 +218,7 @@ class SessionState:
             simulated=info.simulated,
             ended=self._why_ended(),
             complete=not self._due,
+            unfinished=self.unfinished(),
             audiogram={str(hz): level for hz, level in info.audiogram.items()} if info.audiogram else None,
             attempts=[self._describe(each) for attempts in self.attempts.values() for each in attempts],
             notes=self._notes,

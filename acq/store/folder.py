@@ -185,6 +185,16 @@ class SessionFolder:
                     return other
         return None
 
+    def named_baseline(self) -> Path | None:
+        """The folder of the session that was named as its baseline. The two may have been moved together."""
+        if not self.info.baseline:
+            return None
+        named = Path(self.info.baseline)
+        return named if named.exists() else self.path.parent / named.name
+
+    def replayed_files(self) -> list[str]:
+        return [str(file)] if (file := (self.info.replay or {}).get("file")) else []
+
     def events(self) -> Iterator[events.Event]:
         return events.read_events(self.log)
 

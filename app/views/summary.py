@@ -18,7 +18,7 @@ from stillear.views.tables import (
     recording_rows,
     residual_noise,
 )
-from stillear.views.words import RESEARCH_ONLY, number, percent, whose
+from stillear.views.words import RESEARCH_ONLY, number, percent, steps_left, whose
 
 _WIDTH = 80
 _MOST_LISTED = 100
@@ -26,8 +26,8 @@ _MOST_LISTED = 100
 
 def result_text(result: Result) -> str:
     who = one_line(whose(result))
-    parts = [[who] * bool(who) + _wrap(result.ended or "")]
-    if result.files and result.thresholds:
+    parts = [[who] * bool(who) + _wrap(" ".join(filter(None, [result.ended, *steps_left(result)])))]
+    if result.files and result.thresholds and not result.session:
         return "\n\n".join("\n".join(part) for part in parts + _of_series(result) if part)
     for metric, group in groupby(result.recordings, _only_metric):
         alike = list(group)

@@ -80,6 +80,17 @@ def whose(session: Result | Snapshot) -> str:
     return ", ".join(filter(None, parts))
 
 
+def steps_left(result: Result) -> list[str]:
+    """Sentences that name the steps which did not run to their end."""
+    wording = {
+        "cut short": "Cut short: {}.",
+        "not run": "Did not run: {}.",
+        "redo cut short": "The redo of {} did not finish, so the earlier, whole attempt counts.",
+    }
+    steps = {how: [name for name, left in result.unfinished.items() if left == how] for how in wording}
+    return [wording[how].format(", ".join(names)) for how, names in steps.items() if names]
+
+
 def name_and_unit(key: str) -> tuple[str, str]:
     """`("Wave I", "µV")` for `wave1_uv`."""
     suffix = next((each for each in _UNITS if key.endswith(each)), "")
