@@ -120,6 +120,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         derived: Metrics across recordings: slopes with level, derived bands.
         thresholds: Each level series' threshold, with its `scale`, and in dB nHL where that is known.
         emissions: What the emissions show across recordings, such as DPOAE thresholds.
+        reflex: Each series of the middle-ear reflex: its threshold, size and growth. The profile uses none.
         loudness: The loudness curves, by tone and then by method.
         profile: The synapses and hair cells against the model's, as a dict.
         truth: A virtual listener's true profile, added after the analysis.
@@ -156,6 +157,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     derived: dict[str, Metric] = {}
     thresholds: list[dict[str, Any]] = []
     emissions: dict[str, Any] | None = None
+    reflex: list[dict[str, Any]] = []
     loudness: dict[str, Any] | None = None
     profile: dict[str, Any] | None = None
     truth: dict[str, Any] | None = None
@@ -175,7 +177,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
 
     def __repr__(self) -> str:
         about = (self.subject, self.ear, self.protocol, "simulated" * self.simulated)
-        parts = ("derived", "thresholds", "emissions", "loudness", "audiogram", "truth", "notes")
+        parts = ("derived", "thresholds", "emissions", "reflex", "loudness", "audiogram", "truth", "notes")
         return outline(
             f"Result: {', '.join(filter(None, (*about, 'complete' if self.complete else 'incomplete')))}",
             session=self.session,

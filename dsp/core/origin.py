@@ -42,6 +42,7 @@ def joined(parts: list[tuple[Origin, Result]]) -> Result:
             msgspec.structs.asdict(origin) | each for origin, part in parts for each in part.thresholds
         ],
         emissions=_emissions(parts),
+        reflex=[msgspec.structs.asdict(origin) | each for origin, part in parts for each in part.reflex],
         plots=[
             msgspec.structs.replace(each, title=f"{origin.series}: {each.title}") if origin.series else each
             for origin, part in parts
