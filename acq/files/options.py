@@ -1,6 +1,7 @@
 """What a person can say about a file that another system recorded."""
 
 import math
+from typing import Literal
 
 from stillear.acq.streams.units import microvolts_per_unit
 from stillear.dsp.core.kinds import installed_kinds
@@ -32,6 +33,7 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
     mask: int | None = None
     subject: str | None = None
     ear: str | None = None
+    mains_hz: Literal[50, 60] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,6 +55,8 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
             raise InputError("--start is out of range. Give the time of the first sample, in ms.")
         if self.mask is not None and not 0 < self.mask < 2**24:
             raise InputError("--mask is out of range. Give the trigger's bits, such as 255 or 0xFF.")
+        if self.mains_hz not in (None, 50, 60):
+            raise InputError(f"--mains is {self.mains_hz}. Give 50 or 60.")
         if self.ear not in (None, "left", "right"):
             raise InputError(f"The ear is {self.ear!r}. Give left or right.")
         if self.subject is not None and not self.subject.strip():

@@ -19,7 +19,7 @@ from stillear.configs.typed import suggestion
 from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Ints
 from stillear.dsp.core.condition import Condition
-from stillear.dsp.core.kinds import file_analysis, kind_called
+from stillear.dsp.core.kinds import file_analyses, kind_called
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
 from stillear.dsp.signal.epochs import Montage
@@ -85,7 +85,11 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
         montage = choose_montage(source.path, source.channels, source.others, options)
         names = tuple(source.channels[each] for each in montage.active)
         given = StreamInfo(
-            rate_hz=source.rate_hz, delay_ms=options.delay_ms, joined=bool(source.epoch_ms), channels=names
+            rate_hz=source.rate_hz,
+            delay_ms=options.delay_ms,
+            joined=bool(source.epoch_ms),
+            channels=names,
+            mains_hz=options.mains_hz,
         )
         if source.unreferenced and not montage.reference and len(source.channels) - len(source.others) > 1:
             warnings[index].append(
@@ -204,8 +208,8 @@ def _from_options(
     for group, label, level in zip(groups, names, levels, strict=True):
         source = sources[group.file]
         period_s = _period(group, groups, source.length) / source.rate_hz
-        analysis = file_analysis(label, options, period_s=period_s, level_db=level)
-        conditions.append(_condition(label, (analysis,), group))
+        analyses = file_analyses(label, options, period_s=period_s, level_db=level)
+        conditions.append(_condition(label, analyses, group))
     return conditions
 
 

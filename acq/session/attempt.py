@@ -70,6 +70,7 @@ class Attempt:
                 delay_ms=layout.probe.delay_ms if by_probe else layout.delay_ms,
                 least_rms=layout.least_rms,
                 distortion_db=info.distortion_db,
+                mains_hz=info.rig.get("mains_hz"),
                 channels=tuple(layout.channels[column] for column in active),
                 response=layout.probe.response,
                 sources=layout.probe.sources.get(self._ear, ()),
@@ -102,6 +103,13 @@ class Attempt:
 
     def of(self, condition: Condition) -> list[Recording]:
         return [self.recordings[each.name] for each in condition.analyses]
+
+    def slowest(self, condition: Condition) -> Recording:
+        """Of the recordings that its sound waits for, the one that has longest to go."""
+        waiting = [each for each in self.of(condition) if each.analysis.waits and each.stop is None]
+        if len(waiting) < 2:
+            return (waiting or self.of(condition))[0]
+        return max(waiting, key=lambda each: each.counts().seconds_left or 0)
 
     def hear(
         self, event: events.Heard, readers: Mapping[str, SegmentReader], layouts: Mapping[str, events.Layout]

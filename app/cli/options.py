@@ -36,7 +36,10 @@ def parse_options(
     ] = None,
     reference: Annotated[str | None, _file("C[,C]", "Subtract the mean of these channels.")] = None,
     levels: Annotated[str | None, _file("L,...", "Each recording's level, such as 20,40,60dBnHL.")] = None,
-    modulation: Annotated[str | None, _file("HZ", "An EFR's modulation frequency.")] = None,
+    modulation: Annotated[
+        str | None, _file("HZ,...", "An EFR's modulation rate, or those of several tones.")
+    ] = None,
+    mains: Annotated[str | None, _file("50|60", "The mains frequency where it was recorded.")] = None,
     primaries: Annotated[str | None, _file("F1,F2", "A DPOAE's two tones, in Hz.")] = None,
     full_scale_pa: Annotated[str | None, _file("P", "The pressure of a WAV sample of 1.0.")] = None,
     unit: Annotated[str | None, _file("V|uV|nV", "The unit of values that name none.")] = None,
@@ -77,15 +80,19 @@ def parse_options(
         "estimator": estimator,
         "combine": combine,
     }
+    # No rate is under 10 Hz, so the comma of "80,5" is a decimal one.
+    rates = _numbers("--modulation", modulation and re.sub(r"^(\d+),(\d|0\d+)\b", r"\1.\2", modulation), "hz")
+    mains_hz: Any = _number("--mains", mains, "hz")
     return AnalyzeOptions(
         **{key: word and word.strip().lower() for key, word in words.items()},
         protocol=protocol,
+        mains_hz=mains_hz,
         markers=tuple(markers or ()),
         channel=channel,
         reference=tuple(each.strip() for each in reference.split(",")) if reference else (),
         levels=_numbers("--levels", levels, scale or "db"),
         level_scale=scale,
-        modulation_hz=_number("--modulation", modulation, "hz"),
+        modulation_hz=rates if len(rates) > 1 else next(iter(rates), None),
         primaries_hz=_pair("--primaries", primaries, "hz", "3333,4000"),
         full_scale_pa=_number("--full-scale-pa", full_scale_pa, "pa"),
         unit=unit,

@@ -1,7 +1,7 @@
 """`analyze`: the result of a stored session, or of files that another system recorded."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypedDict, Unpack
@@ -32,6 +32,7 @@ _NOT_OF_SOUND = (
     "unit",
     "rate_hz",
     "start_ms",
+    "mains_hz",
 )
 _UNUSED = {
     "session": (*_NOT_OF_SOUND, "channel", "subject", "ear", "full_scale_pa"),
@@ -44,6 +45,7 @@ _UNUSED = {
         "full_scale_pa",
         "primaries_hz",
         "target",
+        "mains_hz",
         "combine",
     ),
     "microphone": (*_NOT_OF_SOUND, "picks", "method", "estimator", "combine"),
@@ -78,7 +80,8 @@ class Options(TypedDict, total=False):
     band_hz: tuple[float, float]
     window_ms: tuple[float, float]
     blank_ms: tuple[float, float]
-    modulation_hz: float
+    modulation_hz: float | Sequence[float]
+    mains_hz: Literal[50, 60]
     harmonics: int
     primaries_hz: tuple[float, float]
     level_scale: str
@@ -131,7 +134,9 @@ def analyze(
         band_hz: The band-pass filter's low and high edge, in Hz.
         window_ms: The response window's start and end, in ms from the marker.
         blank_ms: The start and end of an ABR's stimulus artefact, in ms, which is bridged.
-        modulation_hz: An EFR's modulation frequency, in Hz.
+        modulation_hz: An EFR's modulation rate in Hz; or the rates of tones that played at once, each of
+            which becomes a recording.
+        mains_hz: 50 or 60. A rate on one of its harmonics is no response. By default the hum decides.
         harmonics: How many harmonics add up to an EFR's amplitude.
         primaries_hz: A DPOAE's two tones, in Hz.
         full_scale_pa: The pressure of a WAV sample of 1.0, in Pa.
@@ -181,6 +186,8 @@ def options_from(options: Options) -> AnalyzeOptions:
         for key in given
         if key.endswith(("_hz", "_ms")) and isinstance(given[key], list)
     }
+    if isinstance(rates := given.get("modulation_hz"), Iterable):
+        given["modulation_hz"] = tuple(map(float, _several(rates)))
     given["markers"] = tuple(
         ",".join(map(str, _several(each))) for each in _several(given.get("markers", ()))
     )

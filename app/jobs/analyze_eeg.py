@@ -39,7 +39,10 @@ def analyze_eeg(sources: Sequence[Source], options: AnalyzeOptions, batch: Batch
     averaged, warnings = [], []
     for (source, plan), recordings in done:
         channel = ",".join(plan.input.channels)
-        averaged += [_Averaged(each, _entry(source, each), channel) for each in recordings]
+        played = {analysis.name: each.name for each in plan.conditions for analysis in each.analyses}
+        averaged += [
+            _Averaged(each, _entry(source, played[each.analysis.name], each), channel) for each in recordings
+        ]
         warnings += [f"{source.path.name}: {each}" if len(sources) > 1 else each for each in plan.warnings]
     groups = [
         (
@@ -60,9 +63,9 @@ def analyze_eeg(sources: Sequence[Source], options: AnalyzeOptions, batch: Batch
     return msgspec.structs.replace(result, protocol=options.protocol, warnings=warnings + result.warnings)
 
 
-def _entry(source: Source, recording: Recording) -> Entry:
+def _entry(source: Source, code: str, recording: Recording) -> Entry:
     """Codes that give levels, as "tone 8kHz 80dB" does, make a series only if they agree in the rest."""
-    stimulus, level = stimulus_in(recording.analysis.name), getattr(recording.analysis, "level_db", None)
+    stimulus, level = stimulus_in(code), getattr(recording.analysis, "level_db", None)
     if stimulus is None:
         return Entry(source.path, level_db=level)
     sitting = " ".join(

@@ -77,6 +77,8 @@ def replay_with(
     if not len(file_plan.onsets):
         raise InputError(f"{path} has no whole epoch to replay. {' '.join(file_plan.warnings)}")
     now = datetime.datetime.now().astimezone()
+    rig = RigConfig(mains_hz=options.mains_hz)
+    tones = any(getattr(each, "beside_hz", ()) for one in file_plan.conditions for each in one.analyses)
     info = SessionInfo(
         version=version("stillear"),
         subject=checked_code(options.subject or path.stem[:64], "file"),
@@ -88,16 +90,16 @@ def replay_with(
         protocol_name="replay",
         protocol=None,
         rig_name="replay",
-        rig=msgspec.to_builtins(RigConfig()),
+        rig=msgspec.to_builtins(rig),
         replay=replayed.describe(path, file_plan),
         codes=marker_codes(file_plan.conditions),
-        format=2 if len(file_plan.montage.active) > 1 else 1,
+        format=2 if tones or len(file_plan.montage.active) > 1 else 1,
     )
     folder = SessionFolder.create(out, info)
     plan = Plan(
         folder=folder.path,
         steps=steps_of(folder),
-        rig=RigConfig(),
+        rig=rig,
         make_rig=partial(replayed.ReplayRig, path, file_plan.montage, options, pace, new_run_id()),
         timeline=replayed.timeline(file_plan),
         warnings=file_plan.warnings,

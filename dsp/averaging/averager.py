@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.dsp.averaging.bounds import most_noncentrality
-from stillear.dsp.core.arrays import Floats, Ints
+from stillear.dsp.core.arrays import Bools, Floats, Ints
 
 DRAWS = 256
 
@@ -72,6 +72,10 @@ class Tested(NamedTuple):
     mean: Floats
     covariance: Floats
     freedom: float
+
+    def part(self, chosen: Bools) -> "Tested":
+        """Some of its features alone."""
+        return Tested(self.mean[chosen], self.covariance[chosen][:, chosen], self.freedom)
 
     def f_ratio(self) -> tuple[float, float, float]:
         """Hotelling's T² as an F ratio, with its two degrees of freedom."""

@@ -144,7 +144,7 @@ class AveragingRecording(Recording):
 
     def _describe(self) -> RecordingResult:
         running = self.running
-        p_value = running.averager.p_value() if running.averager.measurable else None
+        p_value = running.p_value()
         bound = self.upper_bound() if running.boundable and p_value is not None else None
         result = self.describe(
             RecordingResult(

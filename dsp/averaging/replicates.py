@@ -43,7 +43,7 @@ def noise_of_averages(
     # The whole trace gives the noise more surely than the window does, unless it was padded or faded out.
     surer = max(math.sqrt(np.mean(samples**2)) / rms, 0.7)
     windows = max(len(rows) - 1, 1) * samples.shape[1] / inside.sum()
-    return Noise(rms, deviations, _ratio_test(mean[inside], surer * deviations[:, inside], windows))
+    return Noise(rms, deviations, ratio_test(mean[inside], surer * deviations[:, inside], windows))
 
 
 def _outside(before: Floats, after: Floats) -> Floats:
@@ -74,13 +74,13 @@ def _flip_test(rows: Floats, rng: np.random.Generator) -> float:
     return (1 + int(reached)) / (1 + _FLIPS)
 
 
-def _ratio_test(mean: Floats, deviations: Floats, windows: float) -> float:
+def ratio_test(mean: Floats, deviations: Floats, windows: float) -> float:
     """An F test whose degrees of freedom are the few that coloured noise has in the window (Satterthwaite).
 
     `windows` is how many windows' worth of noise its power was measured on.
     """
     from scipy.special import fdtrc
 
-    spectrum = np.linalg.svd(deviations, compute_uv=False) ** 2
-    freedom = float(spectrum.sum() ** 2 / np.sum(spectrum**2))
+    products = deviations @ deviations.T
+    freedom = float(np.trace(products) ** 2 / np.sum(products**2))
     return float(fdtrc(freedom, freedom * windows, np.mean(mean**2) / np.mean(deviations**2)))

@@ -222,7 +222,11 @@ class RunningAverage:
         self._finals += 1
         self.stop, self.detail = stop, detail
 
+    def p_value(self) -> float | None:
+        """Against no response. None while there are too few epochs."""
+        return self.averager.p_value() if self.averager.measurable else None
+
     def _test(self, share: float) -> None:
-        p_value = self.averager.p_value() if self.averager.measurable else None
+        p_value = self.p_value()
         self.detected |= p_value is not None and p_value < share * self.rule.alpha
         self._near_miss = p_value is not None and p_value < self.rule.alpha

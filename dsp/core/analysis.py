@@ -38,6 +38,8 @@ class StreamInfo(msgspec.Struct, frozen=True, kw_only=True):
     """Whether it is stored epochs laid end to end, so that its onsets say nothing of the real timing."""
     channels: tuple[str, ...] = ()
     """The names of an epoch's channels, if they are known."""
+    mains_hz: float | None = None
+    """None if nobody has said."""
     response: Response = ()
     """The microphone's, which its samples still hold."""
     sources: tuple[Source, ...] = ()

@@ -38,8 +38,11 @@ class Kind(msgspec.Struct, frozen=True, kw_only=True):
     """Adds what its recordings show together, if the result holds any."""
     answers: Callable[[Result], list[Answer]] | None = None
     """Its rows at the top of a report. A recording that none covers shows its verdict and first metrics."""
-    for_file: Callable[[str, FileOptions, float, float | None], Analysis] | None = None
-    """The analysis of a recorded EEG, from a name, the options, the period in s and the level in dB."""
+    for_file: Callable[[str, FileOptions, float, float | None], Analysis | tuple[Analysis, ...]] | None = None
+    """The analysis of a recorded EEG, from a name, the options, the period in s and the level in dB.
+
+    It gives several where one marker starts several responses.
+    """
     for_microphone: Callable[[str, Floats, float, FileOptions], RecordingResult] | None = None
     """What a microphone's recording holds, from a name, the pressure in Pa, its rate and the options."""
     simulate: Simulate | None = None
@@ -71,11 +74,19 @@ def step_types() -> list[type[Step]]:
 def file_analysis(
     name: str, options: FileOptions, *, period_s: float, level_db: float | None = None
 ) -> Analysis:
-    """Without a target every epoch counts, and the caller ends the recording with `finish("end")`."""
+    """The first of `file_analyses`."""
+    return file_analyses(name, options, period_s=period_s, level_db=level_db)[0]
+
+
+def file_analyses(
+    name: str, options: FileOptions, *, period_s: float, level_db: float | None = None
+) -> tuple[Analysis, ...]:
+    """Without a target every epoch counts, and the caller ends each recording with `finish("end")`."""
     if not 0 < period_s < math.inf:
         raise InputError(f"The markers of {name} are {period_s:g} s apart. Give each sound its own marker.")
     kind = kind_called(options.test)
     if kind is None or kind.for_file is None:
         tests = [test for test, each in installed_kinds().found.items() if each.for_file]
         raise InputError(f"Say which test the recording holds: --test {' or --test '.join(tests)}.")
-    return kind.for_file(name, options, period_s, level_db).revised(options)
+    found = kind.for_file(name, options, period_s, level_db)
+    return tuple(each.revised(options) for each in (found if isinstance(found, tuple) else (found,)))

@@ -21,6 +21,11 @@ def estimate(value: float, sd: float | None, detected: bool | None = None) -> Me
     return Metric(float(value), float(sd), low, high, detected)
 
 
+def undetected(metric: Metric) -> Metric:
+    """The same estimate, once it is known that something other than a response may have made it."""
+    return metric if metric.value is None else estimate(metric.value, metric.sd, False)
+
+
 def latency(value_ms: float, sd_ms: float, step_ms: float, detected: bool | None) -> Metric:
     """Of a peak that was picked on samples `step_ms` apart. What was not detected has none."""
     return (

@@ -24,7 +24,8 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     band_hz: Band | None = None
     window_ms: tuple[float, float] | None = None
     """From the marker."""
-    modulation_hz: float | None = None
+    modulation_hz: float | tuple[float, ...] | None = None
+    """Several are tones that played at once."""
     harmonics: int | None = None
     delay_ms: float | None = None
     """The caller also gives it to `StreamInfo`."""
@@ -40,6 +41,11 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     """That of the levels which are given for a file."""
     combine: Combine | None = None
 
+    @property
+    def rates_hz(self) -> tuple[float, ...]:
+        given = self.modulation_hz
+        return () if given is None else given if isinstance(given, tuple) else (given,)
+
     def __post_init__(self) -> None:
         try:
             msgspec.convert(self.species, Species | None)
@@ -49,7 +55,9 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
             rising("band", self.band_hz, 1, 50_000)
             rising("window", self.window_ms, -100, 10_000)
             rising("blank", self.blank_ms, -5, 20)
-            within("modulation", self.modulation_hz, 10, 2000)
+            within("the number of rates", len(self.rates_hz), 0, 1000)
+            for rate in self.rates_hz:
+                within("modulation", rate, 10, 2000)
             within("harmonics", self.harmonics, 1, 16)
             within("delay", self.delay_ms, 0, 100)
             within("alpha", self.alpha, 1e-6, 0.1)

@@ -17,9 +17,19 @@ class Harmonic(msgspec.Struct, frozen=True, kw_only=True):
 class EfrDetails(EvokedDetails, frozen=True, kw_only=True):
     modulation_hz: float | None = None
     harmonics: list[Harmonic] = []
+    played_in: str | None = None
+    """Where several tones played at once, what they are called together."""
 
 
 def efr_methods(details: EfrDetails) -> list[str]:
+    if details.played_in:
+        measured = (
+            "Each tone's response was measured at its own modulation rate, by a least-squares fit that also "
+            "held the other rates and the mains, and was corrected for its noise."
+        )
+        summed = f"The amplitudes of {len(details.harmonics)} harmonics were summed."
+        sentences = [measured, *[summed] * (len(details.harmonics) > 1)]
+        return [*reference_sentences(details), *averaging_sentences(details), *sentences]
     marker = (
         f"The response is the summed amplitude of the first {len(details.harmonics)} harmonics of "
         f"{number(details.modulation_hz)} Hz, corrected for their noise."
