@@ -1,6 +1,10 @@
-"""Mice with a known threshold, and BioSigRZ's files of them, for the benchmarks and the tests."""
+"""Mice with a known threshold, and BioSigRZ's files of them, for the benchmarks and the tests.
+
+`made_up_mice.py FOLDER` writes the four of docs/mouse-files.md.
+"""
 
 import struct
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,6 +15,13 @@ from stillear.dsp.core.arrays import Floats
 PERIOD_US = 40.96
 TIME_MS = np.arange(244) * PERIOD_US / 1000
 LEVELS = range(90, 0, -10)
+STUDY = {
+    "M1": {8000: 30, 16000: 20, 32000: 30},
+    "M2": {8000: 40, 16000: 20, 32000: 30},
+    "M3": {8000: 30, 16000: 50, 32000: 70},
+    "M4": {8000: 40, 16000: 60, 32000: 90},
+}
+"""Each mouse's threshold in dB, by frequency."""
 
 
 def average(level: float, threshold: float, rng: np.random.Generator, noise_uv: float = 0.1) -> Floats:
@@ -60,3 +71,9 @@ def write_arf(path: Path, groups: dict[tuple[str, str], list[Record]]) -> Path:
     offsets[: len(groups)], offsets[200 : 200 + len(starts)] = group_starts, starts
     path.write_bytes(struct.pack("<3h", 1, len(groups), len(starts)) + offsets.tobytes() + body)
     return path
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1] if sys.argv[1:] else "mice")
+    for seed, (mouse, thresholds) in enumerate(STUDY.items()):
+        print(write_csv(folder / f"{mouse}.csv", mouse, records(thresholds, seed)))
