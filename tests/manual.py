@@ -11,7 +11,7 @@ _BLOCK = re.compile(
 
 
 def follow(page, folder, run):
-    """Saves the page's files in `folder`, and gives `run` each command's words. `run` returns what it printed.
+    """Saves the page's files in `folder`, and gives each command's words to `run`, which returns its output.
 
     Each line of a `text` block must have been printed by the commands before it.
     """
