@@ -8,7 +8,7 @@ from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
-from stillear.stored.sessions import analyze_session, recorded_state, store
+from stillear.stored.sessions import analyze_session, compare_again, recorded_state, store
 
 
 @single_threaded
@@ -29,7 +29,7 @@ def correct(
         note: Text to add to the session's notes.
 
     Returns:
-        The new result, which is stored too, with its report.
+        The new result, which is stored too, with its report. Later visits are compared with it anew.
 
     Example:
         >>> stillear.correct("sessions/S01/2026-03-01T1030-right", picks=[("click-100", 5, 5.9)])
@@ -67,4 +67,6 @@ def correct(
         log.close()
         result = analyze_session(folder.path)
         store(folder, result)
+    if picks or attempts:
+        compare_again(folder)
     return result

@@ -7,8 +7,8 @@ from pathlib import Path
 import msgspec
 
 from stillear.acq.ipc.threads import single_threaded
-from stillear.acq.store.folder import folder_name
-from stillear.dsp.errors import InputError
+from stillear.acq.store.folder import SessionFolder, folder_name
+from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.profile import Profile
 from stillear.dsp.results import Result
 from stillear.jobs.profile_cases import (
@@ -25,6 +25,7 @@ from stillear.profiler.case import Case, checked_age_and_sex
 from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
 from stillear.profiler.listener import Profiler
 from stillear.profiler.results import ListenerProfile, Profiles
+from stillear.stored.sessions import store
 
 
 @single_threaded
@@ -39,7 +40,9 @@ def profile_session(
     sex: str | None = None,
     progress: Progress = None,
 ) -> Result:
-    """Make a session's profile anew. The session's folder stays as it is.
+    """Make a session's profile anew. The session's folder stays as it is, unless it lacks a profile.
+
+    Then a profile with the session's own settings is stored, and the report is written again.
 
     Args:
         session: A session's folder.
@@ -70,11 +73,32 @@ def profile_session(
             f"{session} has nothing to profile. A profile needs an EFR, an ABR at 65 dB peSPL or more, "
             "or DPOAEs that ended without a fault. A threshold search does not count."
         )
+    if result.profile is None:
+        warnings = [each for each in result.warnings if not each.startswith("There is no profile")]
+        result = msgspec.structs.replace(result, profile=msgspec.to_builtins(profile), warnings=warnings)
+        changes = (options.norms, options.fibres, baseline, age, sex)
+        own = options.priors == DEFAULT_OPTIONS.priors and all(each is None for each in changes)
+        outcome = (
+            _stored(result) if own else "This profile is not stored, as its settings are not the session's."
+        )
+        if progress:
+            progress(outcome)
     if save_ear:
         save_fitted_ear(save_ear, profiler, case.recordings, profile)
     if audiogram:
         profile = _with_audiogram(case, profiler, profile)
     return msgspec.structs.replace(result, profile=msgspec.to_builtins(profile))
+
+
+def _stored(result: Result) -> str:
+    """Says what became of it."""
+    folder = SessionFolder(str(result.session))
+    try:
+        with folder.locked():
+            store(folder, result)
+    except (InputError, Fault, OSError) as error:
+        return f"The profile is not stored. {error}"
+    return f"The session had no profile. It is now stored, and in {folder.report_path}."
 
 
 @single_threaded

@@ -4,12 +4,11 @@ from pathlib import Path
 
 from stillear.acq.store.folder import SessionFolder
 from stillear.dsp.errors import InputError
-from stillear.reports.session import write_report
-from stillear.stored.sessions import earlier_results, load_result
+from stillear.stored.sessions import load_result, write_session_report
 
 
 def report(session: Path | str, out: Path | str | None = None) -> Path:
-    """Write a session's report again, with that ear's earlier visits overlaid.
+    """Write a session's report again, with its visit's other ear, and the earlier visits overlaid.
 
     Args:
         session: A session's folder.
@@ -25,5 +24,5 @@ def report(session: Path | str, out: Path | str | None = None) -> Path:
     path = folder.report_path if out is None else Path(out)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A report is a web page, and {path} is not named as one. End its name with .html.")
-    write_report(load_result(folder.path), path, earlier_results(folder))
+    write_session_report(folder, load_result(folder.path), path)
     return path

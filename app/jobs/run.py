@@ -36,7 +36,7 @@ from stillear.live.front import Operator, Watch, conduct
 from stillear.profiler.case import checked_age_and_sex
 from stillear.profiler.priors import Priors
 from stillear.stored.cases import named_baseline
-from stillear.stored.sessions import profiler_for, recorded_state
+from stillear.stored.sessions import profiler_for, recorded_state, redoing
 
 
 class Request(msgspec.Struct, frozen=True, kw_only=True):
@@ -283,6 +283,7 @@ def resume(
     with ExitStack() as claims:
         for each, _ in pairs:
             claims.enter_context(_claimed(each))
+        claims.enter_context(redoing(folder, redo))
         return conduct(_joined([each for _, each in pairs]), operator)[0]
 
 

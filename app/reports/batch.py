@@ -1,90 +1,95 @@
 """The report of an analysis of files, for checking by eye: each series stacked, with its threshold."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
 from msgspec.structs import replace
 
+from stillear.dsp.core.caveats import CORRECTED
 from stillear.dsp.core.origin import Origin
-from stillear.dsp.kinds.abr.series import stack
-from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import RecordingResult, Result
+from stillear.reports.answers import MOST_ALONE, own_answers, quality_answer
+from stillear.reports.ear import marks_of
+from stillear.reports.emissions import dpoae_points, dpoae_table
 from stillear.reports.figures import recording_plots
 from stillear.reports.file import write_page
-from stillear.views.batch import (
-    is_stacked,
-    series_name,
-    settings_text,
-    threshold_text,
-    thresholds_table,
-    waves_table,
-)
-from stillear.views.tables import Table
+from stillear.reports.layout import Block, Row, Section, Warned, side_by_side
+from stillear.reports.methods import methods
+from stillear.reports.responses import metrics_table
+from stillear.reports.series import level_series, stacks, waves_table
+from stillear.reports.session import write_report
+from stillear.views.batch import series_name, settings_text, threshold_text, thresholds_table
+from stillear.views.ear_chart import ear_chart, suits
+from stillear.views.tables import Table, emission_tables
+from stillear.views.words import counted
 
-
-class _Section(NamedTuple):
-    title: str
-    origin: Origin
-    summary: str
-    warnings: list[str]
-    plots: list[Plot]
-    table: Table
+_MOST_WARNINGS = 5
 
 
 def write_batch_report(result: Result, path: Path) -> None:
-    groups = defaultdict(list)
+    """One ear's files get the report that a session does."""
+    groups: dict[str | None, list[RecordingResult]] = defaultdict(list)
     for each in result.recordings:
-        frequency = each.frequency_hz if each.test == "abr" else None
-        groups[each.details.get("series"), each.test, frequency].append(each)
-    thresholds = {(each.get("series"), "abr", each["frequency_hz"]): each for each in result.thresholds}
+        groups[each.details.get("series")].append(each)
+    if len(groups) < 2:
+        return write_report(result, path)
+    answers = [
+        [each.question, each.text, each.detail] for each in (*own_answers(result), quality_answer(result))
+    ]
+    corrected = bool(marks_of(result)) or any(each.get("corrected") for each in result.thresholds)
+    heading = counted(len(result.files), "file") if len(result.files) > 1 else Path(result.files[0]).name
     write_page(
         path,
         "batch.html",
-        title=f"{len(result.files):,} files" if len(result.files) > 1 else Path(result.files[0]).name,
+        title=", ".join([*[CORRECTED.upper()] * corrected, heading, "Stillear"]),
+        heading=heading,
         result=result,
-        thresholds=thresholds_table(result),
-        plots=[each for each in result.plots if each.x_label != "ms"],
-        sections=[_section(group, thresholds.get(key)) for key, group in groups.items()],
+        tables=[
+            thresholds_table(result),
+            *emission_tables(result.emissions or {}),
+            Table("", ["", "", ""], answers),
+        ],
+        sections=[_section(result, label, group) for label, group in groups.items()],
+        methods=methods(result),
     )
 
 
-def _section(group: Sequence[RecordingResult], threshold: Mapping[str, Any] | None) -> _Section:
-    first, origin = group[0], Origin.of(threshold or group[0].details)
-    if is_stacked(group):
-        group = sorted(group, key=lambda each: each.level_db or 0, reverse=True)
-        plots = [_stack(group, threshold)]
-    else:
-        plots = [replace(plot, title=each.name) for each in group for plot in recording_plots(each, ())[:1]]
-    doubts = [f"Check by eye. {threshold['check']}"] if threshold and threshold.get("check") else []
-    return _Section(
-        series_name(origin, first.frequency_hz if first.test == "abr" else None) or first.test.upper(),
-        origin,
-        " ".join(
-            filter(
-                None, (f"Threshold: {threshold_text(threshold)}." if threshold else "", settings_text(first))
-            )
-        ),
-        doubts + list(dict.fromkeys(text for each in group for text in each.warnings))[:5],
-        plots,
-        waves_table(group, is_stacked(group)),
+def _section(whole: Result, label: str | None, recordings: list[RecordingResult]) -> Section:
+    """Of one ear, or one channel."""
+    origin = Origin.of(recordings[0].details)
+    side = origin.ear or ""
+    own = Result(
+        files=whole.files,
+        recordings=recordings,
+        thresholds=[each for each in whole.thresholds if each.get("series") == label],
     )
+    across = [each for each in whole.plots if each.title.startswith(f"{label}: ") and each.x_label != "ms"]
+    figures: list[Block] = [ear_chart({side: each}) if suits(each) else each for each in across]
+    points = dpoae_points(own)
+    rows = side_by_side({side: [*figures, dpoae_table(points)]})
+    shown = {each.name for each in points}
+    for series in level_series(own):
+        found = series.threshold or {}
+        blocks: list[Block] = [
+            " ".join(
+                [f"Threshold: {threshold_text(found)}."] * bool(found)
+                + list(map(settings_text, series.recordings[:1]))
+            ),
+            *[Warned(f"Check by eye. {found.get('check')}")] * bool(found.get("check")),
+            stacks({side: series}, {})[side],
+            waves_table(series),
+        ]
+        rows += side_by_side({side: blocks}, series.sound)
+        shown |= {each.name for each in series.recordings}
+    rest = [each for each in recordings if each.name not in shown]
+    rows += _alone(rest, side, drawn=not across or len(rest) <= MOST_ALONE)
+    warnings = list(dict.fromkeys(text for each in recordings for text in each.warnings))
+    notes: list[Block] = [origin.file or "", *map(Warned, warnings[:_MOST_WARNINGS])]
+    return Section(series_name(origin, None), side_by_side({side: notes}) + rows)
 
 
-def _stack(group: Sequence[RecordingResult], threshold: Mapping[str, Any] | None) -> Plot:
-    """A line runs just under the softest level that responds."""
-    plot = stack("", group)
-    marks = [Mark(each.label, each.x, each.y, each.label.endswith("*")) for each in plot.marks]
-    across = [plot.traces[0].x[0], plot.traces[0].x[-1]] if plot.traces else []
-    under = float(np.median(np.diff(np.unique([each.level_db or 0 for each in group])))) / 2
-    lines = [
-        Trace(f"{name} {level:g} dB", across, [level - under] * len(across), role)  # type: ignore[arg-type]
-        for key, name, role in (
-            ("threshold_db", "threshold", "target"),
-            ("corrected_db", "corrected", "model"),
-        )
-        if threshold and (level := threshold.get(key)) is not None
+def _alone(recordings: list[RecordingResult], side: str, drawn: bool) -> list[Row]:
+    plots = [
+        replace(plot, title=each.name) for each in recordings for plot in recording_plots(each, ())[:drawn]
     ]
-    return replace(plot, traces=plot.traces + lines, marks=marks)
+    return side_by_side({side: [*plots, metrics_table(recordings)]})

@@ -9,8 +9,11 @@ from msgspec.structs import replace
 
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import RecordingResult, Result, Waveform
+from stillear.reports.ear import same_recording, visit_label
 from stillear.views.axes import EARLIER_PENS, SERIES
-from stillear.views.words import date, is_number
+from stillear.views.words import is_number
+
+_AUDIOMETER_DB_HL = 110.0
 
 
 def recording_plots(recording: RecordingResult, earlier: Sequence[Result]) -> list[Plot]:
@@ -27,19 +30,13 @@ def recording_plots(recording: RecordingResult, earlier: Sequence[Result]) -> li
     return [response, *plots[1:]]
 
 
-def same_recording(recording: RecordingResult, visit: Result) -> RecordingResult | None:
-    """A name can outlive a change of protocol, so the sound must match too."""
-    key = (recording.name, recording.stimulus)
-    return next((each for each in visit.recordings if (each.name, each.stimulus) == key), None)
-
-
 def overlaid(plot: Plot, before: Sequence[tuple[Result, Sequence[Plot]]]) -> Plot:
     """The plot with the signals of its namesakes from the latest earlier visits."""
     labels = [trace.label for trace in plot.traces if trace.role == "signal"]
     if len(labels) > len(SERIES):
         return plot  # A stack's offsets differ from visit to visit.
     added = [
-        replace(trace, label=date(visit.started), role="earlier", low=None, high=None)
+        replace(trace, label=visit_label(visit), role="earlier", low=None, high=None)
         for visit, plots in before[:EARLIER_PENS]
         for old in plots
         if (old.title, old.x_label, old.y_label) == (plot.title, plot.x_label, plot.y_label)
@@ -50,18 +47,15 @@ def overlaid(plot: Plot, before: Sequence[tuple[Result, Sequence[Plot]]]) -> Plo
 
 
 def audiogram_plots(result: Result) -> list[Plot]:
-    """None or one. It spans an audiometer's range, so that a normal ear does not look ragged."""
-    heard = sorted((float(hz), level) for hz, level in (result.audiogram or {}).items() if is_number(level))
-    if not heard:
-        return []
-    hz, levels = (list(column) for column in zip(*heard, strict=True))
+    """None or one. An audiogram does not say how loud a tone went unheard, so that is drawn at its foot."""
+    levels = sorted((float(hz), level) for hz, level in (result.audiogram or {}).items())
+    heard = {hz: level for hz, level in levels if is_number(level)}
+    unheard = [hz for hz, _ in levels if hz not in heard]
     traces = [
-        Trace("threshold", hz, levels, style="line-points"),
-        Trace(
-            "normal range", [hz[0] / 1.2, hz[-1] * 1.2], [5.0] * 2, "noise", low=[-10.0] * 2, high=[20.0] * 2
-        ),
+        Trace("threshold", list(heard), list(heard.values()), style="line-points"),
+        Trace("no response", unheard, [_AUDIOMETER_DB_HL] * len(unheard), "noise", "points"),
     ]
-    return [Plot("Audiogram", "Hz", "dB HL", traces, log_x=True, downward=True, y_span=(-10.0, 80.0))]
+    return [Plot("Audiogram", "Hz", "dB HL", traces, log_x=True, downward=True)] * bool(levels)
 
 
 def _waveform_plot(waveform: Waveform) -> Plot:

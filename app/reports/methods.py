@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import msgspec
 
@@ -10,74 +11,119 @@ from stillear.dsp.core.kinds import Kind, kind_called
 from stillear.dsp.core.methods import span
 from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.results import ON_DETECTION, RecordingResult, Result
-from stillear.views.words import name_and_unit, number
+from stillear.views.words import counted, listed, name_and_unit, number, sound_name
+
+_MOST_GROUPS, _MOST_FILES = 12, 8
 
 
-def methods(result: Result) -> list[str]:
-    """Paragraphs. Recordings that were made alike are described together."""
+def methods(*results: Result) -> list[str]:
+    """Paragraphs, for one ear or both. Recordings that were made alike are described together."""
     groups: dict[str, list[RecordingResult]] = {}
-    for each in result.recordings:
-        if each.trials:
-            details = Details.of(each)
-            settings = (
-                details.period_s,
-                details.target_db_spl,
-                details.alpha,
-                details.control,
-                _processing(each),
-            )
-            groups.setdefault(repr((each.test, settings)), []).append(each)
-    return list(filter(None, [_opening(result), *map(_group, groups.values()), _closing(result)]))
+    for each in (each for result in results for each in result.recordings if each.trials or each.waveform):
+        details = Details.of(each)
+        # A file's markers come at slightly different rates from level to level.
+        period = details.period_s and float(f"{details.period_s:.2g}")
+        settings = (period, details.target_db_spl, details.alpha, details.control, _processing(each))
+        groups.setdefault(repr((each.test, settings)), []).append(each)
+    recorded = bool(results[0].session) and not results[0].files
+    opening = _opening(results) if results[0].simulated or recorded else _of_files(results)
+    described = [_group(each, recorded or results[0].simulated) for each in groups.values()]
+    return list(filter(None, [opening, *described[:_MOST_GROUPS], _left_out(described), _closing(results)]))
 
 
-def _opening(result: Result) -> str:
-    program = f"Stillear {result.version}".strip()
-    protocol = f", protocol “{result.protocol}”" if result.protocol else ""
-    ear = f"the {result.ear} ear" if result.ear in ("left", "right") else ""
-    if result.simulated:
+def _program(result: Result) -> str:
+    return f"Stillear {result.version}".strip()
+
+
+def _species(results: Sequence[Result]) -> list[str]:
+    stated = (each.details.get("species") for result in results for each in result.recordings)
+    return list(dict.fromkeys(filter(None, stated)))
+
+
+def _opening(results: Sequence[Result]) -> str:
+    first, sides = results[0], [each.ear for each in results if each.ear in ("left", "right")]
+    protocols = " and ".join(dict.fromkeys(f"“{each.protocol}”" for each in results if each.protocol))
+    program = _program(first) + f", protocol {protocols}" * bool(protocols)
+    ear = "each ear" if sides[1:] else f"the {sides[0]} ear" if sides else ""
+    animal = next((each for each in _species(results) if each != "human"), "")
+    if first.simulated:
+        seeds = " and ".join(str(each.seed) for each in results if each.seed is not None)
         return (
-            f"These data are simulated: {ear + ' of ' if ear else ''}a virtual listener was recorded with "
-            f"{program}{protocol}{'' if result.seed is None else f', seed {result.seed}'}."
+            f"These data are simulated: {ear and ear + ' of '}a virtual {animal or 'listener'} was recorded "
+            f"with {program}{seeds and ', seed'}{'s' * ('and' in seeds)}{seeds and ' '}{seeds}."
         )
-    verb = "analysed" if result.files or not result.session else "recorded"
-    calibrated = " Levels refer to the eardrum (IEC 60318-4 ear simulator)." * bool(result.calibration)
-    return f"Responses{' from ' + ear if ear else ''} were {verb} with {program}{protocol}.{calibrated}"
+    calibrated = " Levels refer to the eardrum (IEC 60318-4 ear simulator)." * bool(
+        first.calibration and not animal
+    )
+    source = " of ".join(filter(None, [ear, animal and f"a {animal}"]))
+    return f"Responses{source and ' from '}{source} were recorded with {program}.{calibrated}"
 
 
-def _group(recordings: Sequence[RecordingResult]) -> str:
+def _of_files(results: Sequence[Result]) -> str:
+    """Stillear knows nothing of how these were recorded, but for what the files and their user say."""
+    files = list(dict.fromkeys(Path(each).name for result in results for each in result.files))
+    count = sum(len(each.files) for each in results)
+    source = f"the file{'s' * (count > 1)} {listed(files, most=_MOST_FILES)}" if files else "data"
+    source += f" ({count:,} in all)" * (count > len(files))
+    verb = "replayed and analysed" if results[0].session else "analysed"
+    species = listed([f"a {each}" for each in _species(results)], most=5)
+    return " ".join(
+        [
+            f"{_program(results[0])} {verb} {source}, which it did not record.",
+            f"The analysis took the species to be {species}." if species else "The species is not stated.",
+            "Levels and times are as the data and the options give them.",
+        ]
+    )
+
+
+def _left_out(paragraphs: Sequence[str]) -> str:
+    more = len(paragraphs) - _MOST_GROUPS
+    return f"Another {counted(more, 'group')} of recordings had other settings, which --json gives." * (
+        more > 0
+    )
+
+
+def _group(recordings: Sequence[RecordingResult], recorded: bool) -> str:
     first = recordings[0]
     kind, details = _kind(first).title, Details.of(first)
-    stimuli = _stimuli(each.stimulus for each in recordings)
-    names = ", ".join(each.name for each in recordings)
+    stimuli = _stimuli(sound_name(each.stimulus) for each in recordings)
+    names = listed(list(dict.fromkeys(each.name for each in recordings)), most=_MOST_FILES)
     opening = (
-        f"{kind} were recorded with these stimuli: {stimuli}"
+        f"{kind} were {'recorded with' if recorded else 'evoked by'} these stimuli: {stimuli}"
         if stimuli
-        else f"{kind} ({names}) were averaged"
+        else f"{kind} ({names}) were analysed"
     )
-    if details.period_s:
-        opening += f". The rate was {number(1 / details.period_s)} presentations a second"
+    if rates := span(1 / period for each in recordings if (period := Details.of(each).period_s)):
+        opening += f". The rate was {rates} presentations a second"
     if details.control:
         opening += ". As a control, the sound was kept from the ear"
-    trials = span(each.trials for each in recordings)
+    trials, noise = (
+        span(each.trials or None for each in recordings),
+        span(each.residual_noise_nv for each in recordings),
+    )
     rejected = sum(each.rejected for each in recordings)
-    outcome = f"{'Each' if len(recordings) > 1 else 'The'} average holds {trials} presentations"
-    if noise := span(each.residual_noise_nv for each in recordings):
-        outcome += f", with a residual noise of {noise} nV"
-    outcome += f"; {number(rejected)} more were rejected." if rejected else "."
-    return " ".join([f"{opening}.", *_processing(first), *_stopping(recordings), outcome])
+    outcome = ""
+    if trials:
+        outcome = f"{'Each' if len(recordings) > 1 else 'The'} average holds {trials} presentations"
+        outcome += f", with a residual noise of {noise} nV" * bool(noise)
+        outcome += f"; {number(rejected)} more were rejected." if rejected else "."
+    return " ".join([f"{opening}.", *_processing(first), *_stopping(recordings), outcome]).strip()
 
 
 def _stimuli(labels: Iterable[str]) -> str:
     """A sound at several levels is named once."""
-    levels: dict[tuple[str, str], list[str]] = {}
+    levels: dict[tuple[str, str], list[tuple[str, str]]] = {}
     for label in dict.fromkeys(filter(None, labels)):
-        match = re.fullmatch(r"(.*, )([-\d./]+)( dB \w+)", label)
-        sound, level, unit = match.groups() if match else (label, "", "")
-        levels.setdefault((sound, unit), []).append(level)
-    return "; ".join(
-        sound + " and ".join(filter(None, [", ".join(each[:-1]), each[-1]])) + unit
-        for (sound, unit), each in levels.items()
-    )
+        match = re.fullmatch(r"(.*, )([-\d./]+)( dB \w+)(?: \(([-\d.]+) dB nHL\))?", label)
+        sound, level, unit, nhl = match.groups("") if match else (label, "", "", "")
+        levels.setdefault((sound, unit), []).append((level, nhl))
+    named = []
+    for (sound, unit), pairs in levels.items():
+        if all(re.fullmatch(r"-?\d+(\.\d+)?", level) for level, _ in pairs):
+            pairs.sort(key=lambda pair: float(pair[0]))
+        own, in_nhl = (listed(column, most=len(pairs)) for column in zip(*pairs, strict=True))
+        named.append(sound + own + unit + f" ({in_nhl} dB nHL)" * all(nhl for _, nhl in pairs))
+    return "; ".join(named)
 
 
 def _kind(recording: RecordingResult) -> Kind:
@@ -104,7 +150,7 @@ def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
             reached = sum(each.stop == "target" for each in recordings) - early
             others = f", and {early} as soon as a response was detected" * bool(early)
             sentences.append(
-                f"Recording was set to stop at a residual noise of {targets} {unit}; "
+                f"Averaging was set to stop at a residual noise of {targets} {unit}; "
                 f"{reached} of {len(recordings)} stopped on target{others}."
             )
     if alpha := details[0].alpha:
@@ -112,15 +158,21 @@ def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
     return sentences
 
 
-def _closing(result: Result) -> str:
+def _closing(results: Sequence[Result]) -> str:
     sentences = []
-    if corrected := [each.name for each in result.recordings if each.corrected]:
-        sentences.append(
-            f"The operator corrected the picks of {', '.join(corrected)}; the automatic ones are given too."
-        )
-    if result.loudness:
+    corrected = [
+        each.name + f" ({result.ear} ear)" * (len(results) > 1)
+        for result in results
+        for each in result.recordings
+        if each.corrected
+    ]
+    if corrected:
+        sentences.append(f"The picks of {listed(corrected, most=20)} were corrected by eye.")
+    if by_eye := sum(bool(each.get("corrected")) for result in results for each in result.thresholds):
+        sentences.append(f"Of the thresholds, {by_eye} {'was' if by_eye == 1 else 'were'} set by eye.")
+    if any(each.loudness for each in results):
         sentences.append("Loudness growth was estimated from the responses, after Silva & Epstein (2010).")
-    if result.profile:
+    if any(each.profile for each in results):
         sentences.append(
             "The profile compares these measurements with simulations of the same stimuli in the auditory "
             "periphery model of Verhulst et al. (2018), after Keshishzadeh (2021)."

@@ -1,7 +1,6 @@
 """A stored session as the profiler takes it, with its baseline and the other ear of its visit."""
 
 import contextlib
-import datetime
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from stillear.dsp.results import Result
 from stillear.profiler import evidence
 from stillear.profiler.case import Case, recorded
 from stillear.profiler.norms import read_norms
+from stillear.stored.beside import siblings, started
 
 _VIRTUAL_NORMS_UNUSED = "The norms come from virtual listeners, so they are not used for a real one."
 _BASELINE_REMEDY = "Give --baseline the folder of a complete, earlier session of this ear."
@@ -34,11 +34,9 @@ def case_of(
     first = _most_alike(case, earlier)
     if baseline:
         first = named_baseline(baseline, folder.info)
-    elif named := folder.info.baseline:
-        # The two may have been moved together since.
-        moved = folder.path.parent / Path(named).name
+    elif named := folder.named_baseline():
         try:
-            first = named_baseline(Path(named) if Path(named).exists() else moved, folder.info)
+            first = named_baseline(named, folder.info)
         except InputError as error:
             first, case = None, replace(case, warnings=[*case.warnings, f"There is no baseline. {error}"])
     return replace(
@@ -63,8 +61,8 @@ def named_baseline(path: Path, info: SessionInfo) -> Case:
     for wrong, problem in (
         (then.ear != info.ear, f"is of the {then.ear} ear"),
         (then.simulated != info.simulated, f"is of a {'virtual' if then.simulated else 'real'} listener"),
-        (_started(then) >= _started(info), "is not earlier than this session"),
-        (result is None or not result.complete, "ended early"),
+        (started(then) >= started(info), "is not earlier than this session"),
+        (result is None or not result.whole, "ended early"),
     ):
         if wrong:
             raise InputError(f"The baseline {path} {problem}. {_BASELINE_REMEDY}")
@@ -74,7 +72,7 @@ def named_baseline(path: Path, info: SessionInfo) -> Case:
 def session_of_ear(path: Path, ear: str) -> Path:
     """That session if it is of this ear, or else the last that its visit has of this ear."""
     named = SessionFolder(path)
-    alike = [each for each in _siblings(named) if (each.info.visit, each.info.ear) == (named.info.visit, ear)]
+    alike = [each for each in siblings(named) if (each.info.visit, each.info.ear) == (named.info.visit, ear)]
     if named.info.ear != ear and not alike:
         raise InputError(f"The visit of the baseline {path} has no {ear} ear. Run each ear by itself.")
     return path if named.info.ear == ear else alike[-1].path
@@ -88,7 +86,7 @@ def _alone(folder: SessionFolder, result: Result | None) -> Case:
         ear=info.ear,
         conditions=recorded(conditions, result.recordings) if result else conditions,
         recordings=result.recordings if result else (),
-        complete=result is None or result.complete,
+        complete=result is None or result.whole,
         audiogram=info.hearing_levels(),
         age=info.age,
         sex=info.sex,
@@ -102,32 +100,16 @@ def _alone(folder: SessionFolder, result: Result | None) -> Case:
     )
 
 
-def _siblings(session: SessionFolder) -> list[SessionFolder]:
-    """This person's other sessions, in order. A virtual listener is never set beside a real one."""
-    now, folders = session.info, []
-    home = session.path.resolve().parent
-    # "s01" and "S01" are one person, whose folders differ on some systems.
-    homes = [each for each in home.parent.glob("*") if each.name.casefold() == home.name.casefold()] or [home]
-    for path in (file.parent for each in homes for file in each.glob("*/session.json")):
-        # Another session's damage must not cost this one its profile.
-        with contextlib.suppress(InputError, OSError, ValueError):
-            then = (folder := SessionFolder(path)).info
-            same = (then.subject.casefold(), then.simulated) == (now.subject.casefold(), now.simulated)
-            if same and path != session.path.resolve():
-                folders.append((_started(then), folder))
-    return [folder for _, folder in sorted(folders, key=lambda each: each[0])]
-
-
 def _earlier(session: SessionFolder) -> Iterator[Case]:
     """Those of them that are complete, and began no later than this one. Of a pair, the right comes first."""
     now = session.info
-    for folder in _siblings(session):
+    for folder in siblings(session):
         with contextlib.suppress(InputError, OSError):
             then = folder.info
             before = (
-                then.ear == "right" if now.pair and then.pair == now.pair else _started(then) <= _started(now)
+                then.ear == "right" if now.pair and then.pair == now.pair else started(then) <= started(now)
             )
-            if before and (result := folder.read_result()).complete:
+            if before and (result := folder.read_result()).whole:
                 yield _alone(folder, result)
 
 
@@ -158,7 +140,3 @@ def _beside(case: Case, other: Case) -> Case:
         return with_norms(other, other.norms)
     except InputError:
         return replace(other, norms=None)
-
-
-def _started(info: SessionInfo) -> float:
-    return datetime.datetime.fromisoformat(info.started).timestamp()

@@ -1,7 +1,7 @@
 """Stored sessions: finding them, and working their results out again from the log and the raw data."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,13 +18,17 @@ from stillear.configs.listener import Listener
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.scales import threshold_scales, with_scale
 from stillear.dsp.core.step import Step
-from stillear.dsp.errors import InputError
+from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.profile import read_profile, read_truth
 from stillear.dsp.results import Result
+from stillear.stored.beside import other_ear, siblings, started
 from stillear.stored.judgements import with_session_loudness
 
 if TYPE_CHECKING:
     from stillear.profiler.listener import Profiler
+    from stillear.reports.ear import Ear
+
+_REDOING = "Its end is not known here: `stillear report` brings this page up to date."
 
 
 def find_sessions(paths: Iterable[Path | str]) -> list[Path]:
@@ -90,7 +94,7 @@ def _with_profile(folder: SessionFolder, result: Result, revised_too: bool) -> R
         problem = "the model's predictions are for the session's own settings"
     else:
         try:
-            profile = profiler_for(folder).update(result.recordings, final=True, complete=result.complete)
+            profile = profiler_for(folder).update(result.recordings, final=True, complete=result.whole)
             return msgspec.structs.replace(result, profile=msgspec.to_builtins(profile))
         except InputError as error:
             problem = str(processes.explain(error)).rstrip(".")
@@ -130,7 +134,13 @@ def load_result(path: Path | str) -> Result:
 def _stored_result(folder: SessionFolder) -> Result:
     result = _with_scales(folder.read_result())
     check_profile(result, folder.result_path)
-    return result
+    # An earlier release stored neither of these.
+    if not (result.complete or result.unfinished):
+        with contextlib.suppress(InputError, OSError):
+            result = msgspec.structs.replace(
+                result, unfinished=recorded_state(folder, epochs=False).unfinished()
+            )
+    return msgspec.structs.replace(result, files=result.files or folder.replayed_files())
 
 
 def _with_scales(result: Result) -> Result:
@@ -155,22 +165,98 @@ def check_profile(result: Result, file: Path) -> None:
 
 
 def store(folder: SessionFolder, result: Result) -> None:
-    """Write `result.json` and `report.html`."""
-    from stillear.reports.session import write_report
-
+    """Write `result.json` and `report.html`, and the other reports that show this session."""
     folder.write_result(result)
-    write_report(result, folder.report_path, earlier_results(folder))
+    _write_reports(folder, result)
+
+
+def _write_reports(folder: SessionFolder, result: Result) -> None:
+    write_session_report(folder, result, folder.report_path)
+    for other in siblings(folder):
+        later = started(other.info) > started(folder.info)
+        if (later or other.info.visit == folder.info.visit) and other.report_path.exists():
+            # Another session's damage must not cost this one its ending.
+            with contextlib.suppress(InputError, Fault, OSError):
+                write_session_report(other, _stored_result(other), other.report_path, known=result)
+
+
+def write_session_report(
+    folder: SessionFolder, result: Result, path: Path, known: Result | None = None
+) -> None:
+    """With its visit's other ear. `known` is a result that need not be read, if it is that ear's."""
+    from stillear.reports.session import write_visit_report
+
+    ears = [_with_history(folder, result)]
+    if other := other_ear(folder):
+        with contextlib.suppress(InputError, OSError):
+            if not (known and Path(known.session or "").resolve() == other.path.resolve()):
+                known = _ended_result(other)
+            ears.append(_with_history(other, known))
+    write_visit_report(ears, path)
+
+
+def _ended_result(folder: SessionFolder) -> Result:
+    """Raises InputError while it is being recorded."""
+    if not folder.result_path.exists():
+        with folder.locked():
+            pass
+    return load_result(folder.path)
+
+
+def _with_history(folder: SessionFolder, result: Result) -> "Ear":
+    from stillear.reports.ear import Ear
+
+    baseline = None
+    if named := folder.named_baseline():
+        with contextlib.suppress(InputError, OSError):
+            baseline = _stored_result(SessionFolder(named))
+    return Ear.of(result, earlier_results(folder), baseline)
+
+
+@contextlib.contextmanager
+def redoing(folder: SessionFolder, steps: Sequence[str]) -> Iterator[None]:
+    """Meanwhile the report says that these steps are being redone, as a killed run could not say so."""
+
+    def report(redone: Sequence[str]) -> None:
+        with contextlib.suppress(InputError, Fault, OSError):
+            result = _stored_result(folder)
+            if redone:
+                left = {**dict.fromkeys(redone, "redo cut short"), **result.unfinished}
+                result = msgspec.structs.replace(result, complete=False, unfinished=left, ended=_REDOING)
+            _write_reports(folder, msgspec.structs.replace(result, session=str(folder.path)))
+
+    if steps:
+        report(steps)
+    try:
+        yield
+    except (InputError, Fault):
+        report(())
+        raise
+
+
+def compare_again(folder: SessionFolder) -> None:
+    """After a correction, mend the stored profiles that were compared with this session."""
+    from stillear.profiler.listener import Profiler
+    from stillear.stored.cases import case_of
+
+    for other in siblings(folder):
+        with contextlib.suppress(InputError, Fault, OSError):
+            old = read_profile((result := _stored_result(other)).profile)
+            compared = [each.against for each in (old.change, old.ears) if each] if old else []
+            if old and f"{folder.info.ear} {folder.info.visit}" in compared:
+                with other.locked():
+                    profiler = Profiler(case_of(other, result))
+                    if new := profiler.update(result.recordings, final=True, complete=result.whole):
+                        profile = msgspec.to_builtins(msgspec.structs.replace(new, wait_s=old.wait_s))
+                        store(other, msgspec.structs.replace(result, profile=profile))
 
 
 def earlier_results(session: SessionFolder) -> list[Result]:
-    """Of this ear's sessions in the folders beside it. A simulated ear is never set beside a real one."""
-    now, results = session.info, []
-    for path in session.path.resolve().parent.glob("*/session.json"):
-        # Another session's damage must not cost this one its report.
-        with contextlib.suppress(InputError, OSError):
-            other = SessionFolder(path.parent)
-            then = other.info
-            same_ear = (then.subject.casefold(), then.ear) == (now.subject.casefold(), now.ear)
-            if same_ear and then.simulated == now.simulated and then.started < now.started:
+    """Of this ear's sessions in the folders beside it."""
+    results = []
+    for other in siblings(session):
+        if other.info.ear == session.info.ear and started(other.info) < started(session.info):
+            # Another session's damage must not cost this one its report.
+            with contextlib.suppress(InputError, OSError):
                 results.append(_stored_result(other))
     return [each for each in results if each.recordings]

@@ -138,7 +138,7 @@ def _axis(values: Floats, log: bool, margin: float, flipped: bool = False) -> Ax
 def _ticks(axis: Axis, most: int, data: Floats, measured: Floats | None = None) -> list[tuple[float, str]]:
     most = max(2, most)
     if not axis.log:
-        values = _round_steps(axis.low, axis.high, most)
+        values = round_steps(axis.low, axis.high, most)
         if np.all(data % 1 == 0):  # There is no half of an ear, or of a trial.
             values = [value for value in values if abs(value - round(value)) < 1e-9]
     elif measured is not None and 1 < len(measured) <= 12:
@@ -153,7 +153,7 @@ def _ticks(axis: Axis, most: int, data: Floats, measured: Floats | None = None) 
     return [(float(axis.place(value)), f"{value + 0.0:.6g}") for value in values]
 
 
-def _round_steps(low: float, high: float, most: int) -> list[float]:
+def round_steps(low: float, high: float, most: int) -> list[float]:
     """The finest steps of 1, 2 or 5 that give no more ticks than asked, but at least two."""
     power = 10.0 ** math.floor(math.log10((high - low) / most))
     chosen: list[float] = []
@@ -178,5 +178,5 @@ def _decades(axis: Axis, most: int) -> list[float]:
     return (
         values[:: math.ceil(len(values) / most)]
         if values
-        else _round_steps(10**axis.low, 10**axis.high, most // 2 + 1)
+        else round_steps(10**axis.low, 10**axis.high, most // 2 + 1)
     )

@@ -50,12 +50,6 @@ def thresholds_table(result: Result) -> Table:
     return Table("Thresholds", ["Series", "Threshold", ""], rows)
 
 
-def is_stacked(recordings: Sequence[RecordingResult]) -> bool:
-    """Whether they are ABRs of a level series."""
-    levels = {each.level_db for each in recordings}
-    return len(levels) > 1 and None not in levels and all(each.test == "abr" for each in recordings)
-
-
 def settings_text(recording: RecordingResult) -> str:
     band, window = (recording.details.get(key) for key in ("band_hz", "window_ms"))
     if not (band and window):

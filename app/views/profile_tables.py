@@ -1,34 +1,43 @@
 """A profile's plain measures: their standing, their change, and the two ears side by side."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 
-from stillear.dsp.profile import MeasureChange, Profile, Standing
+from stillear.dsp.profile import Comparison, MeasureChange, Profile, Standing
 from stillear.views.tables import Table
 from stillear.views.words import MISSING, frequency, name_and_unit, quantity
 
 
 def measure_tables(profile: Profile) -> list[Table]:
-    return [each for each in _tables(profile) if each.rows]
+    tables = [
+        standing_table(profile),
+        _comparison_table("Change since the baseline", ["Before", "Now", "Change"], profile.change),
+        _comparison_table("Against the other ear", ["Other", "This", "Difference"], profile.ears),
+    ]
+    return [each for each in tables if each.rows]
 
 
-def _tables(profile: Profile) -> Iterator[Table]:
+def standing_table(profile: Profile) -> Table:
     standing = [each for each in profile.standing if each.percentile is not None or each.usual_db is not None]
     columns: dict[str, Callable[[Standing], str | None]] = {
         "Measure": lambda each: measure_name(each.recording, each.metric),
-        "Value": lambda each: quantity(each.value_uv, "µV"),
+        "Value": lambda each: _amplitude(each.value_uv),
         "Percentile": percentile,
-        "Norms' median": lambda each: None if each.median_uv is None else quantity(each.median_uv, "µV"),
+        "Norms' median": lambda each: None if each.median_uv is None else _amplitude(each.median_uv),
         "Usual for age, sex": _usual,
     }
     shown = {name: cell for name, cell in columns.items() if any(map(cell, standing))}
     rows = [[cell(each) or MISSING for cell in shown.values()] for each in standing]
-    yield Table("Standing among young normal listeners", list(shown), rows)
-    for found, title, header in (
-        (profile.change, "Change since the baseline", ["Before", "Now", "Change"]),
-        (profile.ears, "Against the other ear", ["Other", "This", "Difference"]),
-    ):
-        rows = [_change_row(each) for each in found.measures] if found else []
-        yield Table(title, ["Measure", *header, "Error SD", ""], rows)
+    return Table("Standing among young normal listeners", list(shown), rows)
+
+
+def _comparison_table(title: str, header: Sequence[str], found: Comparison | None) -> Table:
+    rows = [_change_row(each) for each in found.measures] if found else []
+    return Table(title, ["Measure", *header, "Error SD", ""], rows)
+
+
+def _amplitude(value_uv: float) -> str:
+    """No recording resolves less than a nanovolt."""
+    return quantity(round(value_uv, 3), "µV")
 
 
 def percentile(standing: Standing) -> str | None:
@@ -39,7 +48,7 @@ def percentile(standing: Standing) -> str | None:
 
 def _usual(standing: Standing) -> str | None:
     if standing.usual_uv is not None:
-        return quantity(standing.usual_uv, "µV")
+        return _amplitude(standing.usual_uv)
     return None if standing.usual_db is None else f"{standing.usual_db:+.1f} dB"
 
 
@@ -54,12 +63,7 @@ def measure_name(recording: str, metric: str) -> str:
 
 
 def _change_row(each: MeasureChange) -> list[str]:
-    unit = "dB HL" if each.metric.startswith("hl_") else name_and_unit(each.metric)[1]
-    cells = [
-        measure_name(each.recording, each.metric),
-        quantity(each.before, unit),
-        quantity(each.after, unit),
-    ]
+    cells = [measure_name(each.recording, each.metric), *before_and_after(each)]
     if each.change_db is None:
         return [*cells, MISSING, MISSING, "in the noise"]
     return [
@@ -68,3 +72,8 @@ def _change_row(each: MeasureChange) -> list[str]:
         f"{each.sd_db:.1f} dB",
         "beyond error" * bool(each.beyond_error),
     ]
+
+
+def before_and_after(each: MeasureChange) -> list[str]:
+    unit = "dB HL" if each.metric.startswith("hl_") else name_and_unit(each.metric)[1]
+    return [_amplitude(at) if unit == "µV" else quantity(at, unit) for at in (each.before, each.after)]

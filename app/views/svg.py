@@ -8,7 +8,7 @@ from stillear.dsp.plots import Plot
 from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out
 
-_WIDTH, _HEIGHT = 460, 250
+WIDTH, _HEIGHT = 460, 250
 _TOP, _BOTTOM, _LETTER = 8, 44, 8.6
 
 
@@ -19,7 +19,7 @@ class _Frame:
         self.height = max(_HEIGHT, min(48 * len(chart.stack) + _TOP + _BOTTOM, 720))
         self.left = 30 + round(_LETTER * max([3, *(len(label) for _, label in chart.y_ticks)]))
         self.right = (
-            _WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))
+            WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))
         )
         self.bottom = self.height - _BOTTOM
         longest = _LETTER * max([0, *(len(label) for _, label in chart.x_ticks)])
@@ -40,10 +40,11 @@ class _Frame:
 
 def figure(plot: Plot, ear: str | None = None) -> Markup:
     """A `<figure>` with its title and legend. On an audiogram the left ear's points are crosses."""
-    caption = f"<figcaption>{_safe(plot.title)}</figcaption>"
     chart = lay_out(plot, 8, 7)
     if chart is None:
-        return Markup(f'<figure>{caption}<p class="quiet">No data.</p></figure>')
+        return Markup(
+            f'<figure><figcaption>{safe(plot.title)}</figcaption><p class="quiet">No data.</p></figure>'
+        )
     frame = _Frame(chart)
     symbol = ("cross" if ear == "left" else "ring") if plot.downward else "dot"
     parts = _axes(plot, chart, frame)
@@ -52,27 +53,40 @@ def figure(plot: Plot, ear: str | None = None) -> Markup:
     ordered = sorted(chart.curves, key=lambda each: each.pen == "noise")
     parts += [_curve(curve, chart.base, frame, symbol) for curve in ordered]
     for curve in chart.stack:
-        parts.append(_text(frame.right + 5, frame.y(curve.y[-1]) + 4, curve.trace.label[:16], "start"))
+        parts.append(text(frame.right + 5, frame.y(curve.y[-1]) + 4, curve.trace.label[:16], "start"))
     for mark, x, y in chart.marks:
         # An operator's pick points up from below, so that it never hides the automatic one.
         side, kind = (1, "pick corrected") if mark.corrected else (-1, "pick")
         arrow = f"M{frame.x(x)},{frame.y(y) + 3 * side}l-3.5,{6 * side}h7z"
         name = mark.label.removesuffix("*") + " corrected" if mark.corrected else mark.label
-        label = _text(frame.x(x), frame.y(y) + (22 if mark.corrected else -12), name, "middle")
+        label = text(frame.x(x), frame.y(y) + (22 if mark.corrected else -12), name, "middle")
         parts.append(f'<g class="{kind}"><path d="{arrow}"/>{label}</g>')
     legend = "".join(map(_legend_entry, chart.legend)) if len(chart.legend) > 1 else ""
+    return framed(plot.title, "".join(parts), frame.height, legend)
+
+
+def framed(title: str, drawing: str, height: int, legend: str, kind: str = "") -> Markup:
+    """A drawing as a `<figure>` of that class. The drawing and the legend are markup already."""
     return Markup(
-        f'<figure>{caption}<svg class="plot" viewBox="0 0 {_WIDTH} {frame.height}" role="img" '
-        f'aria-label="{_safe(plot.title)}">{"".join(parts)}</svg><p class="legend">{legend}</p></figure>'
+        f'<figure class="{kind}"><figcaption>{safe(title)}</figcaption>'
+        f'<svg class="plot" viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{safe(title)}">'
+        f'{drawing}</svg><p class="legend">{legend}</p></figure>'
     )
 
 
-def _safe(text: str) -> str:
-    return str(escape(one_line(text)))
+def safe(words: str) -> str:
+    return str(escape(one_line(words)))
 
 
-def _text(x: float, y: float, text: str, anchor: str) -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{_safe(text)}</text>'
+def text(x: float, y: float, words: str, anchor: str, pen: str = "") -> str:
+    styled = f' class="{safe(pen)}"' * bool(pen)
+    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}"{styled}>{safe(words)}</text>'
+
+
+def swatch(pen: str, label: str, shape: str = '<path d="M0,5h20"/>') -> str:
+    """An entry of a legend."""
+    picture = f'<svg width="20" height="10" overflow="visible"><g class="{pen}">{shape}</g></svg>'
+    return f"<span>{picture}{safe(label)}</span>"
 
 
 def _axes(plot: Plot, chart: Chart, frame: _Frame) -> list[str]:
@@ -83,16 +97,16 @@ def _axes(plot: Plot, chart: Chart, frame: _Frame) -> list[str]:
     parts = [
         f'<path class="grid" d="{grid}"/>',
         f'<path class="axis" d="M{frame.left},{_TOP}V{frame.bottom}H{frame.right}{ticks}"/>',
-        _text((frame.left + frame.right) / 2, frame.height - 5, plot.x_label, "middle"),
-        f'<g transform="rotate(-90)">{_text(-(_TOP + frame.bottom) / 2, 12, plot.y_label, "middle")}</g>',
+        text((frame.left + frame.right) / 2, frame.height - 5, plot.x_label, "middle"),
+        f'<g transform="rotate(-90)">{text(-(_TOP + frame.bottom) / 2, 12, plot.y_label, "middle")}</g>',
     ]
     parts += [
-        _text(frame.left - 6, frame.y(y) + 4, label.replace("-", "−"), "end") for y, label in chart.y_ticks
+        text(frame.left - 6, frame.y(y) + 4, label.replace("-", "−"), "end") for y, label in chart.y_ticks
     ]
     for x, label in chart.x_ticks:
-        text = _text(frame.x(x), frame.bottom + 19, label, "end" if frame.slanted else "middle")
+        tick = text(frame.x(x), frame.bottom + 19, label, "end" if frame.slanted else "middle")
         turn = f"rotate(-40 {frame.x(x)} {frame.bottom + 12})"
-        parts.append(f'<g transform="{turn}">{text}</g>' if frame.slanted else text)
+        parts.append(f'<g transform="{turn}">{tick}</g>' if frame.slanted else tick)
     return parts
 
 
@@ -138,10 +152,10 @@ def _curve(curve: Curve, base: float, frame: _Frame, symbol: str) -> str:
 def _legend_entry(curve: Curve) -> str:
     if curve.trace.style == "bars" or (curve.band and curve.pen == "noise"):
         kind = "bar" if curve.trace.style == "bars" else "band"
-        swatch = f'<rect class="{kind} {curve.pen}" width="20" height="10"/>'
+        shape = f'<rect class="{kind} {curve.pen}" width="20" height="10"/>'
     elif curve.trace.style == "points":
         kind = "dot" if curve.trace.role == "signal" else "ring"
-        swatch = f'<circle class="{kind} {curve.pen}" cx="10" cy="5" r="3.6"/>'
+        shape = f'<circle class="{kind} {curve.pen}" cx="10" cy="5" r="3.6"/>'
     else:
-        swatch = f'<path class="line {curve.pen}" d="M0,5h20"/>'
-    return f'<span><svg width="20" height="10">{swatch}</svg>{_safe(curve.trace.label)}</span>'
+        shape = f'<path class="line {curve.pen}" d="M0,5h20"/>'
+    return swatch("", curve.trace.label, shape)

@@ -11,8 +11,10 @@ from stillear.views.words import (
     MISSING,
     STOPS,
     describe,
+    estimate,
     frequency,
     is_number,
+    metric_from,
     name_and_unit,
     number,
     quantity,
@@ -27,24 +29,37 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
 
 
+_NOISES = {"noise_db_spl": "dB SPL", "noise_db": "dB"}
+
+
 def residual_noise(recording: RecordingResult) -> str:
-    """In nV for the EEG, in dB SPL for the microphone."""
-    if recording.residual_noise_nv is None and "noise_db_spl" in recording.metrics:
-        return quantity(recording.metrics["noise_db_spl"].value, "dB SPL")
+    """In nV for the EEG, in dB for the microphone."""
+    for key, unit in _NOISES.items():
+        if recording.residual_noise_nv is None and key in recording.metrics:
+            return quantity(recording.metrics[key].value, unit)
     return quantity(recording.residual_noise_nv, "nV")
+
+
+def has_target(recording: RecordingResult) -> bool:
+    aims = (value for key, value in recording.details.items() if key.startswith("target_"))
+    return recording.stop in ("target", "limit") or any(aims)
+
+
+def missed_target(recording: RecordingResult) -> bool:
+    return recording.stop != "target" and (has_target(recording) or recording.stop in ("operator", "fault"))
 
 
 def stop_reason(recording: RecordingResult) -> str:
     return "stopped on detection" if recording.stop_detail == ON_DETECTION else STOPS[recording.stop]
 
 
-def bound_sentence(recording: RecordingResult) -> str:
+def bound_sentence(recording: RecordingResult, explained: bool = True) -> str:
     """What a recording without a response excludes. Empty if it has no bound."""
     if (bound := recording.upper_bound) is None:
         return ""
     name, unit = name_and_unit(bound.metric)
     sentence = f"{name} is under {quantity(bound.value, unit)}, with 95% confidence."
-    if bound.value >= bound.absent_below:
+    if explained and bound.value >= bound.absent_below:
         sentence += f' "Absent" needs under {quantity(bound.absent_below, unit)}.'
     return sentence
 
@@ -60,12 +75,37 @@ def effort(recording: RecordingResult) -> str:
 def findings(result: Result) -> list[Table]:
     """What the recordings show together."""
     tables = [
-        Table("Derived metrics", ["Metric", "Value", "95% interval", ""], metric_rows(result.derived)),
+        Table("Across recordings", ["Measure", "Value", "95% interval", ""], metric_rows(result.derived)),
         records_table("Thresholds", [_threshold_record(each) for each in result.thresholds]),
-        *free_tables("Emissions", result.emissions),
+        *emission_tables(result.emissions or {}),
         *loudness_tables(result.loudness),
     ]
     return [table for table in tables if table.rows]
+
+
+def emission_tables(emissions: Mapping[str, Any]) -> list[Table]:
+    """Whether the rig's own distortion was measured is for the methods to say."""
+    thresholds = [
+        [
+            ", ".join(
+                filter(
+                    None,
+                    [each.get("series"), frequency(each["f2_hz"] or 0), "swept" * (each["tones"] == "swept")],
+                )
+            ),
+            *(estimate(metric_from(each[f"{rule}_db_spl"]), "dB SPL") for rule in ("cubic", "linear")),
+            each["note"],
+        ]
+        for each in emissions.get("thresholds", ())
+    ]
+    return [
+        Table(
+            "DPOAE thresholds: L2, with its 95% interval",
+            ["f2", "By a cubic fit", "By a line", ""],
+            thresholds,
+        ),
+        records_table("Probe checks", emissions.get("probe_checks", ())),
+    ]
 
 
 def loudness_tables(part: Mapping[str, Any] | None) -> list[Table]:
@@ -93,7 +133,9 @@ def metric_rows(metrics: Mapping[str, Metric], remark: str = "") -> list[list[st
 
 def recording_rows(recording: RecordingResult) -> list[list[str]]:
     """But for the noise, which `residual_noise` gives."""
-    found = {key: metric for key, metric in recording.metrics.items() if key != "noise_db_spl"}
+    found = {key: metric for key, metric in recording.metrics.items() if key not in _NOISES}
+    if found.get("harmonic1_uv") == found.get("efr_uv"):  # It has only that one.
+        found.pop("harmonic1_uv", None)
     return metric_rows(found) + metric_rows(recording.corrected, "corrected")
 
 

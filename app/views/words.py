@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stillear.dsp.core.methods import MISSING as MISSING
 from stillear.dsp.core.methods import is_number as is_number
 from stillear.dsp.core.methods import number as number
+from stillear.dsp.kinds.oae.lines import SILENCE_DB
 from stillear.dsp.results import Metric, Result
 from stillear.dsp.snapshot import Snapshot
 
@@ -28,15 +29,44 @@ _UNITS = {
     "_db_spl": "dB SPL", "_percent": "%", "_db_nhl": "dB nHL", "_db_hl": "dB HL", "_ppm": "ppm", "_deg": "°",
     "_rad": "rad", "_uv": "µV", "_nv": "nV", "_ms": "ms", "_hz": "Hz", "_db": "dB", "_pa": "Pa", "_s": "s",
 }  # fmt: skip
+# The decimal places that mean something, however narrow an interval is.
+_FINEST = {"dB SPL": 1, "dB peSPL": 1, "dB nHL": 1, "dB HL": 1, "ms": 2}
 _TERMS = {
-    "abr": "ABR", "dpoae": "DPOAE", "eeg": "EEG", "efr": "EFR", "inex": "INEX", "ohc": "OHC", "ram": "RAM",
+    "abr": "ABR", "dpoae": "DPOAE", "eeg": "EEG", "efr": "EFR", "ffr": "FFR", "assr": "ASSR",
+    "inex": "INEX", "ohc": "OHC", "ram": "RAM",
     "rms": "RMS", "sd": "SD", "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II",
     "wave3": "wave III", "wave4": "wave IV", "wave5": "wave V",
 }  # fmt: skip
 
 
 def quantity(value: object, unit: str) -> str:
-    return f"{number(value)} {unit}".rstrip() if is_number(value) else MISSING
+    if not is_number(value):
+        return MISSING
+    return f"{number(_rounded(value, unit))} {unit}".rstrip()
+
+
+def _rounded(value: float, unit: str) -> float:
+    finest = _FINEST.get(unit)
+    return value if finest is None else round(value, finest) + 0.0
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Such as "a, b and c", or "a, b and 5 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most + 1 else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def sentence(clause: str) -> str:
+    return clause and f"{clause[0].upper()}{clause[1:].rstrip('.')}."
+
+
+def sound_name(stimulus: str) -> str:
+    """With its levels to a tenth of a decibel."""
+    return re.sub(r"\d+\.\d\d+(?= dB)", lambda level: f"{round(float(level[0]), 1):g}", stimulus)
 
 
 def percent(fraction: object) -> str:
@@ -117,10 +147,27 @@ def value_and_interval(metric: Metric, unit: str) -> tuple[str, str]:
     value, low, high = metric.value, metric.low, metric.high
     if not (is_number(low) and is_number(high)):
         return quantity(value, unit), ""
+    if unit == "dB SPL" and low <= SILENCE_DB:  # It may not be there at all.
+        heard = is_number(value) and value > SILENCE_DB
+        return quantity(value, unit) if heard else MISSING, f"under {high:z.1f}"
     if not (is_number(value) and 1e-6 < high - low < 1e6):
         return quantity(value, unit), f"{number(low)} to {number(high)}"
-    places = max(0, 1 - math.floor(math.log10((high - low) / 2)))
+    places = _places(high - low, unit)
     return f"{value:z,.{places}f} {unit}".rstrip(), f"{low:z,.{places}f} to {high:z,.{places}f}"
+
+
+def _places(width: float, unit: str) -> int:
+    return min(max(0, 1 - math.floor(math.log10(width / 2))), _FINEST.get(unit, 9))
+
+
+def give_or_take(metric: Metric, unit: str) -> str:
+    """Such as "5.79 ± 0.27 ms", by the farther end of the 95% interval."""
+    value, low, high = metric.value, metric.low, metric.high
+    if not (is_number(value) and is_number(low) and is_number(high) and 1e-6 < high - low < 1e6):
+        return quantity(value, unit)
+    places = _places(high - low, unit)
+    reach = max(high - value, value - low, 10.0**-places)
+    return f"{value:z,.{places}f} ± {reach:,.{places}f} {unit}".rstrip()
 
 
 def estimate(metric: Metric, unit: str) -> str:
