@@ -70,4 +70,5 @@ def steady_waves(nerve_rate: Floats) -> Floats:
 def _gains(count: int) -> NDArray[np.complex128]:
     """From the nerve to each nucleus, at the harmonics of a period of so many samples."""
     delay = np.exp(-2j * np.pi * np.fft.rfftfreq(count))
-    return np.cumprod([excite.gain(delay) - inhibit.gain(delay) for excite, inhibit in _nuclei()], axis=0)
+    stages = [excite.gain(delay) - inhibit.gain(delay) for excite, inhibit in _nuclei()]
+    return np.asarray(np.cumprod(stages, axis=0))

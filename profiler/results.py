@@ -35,6 +35,58 @@ class Profiles(msgspec.Struct, frozen=True, kw_only=True):
         return outline("Profiles", listeners=[each.label for each in self.listeners], notes=self.notes)
 
 
+class Measured(msgspec.Struct, frozen=True, kw_only=True):
+    """One metric of one recording, in the unit that its name ends with."""
+
+    recording: str
+    test: str
+    metric: str
+    value: float
+    sd: float | None
+    detected: bool
+    corrected: bool
+
+
+class Measurements(msgspec.Struct, frozen=True, kw_only=True):
+    """What one session or row gave, and its place in the study."""
+
+    group: str | None = None
+    visit_number: int | None = None
+    """None if it takes no part in the tests across people."""
+    left_out: str | None = None
+    """Why it is in no analysis at all, as a clause."""
+    repeat: bool = False
+    """Whether its ear had been measured so at the same visit already."""
+    values: list[Measured] = []
+    compared: dict[str, float] = {}
+    """The metrics that groups and visits are compared in."""
+    corrected: list[str] = []
+    undetected: list[str] = []
+    """Those of them that rest on an operator's pick, and those that are not clear of the noise."""
+    caveats: list[str] = []
+    change_caveats: list[str] = []
+    ears_caveats: list[str] = []
+    """What a reader must be told of its profile, and of that profile's `change` and `ears`."""
+
+
+class GrandAverage(msgspec.Struct, frozen=True, kw_only=True):
+    """The mean over people, each with the mean of their ears: an ABR's waveform, or an EFR's spectrum."""
+
+    recording: str
+    stimulus: str
+    series: int
+    """The same for those that were recorded alike, and may be compared."""
+    group: str | None
+    visit_number: int
+    people: int
+    ears: int
+    x_unit: str
+    unit: str
+    x: list[float]
+    mean: list[float]
+    standard_error: list[float] | None
+
+
 class Cohort(msgspec.Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     simulated: bool
@@ -44,6 +96,11 @@ class Cohort(msgspec.Struct, frozen=True, kw_only=True):
     visits: dict[str, Any] | None
     groups: dict[str, Any] | None = None
     notes: list[str]
+    measurements: list[Measurements] = []
+    """One for each of `listeners`, in their order."""
+    visit_names: list[str] = []
+    """For the visit numbers 1, 2 and so on."""
+    grand_averages: list[GrandAverage] = []
 
     def __repr__(self) -> str:
         return outline(

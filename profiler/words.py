@@ -13,6 +13,7 @@ EVEN_LOSS = (
 )
 NO_SIGN_BELOW = 1 / 3
 _PUBLISHED = "The published classifier, which takes the head's gain as known, says {}."
+_MEASURES = {"efr": "the EFR", "reference": "the reference tone", "wave1": "wave I", "wave5": "wave V"}
 _RIVALS_HOLD = 0.9
 _NORMAL_LOSS_DB = 10
 
@@ -114,7 +115,7 @@ def outlook(chance_of_change: float) -> str:
 
 
 def priors(used: PriorsUsed) -> str:
-    own = "".join(f", {wave}'s own {sd:.1f} dB" for wave, sd in used.own_gain_sd_db.items())
+    own = "".join(f", {_MEASURES.get(key, key)}'s own {sd:.1f} dB" for key, sd in used.own_gain_sd_db.items())
     abr = "" if used.abr_gain_sd_db is None else f" for EFRs and {used.abr_gain_sd_db:.1f} dB for the ABR"
     return (
         f"Priors: {used.no_loss:.0%} on no loss; head gain SD {used.gain_sd_db:.1f} dB{abr}{own}; "

@@ -18,7 +18,9 @@ def command(
         list[Path],
         typer.Argument(metavar="SESSIONS...|TABLE.csv", help="Sessions, folders of them, or tables."),
     ],
-    out: Annotated[Path, typer.Option(help="The folder for the report, and for resuming.")] = Path("cohort"),
+    out: Annotated[
+        Path, typer.Option(help="The folder for the report and its SVG figures, and for resuming.")
+    ] = Path("cohort"),
     protocol: shared.Protocol = None,
     norms: shared.Norms = None,
     fibres: shared.Fibres = None,
@@ -48,4 +50,4 @@ def command(
     )
     found = cohort(sources, out, options, groups=groups, site=site, redraws=redraws, seed=seed, progress=say)
     emit(found, as_json, lambda: cohort_text(found))
-    say(f"The report is {out / 'cohort.html'}.")
+    say(f"The report is {out / 'cohort.html'}. Its figures are SVG files in {out / 'figures'}.")

@@ -19,11 +19,14 @@ from stillear.jobs.profile_cases import (
     counted,
     load_cases,
     simulated_profilers,
+    visit_order,
 )
 from stillear.profiler.case import Case
 from stillear.profiler.cohort.consistency import search
 from stillear.profiler.cohort.groups import compare_groups, read_groups
+from stillear.profiler.cohort.measurements import grand_averages, measurements
 from stillear.profiler.cohort.metrics import RAM_EFR, Member
+from stillear.profiler.cohort.places import ear_visits
 from stillear.profiler.cohort.sites import across_sites
 from stillear.profiler.cohort.visits import by_ear, changes
 from stillear.profiler.results import Cohort
@@ -46,7 +49,7 @@ def cohort(
 
     Args:
         paths: Sessions, folders of sessions, or tables.
-        out: The folder for `cohort.json` and `cohort.html`. An interrupted run resumes from it.
+        out: The folder for `cohort.json`, `cohort.html` and `figures`. An interrupted run resumes from it.
         options: The priors, the norms and where to simulate.
         groups: A table of `subject` and `group`, for sessions or in place of a table's own column.
         site: The site whose labels the others borrow. By default the largest.
@@ -64,7 +67,7 @@ def cohort(
 
     if not 2 <= redraws <= 100_000:
         raise InputError(f"--redraws is {redraws}. Give 2 to 100,000.")
-    cases, notes = load_cases(paths, options, progress)
+    cases, notes = load_cases(paths, options, progress, by_visit=True)
     if len(cases) < 2:
         raise InputError("A cohort needs two rows or sessions at least. For one ear, use `stillear profile`.")
     if groups:
@@ -83,12 +86,8 @@ def cohort(
     checkpoint = out / "unfinished.jsonl"
     pairs = list(zip(cases, simulated_profilers(cases, options, progress, checkpoint), strict=True))
     listeners = [listener_profile(*each) for each in counted(pairs, "Profiling ear", progress)]
-    members = _by_visit(
-        [
-            Member.of(profiler, read_profile(each.profile))
-            for (_, profiler), each in zip(pairs, listeners, strict=True)
-        ]
-    )
+    order = visit_order(cases)
+    members = [Member.of(pairs[at][1], read_profile(listeners[at].profile)) for at in order]
     if unused := [f"{each.case.label} {each.case.visit}".strip() for each in members if not each.compared]:
         notes.append(f"Left out of the analyses, for want of a usable EFR or ABR: {', '.join(unused)}.")
     first_visits = [visits[0] for visits in by_ear(members) if visits[0].measured]
@@ -119,6 +118,9 @@ def cohort(
         visits=changes(members),
         groups=compare_groups(members),
         notes=notes,
+        measurements=[each for _, each in sorted(zip(order, measurements(members), strict=True))],
+        visit_names=ear_visits(members)[1],
+        grand_averages=grand_averages(members),
     )
     (out / "cohort.json").write_bytes(msgspec.json.encode(result) + b"\n")
     write_cohort_report(result, out / "cohort.html")
@@ -131,10 +133,3 @@ def _grouped(cases: list[Case], path: Path, notes: list[str]) -> list[Case]:
     if missing := dict.fromkeys(case.subject for case in cases if not groups.get(case.person)):
         notes.append(f"{path} gives no group for: {', '.join(missing)}.")
     return [dataclasses.replace(case, group=groups.get(case.person) or case.group) for case in cases]
-
-
-def _by_visit(members: list[Member]) -> list[Member]:
-    """Visits that are numbered or dated year first are sorted; others keep their order."""
-    if all(each.case.visit_order for each in members):
-        return sorted(members, key=lambda each: each.case.visit_order)
-    return members

@@ -66,9 +66,12 @@ def is_table(path: Path) -> bool:
 
 
 def load_cases(
-    paths: Sequence[str | Path], options: ProfileOptions, progress: Progress = None
+    paths: Sequence[str | Path], options: ProfileOptions, progress: Progress = None, *, by_visit: bool = False
 ) -> tuple[list[Case], list[str]]:
-    """The ears of tables, sessions and folders of sessions, each ear's visits in order, and notes on them."""
+    """The ears of tables, sessions and folders of sessions, each ear's visits in order, and notes on them.
+
+    A table's baseline is an ear's first row or, with `by_visit`, its lowest number or earliest date.
+    """
     tables = [Path(path) for path in paths if is_table(Path(path))]
     folders = [Path(path) for path in paths if Path(path) not in tables]
     if not paths:
@@ -92,7 +95,8 @@ def load_cases(
         rows, more = read_cases(path, heard, Path(protocol).stem)
         cases += [with_norms(each, options.norms) for each in rows]
         notes += more
-    cases = linked(cases)
+    order = visit_order(cases) if by_visit else range(len(cases))
+    cases = [case for _, case in sorted(zip(order, linked([cases[at] for at in order]), strict=True))]
     if folders:
         sessions = [
             session_case(path, options)
@@ -103,6 +107,12 @@ def load_cases(
         )
         cases += [case for case, _ in sessions]
     return cases, list(dict.fromkeys(notes))
+
+
+def visit_order(cases: Sequence[Case]) -> list[int]:
+    """Their indices. Visits that are numbered or dated year first are sorted; others keep their order."""
+    dated = all(each.visit_order for each in cases)
+    return sorted(range(len(cases)), key=lambda at: cases[at].visit_order if dated else [])
 
 
 def session_case(path: Path, options: ProfileOptions, baseline: Path | None = None) -> tuple[Case, Result]:

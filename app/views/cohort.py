@@ -1,159 +1,206 @@
-"""A cohort's findings, for the terminal and the report."""
+"""A cohort's findings, in the sections that the terminal and the report share."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
-from stillear.dsp.plots import Plot, Trace
-from stillear.profiler.ladder import NAMES
+from stillear.dsp.core.caveats import CORRECTED
+from stillear.dsp.plots import Plot
 from stillear.profiler.results import Cohort
-from stillear.views.listeners import (
-    listener_tables,
-    named_profiles,
-    paragraphs_and_tables,
-    plain_table,
-    shared_paragraphs,
+from stillear.views import cohort_figures as figures
+from stillear.views import cohort_tables as tables
+from stillear.views.cohort_finding import finding
+from stillear.views.cohort_words import (
+    MARK,
+    MARK_MEANS,
+    Entry,
+    Study,
+    counted,
+    is_amplitude,
+    metric_names,
+    visits_of,
 )
+from stillear.views.listeners import paragraphs_and_tables, shared_paragraphs
+from stillear.views.paper import Figure
 from stillear.views.tables import Table
-from stillear.views.words import MISSING, RESEARCH_ONLY, describe
+from stillear.views.words import RESEARCH_ONLY, name_and_unit
+
+_MOST_NAMED = 10
+_TESTS = (
+    "In each test a person counts once, with the mean of their ears. The effect size is Hedges' g: the "
+    "difference in standard deviations (SD). No p in the tables is corrected for the number of tests."
+)
+_TERMS = (
+    "An EFR is the envelope-following response to a modulated sound. The RAM-EFR's sound has a rectangular "
+    "amplitude modulation. Waves I and V belong to the auditory brainstem response (ABR) to a click, whose "
+    "level is in peak-equivalent sound pressure (dB peSPL)."
+)
+_VALUES = "After ± is the SD of the recording's noise. A value in [brackets] is lost in that noise."
+_CHANGES = (
+    "One change in 20 passes its error by chance. The retest SD adds new electrodes and a new earphone fit "
+    "to the noise. Where it is missing, a change is set against the noise alone."
+)
+_PROFILES = (
+    "A profile says how many nerve fibres each inner hair cell still has. N is normal, and A to E are ever "
+    "greater losses of their synapses. Fibres that fire at a low or medium rate in silence code loud sounds, "
+    "and go first. Each loss sets in from 1 kHz and is complete from 8 kHz. Survival is the share of the "
+    "normal fibres that are left, weighted by their part in the RAM-EFR.",
+    "The most probable profile is only a best guess, so go by the verdict. P(loss) is the probability of any "
+    "loss. Nearest is the published classifier's answer, which ignores that heads differ in how much of a "
+    "response reaches the electrodes.",
+)
+
+
+class Section(NamedTuple):
+    title: str
+    paragraphs: Sequence[str] = ()
+    figures: Sequence[Figure] = ()
+    tables: Sequence[Table] = ()
+    folded: bool = False
+    """Whether the page shows only its title until it is opened."""
+
+    @property
+    def footnotes(self) -> list[str]:
+        cells = (cell for table in self.tables for row in [[table.title], *table.rows] for cell in row)
+        return [MARK_MEANS] * any(cell.endswith(f" {MARK}") for cell in cells)
+
+
+class CohortView(NamedTuple):
+    title: str
+    finding: list[str]
+    """The first is the headline."""
+    cautions: list[str]
+    counts: list[Table]
+    sections: list[Section]
+    caveats: list[str]
+    """All that any part rests on."""
+
+
+def cohort_view(cohort: Cohort) -> CohortView:
+    study = Study(cohort)
+    ears, visits = counted(len(study.ears), "ear"), counted(visits_of(study.entries), "visit")
+    who = f"A cohort of {study.people:,} people" if study.people > 1 else "One person"
+    return CohortView(
+        title=f"{who}, with {ears} and {visits}",
+        finding=finding(study),
+        cautions=list(_cautions(study)),
+        counts=tables.count_tables(study),
+        sections=[each for each in _sections(study) if each.paragraphs or each.figures or each.tables],
+        caveats=list(dict.fromkeys(caveat for each in study.entries for caveat in each.found.caveats)),
+    )
 
 
 def cohort_text(cohort: Cohort) -> str:
-    return (
-        "SIMULATED\n\n" * cohort.simulated
-        + paragraphs_and_tables(cohort_paragraphs(cohort), cohort_tables(cohort))
-        + "\n\n"
-        + RESEARCH_ONLY
-    )
+    view = cohort_view(cohort)
+    parts = ["SIMULATED"] * cohort.simulated
+    parts.append(paragraphs_and_tables([f"{view.title}.", *view.finding, *view.cautions], view.counts))
+    for each in view.sections:
+        if each.tables or not each.figures:
+            parts += [
+                each.title.upper(),
+                paragraphs_and_tables([*each.paragraphs, *each.footnotes], each.tables),
+            ]
+    return "\n\n".join([*parts, RESEARCH_ONLY])
 
 
 def cohort_paragraphs(cohort: Cohort) -> list[str]:
-    paragraphs = [*cohort.notes, *shared_paragraphs(cohort.listeners)]
-    if found := cohort.forward_backward:
-        best = found["best"]
-        paragraphs.append(
-            f"Subsets of metrics tried: {found['subsets']:,}. The best is {', '.join(best['metrics'])}, "
-            f"with a self-consistency of {best['self_consistency']:.1%}. {found['meaning']}"
-        )
-        if found["filled"]:
-            counts = ", ".join(f"{name} ({count})" for name, count in found["filled"].items())
-            paragraphs.append(
-                f"Latencies of undetected waves were filled with the cohort's median: {counts}."
-            )
-        if found["undetected"]:
-            paragraphs.append(
-                f"Not tried, as most ears do not show the wave: {', '.join(found['undetected'])}."
-            )
-        if found["left_out"]:
-            paragraphs.append(f"Left out of it for want of an amplitude: {', '.join(found['left_out'])}.")
-    if cohort.sites:
-        paragraphs.append(cohort.sites["caution"])
-        if cohort.sites["unscaled"]:
-            paragraphs.append(f"Too few ears to scale at: {', '.join(cohort.sites['unscaled'])}.")
-    if cohort.visits:
-        paragraphs.append(
-            "One change in 20 passes its error by chance. The retest SD adds new electrodes and a new "
-            "earphone fit to the noise. Where it is missing, a change is set against the noise alone."
-        )
-    if cohort.groups:
-        paragraphs += cohort.groups["notes"]
-    if cohort.visits or cohort.groups:
-        paragraphs.append(
-            "In each test a person counts once, with the mean of their ears. The effect size is Hedges' g, "
-            "and intervals hold 95%. No p is corrected for the number of tests."
-        )
-    return paragraphs
+    view = cohort_view(cohort)
+    return [*view.finding, *view.cautions, *(text for each in view.sections for text in each.paragraphs)]
 
 
 def cohort_tables(cohort: Cohort) -> list[Table]:
-    tables = listener_tables(cohort.listeners)
-    if found := cohort.forward_backward:
-        rows = [
-            [
-                str(len(each["metrics"])),
-                f"{each['self_consistency']:.1%}",
-                f"{each['redrawn_mean']:.1%} ± {each['redrawn_sd']:.1%}",
-                ", ".join(each["metrics"]),
-            ]
-            for each in found["best_by_size"]
-        ]
-        tables.append(
-            Table("The best subset of each size", ["Size", "Self-consistency", "Redrawn", "Metrics"], rows)
-        )
-        tables.append(plain_table("Forward labels", found["labels"]))
-        for group, counts in [("all", found["confusion"]), *found["confusion_by_group"].items()]:
-            rows = [[name, *map(str, row)] for name, row in zip(NAMES, counts, strict=True)]
-            tables.append(
-                Table(f"Backward labels of the simulated ears ({group})", ["Simulated", *NAMES], rows)
-            )
-    if cohort.sites:
-        tables.append(
-            plain_table(f"Labels scaled to the site {cohort.sites['reference']}", cohort.sites["listeners"])
-        )
-    if cohort.groups:
-        tables += _effect_tables(cohort.groups["comparisons"], "difference", _groups_title)
-    if cohort.visits:
-        tables += _effect_tables(
-            cohort.visits["group"], "mean_change", lambda row: f"Visit {row['visit_number']} less the first"
-        )
-        tables.append(plain_table("Each ear's change from its first visit", cohort.visits["ears"]))
-    return tables
-
-
-def _groups_title(row: Mapping[str, Any]) -> str:
-    first, second = row["groups"]
-    when = (
-        "at the first visit" if row["visit_number"] == 1 else f"in the change at visit {row['visit_number']}"
-    )
-    return f"The group {second} less the group {first}, {when}"
-
-
-def _effect_tables(
-    rows: Sequence[Mapping[str, Any]], mean: str, title: Callable[[Mapping[str, Any]], str]
-) -> list[Table]:
-    def cell(row: Mapping[str, Any], *keys: str) -> str:
-        value, low, high = (row[key] for key in keys)
-        span = "" if low is None or high is None else f" ({low:.2g} to {high:.2g})"
-        return MISSING if value is None else f"{value:+.2g}{span}"
-
-    tables = defaultdict(list)
-    for row in rows:
-        tables[title(row)].append(
-            [
-                row["metric"],
-                describe(row["people"]),
-                cell(row, mean, "low", "high"),
-                cell(row, "effect_size", "effect_low", "effect_high"),
-                MISSING if row["p_value"] is None else f"{row['p_value']:.2g}",
-            ]
-        )
-    return [
-        Table(name, ["Metric", "People", "Difference", "Effect size", "p"], each)
-        for name, each in tables.items()
-    ]
+    return [table for each in cohort_view(cohort).sections for table in each.tables]
 
 
 def cohort_plots(cohort: Cohort) -> list[Plot]:
-    profiles = [each for _, each in named_profiles(cohort.listeners) if each.finding and not each.change]
-    counts = Counter(each.best for each in profiles)
-    bars = Trace(
-        "ears", [float(x) for x in range(len(NAMES))], [float(counts[name]) for name in NAMES], style="bars"
+    return [figure.plot for each in cohort_view(cohort).sections for figure in each.figures]
+
+
+def _cautions(study: Study) -> Iterator[str]:
+    """What bears on the finding, and so stands beside it."""
+    about: dict[str, list[Entry]] = {}
+    for each in study.entries:
+        found = each.found
+        if found.left_out:
+            reason = re.sub(r" \(.*\)", "", found.left_out)
+            about.setdefault(f"Left out of the tests and their figures, as {reason}", []).append(each)
+        elif found.compared and not found.visit_number:
+            reason = (
+                "the ear's visit was recorded before" if found.repeat else f"the ear lacks {study.visit(1)}"
+            )
+            about.setdefault(f"Left out of the tests across people, as {reason}", []).append(each)
+        elif found.repeat:
+            about.setdefault("Taken as a later session of the same visit", []).append(each)
+        if CORRECTED in found.caveats:
+            about.setdefault(f"With a {CORRECTED}, marked wherever it counts", []).append(each)
+    for text, entries in about.items():
+        more = f" and {len(entries) - _MOST_NAMED} more" * (len(entries) > _MOST_NAMED)
+        yield f"{text}: {', '.join(each.listener.label for each in entries[:_MOST_NAMED])}{more}."
+    yield from (study.cohort.groups or {}).get("notes", [])
+    reasons = {each.profile.reason if each.profile else None for each in study.firsts()}
+    if len(reasons) == 1 and (shared := reasons.pop()):
+        yield f"One visit alone gives no verdict on an ear, as {shared}. The notes at the end say what to do."
+
+
+def _sections(study: Study) -> Iterator[Section]:
+    cohort = study.cohort
+    amplitudes = [each for each in study.metrics if is_amplitude(each)]
+    others = [each for each in study.metrics if not is_amplitude(each)]
+    paired = any((each.found.visit_number or 0) > 1 for each in study.tested)
+    title = "Before and after" if paired else "Groups" if len(study.groups) > 1 else "People"
+    yield Section(title, [_TERMS] * bool(amplitudes), figures.metric_figures(study, amplitudes))
+    yield Section("Figures of latencies and slopes", (), figures.metric_figures(study, others), folded=True)
+    averages = figures.average_figures(study)
+    none = ["There are none. They need sessions with an EFR or an ABR, and a table holds no waveforms."]
+    yield Section("Grand averages", [] if averages else none, averages)
+    tests = tables.comparison_tables(study)
+    between = [each for each in tests if not each.title.startswith("Change")] or tests
+    yield Section("Tests", [_TESTS] * bool(tests), tables=between)
+    yield Section("Tests of change within groups", tables=tests[len(between) :], folded=True)
+    values = list(tables.value_tables(study))
+    yield Section("Each ear's measured values", [_VALUES] * bool(values), tables=values)
+    changes = list(tables.change_tables(study))
+    yield Section(
+        "Each ear's change from its first visit", [_CHANGES] * bool(changes), tables=changes, folded=True
     )
-    plots = [
-        Plot("Most probable profiles, at the first visit", "profile", "ears", [bars], x_names=list(NAMES))
-    ]
-    if survivals := sorted(
-        (each.survival for each in profiles if each.survival), key=lambda each: -each.value
-    ):
-        rows = [(100 * each.value, 100 * each.low, 100 * each.high) for each in survivals]
-        value, low, high = map(list, zip(*rows, strict=True))
-        ranks = [float(x) for x in range(1, len(value) + 1)]
-        points = Trace("median and 90% interval", ranks, value, style="points", low=low, high=high)
-        plots.append(Plot("Synapse survival, at the first visit", "ear, by rank", "%", [points]))
+    yield Section(
+        "Synapse profiles",
+        _PROFILES,
+        list(figures.profile_figures(study)),
+        [tables.ladder_table(), *tables.profile_tables(study)],
+    )
+    yield Section(
+        "The published classification",
+        list(_classification(cohort)),
+        list(figures.consistency_figures(study)),
+        list(tables.classification_tables(study)),
+        folded=True,
+    )
+    notes = [*cohort.notes, *shared_paragraphs(cohort.listeners)]
+    yield Section("Notes", [re.sub(r"(?<=taken to be )`(\w+)`", _metric, each) for each in notes])
+
+
+def _metric(key: re.Match[str]) -> str:
+    return f"the {name_and_unit(key[1])[0].replace('Wave', 'wave')}"
+
+
+def _classification(cohort: Cohort) -> Iterator[str]:
     if found := cohort.forward_backward:
-        scores = [100 * each["self_consistency"] for each in found["best_by_size"]]
-        line = Trace(
-            "best subset", [float(x) for x in range(1, len(scores) + 1)], scores, style="line-points"
+        best = found["best"]
+        mark = f" ({CORRECTED})" * bool(set(best["metrics"]) & set(found.get("corrected", [])))
+        yield (
+            f"Of {counted(found['subsets'], 'subset')} of the metrics, the best has a self-consistency of "
+            f"{best['self_consistency']:.1%}{mark}. It holds: {metric_names(best['metrics'])}. "
+            + found["meaning"]
         )
-        plots.append(Plot("Self-consistency", "number of metrics", "%", [line]))
-    return plots
+        if found["filled"]:
+            counts = "; ".join(f"{metric_names([name])} ({count})" for name, count in found["filled"].items())
+            yield f"Latencies of undetected waves were filled with the cohort's median: {counts}."
+        if found["undetected"]:
+            yield f"Not tried, as most ears do not show the wave: {metric_names(found['undetected'])}."
+        if found["left_out"]:
+            yield f"Left out of it for want of an amplitude: {', '.join(found['left_out'])}."
+    if cohort.sites:
+        yield cohort.sites["caution"]
+        if cohort.sites["unscaled"]:
+            yield f"Too few ears to scale at: {', '.join(cohort.sites['unscaled'])}."

@@ -1,7 +1,7 @@
 """Profiles and norms as paragraphs and tables."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from stillear.dsp.people import FAMILY
@@ -109,27 +109,34 @@ def _some(ears: Sequence[str]) -> str:
     return ", ".join(ears[:_MOST_NAMED]) + f" and {len(ears) - _MOST_NAMED} more" * (len(ears) > _MOST_NAMED)
 
 
-def listener_tables(listeners: Sequence[ListenerProfile]) -> list[Table]:
-    """The profiles, and whichever of the standings, the changes and the ears' differences there are."""
-    profiles = named_profiles(listeners)
+def listener_tables(
+    listeners: Sequence[ListenerProfile], label: Callable[[int, str], str] | None = None
+) -> list[Table]:
+    """The profiles, and whichever of the standings, the changes and the ears' differences there are.
+
+    `label` names the listener at an index, in the table of its "profile", its "change" or its "ears".
+    """
+    who = label or (lambda at, _: listeners[at].label)
+    every = [read_profile(each.profile) for each in listeners]
+    profiles = [(at, each) for at, each in enumerate(every) if each]
     ranks = [
         (
-            who,
+            who(at, "profile"),
             {measure_name(e.recording, e.metric): rank for e in profile.standing if (rank := percentile(e))},
         )
-        for who, profile in profiles
+        for at, profile in profiles
     ]
     measures = list(dict.fromkeys(name for _, each in ranks for name in each))
-    percentiles = [[who, *(each.get(name, MISSING) for name in measures)] for who, each in ranks if each]
+    percentiles = [[ear, *(each.get(name, MISSING) for name in measures)] for ear, each in ranks if each]
     tables = [
         Table(
             "Profiles",
             ["Ear", "Nearest", "Most probable", "P(loss)", "Survival (90%)", "Verdict"],
-            [[each.label, *_profile_cells(read_profile(each.profile))] for each in listeners],
+            [[who(at, "profile"), *_profile_cells(each)] for at, each in enumerate(every)],
         ),
         Table("Percentiles among the norms", ["Ear", *measures], percentiles),
-        _comparison_table("Change since the baseline", [(who, each.change) for who, each in profiles]),
-        _comparison_table("Against the other ear", [(who, each.ears) for who, each in profiles]),
+        _comparison_table("Change since the baseline", [(who(at, "change"), e.change) for at, e in profiles]),
+        _comparison_table("Against the other ear", [(who(at, "ears"), e.ears) for at, e in profiles]),
     ]
     return [each for each in tables if each.rows]
 
@@ -147,13 +154,14 @@ def _comparison_table(title: str, found: Iterable[tuple[str, Comparison | None]]
     rows = [
         [
             who,
+            each.against or "the first row",
             _span(each.survival_ratio),
             f"{compared(each)}, as {each.reason}" if each.reason else compared(each),
         ]
         for who, each in found
         if each
     ]
-    return Table(title, ["Ear", "Survival ratio (90%)", "Verdict"], rows)
+    return Table(title, ["Ear", "Against", "Survival ratio (90%)", "Verdict"], rows)
 
 
 def _span(survival: Survival | None) -> str:

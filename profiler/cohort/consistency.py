@@ -91,6 +91,7 @@ def search(members: Sequence[Member], redraws: int, rng: np.random.Generator) ->
             for group in dict.fromkeys(groups)
             if group
         },
+        "corrected": [name for name in names if any(name in member.corrected for member in kept)],
         "filled": {name: int(n) for name, n in zip(names, np.isnan(measured).sum(axis=0), strict=True) if n},
         "undetected": sorted({name for member in kept for name in member.undetected} - set(names)),
         "left_out": [member.case.label for member in members if not any(member is each for each in kept)],

@@ -10,8 +10,9 @@ import numpy as np
 
 from stillear.configs.tables import read_table
 from stillear.profiler.cohort import effects
-from stillear.profiler.cohort.metrics import Member
-from stillear.profiler.cohort.visits import by_ear, ear_changes
+from stillear.profiler.cohort.metrics import LOSS_PROBABILITY, Member
+from stillear.profiler.cohort.places import ear_visits
+from stillear.profiler.cohort.visits import Change, across_people, ear_changes
 from stillear.profiler.table import LABELS
 
 MOST_GROUPS = 12
@@ -28,33 +29,55 @@ def read_groups(path: Path) -> dict[str, str]:
     return groups
 
 
-def compare_groups(members: Sequence[Member]) -> dict[str, Any] | None:
-    """Each pair of groups in each metric, or None. An ear's group is that of its first visit."""
-    firsts = {(each.case.person, each.case.ear): each for each, *_ in by_ear(members) if each.case.group}
+def ear_groups(members: Sequence[Member]) -> dict[tuple[str, str | None], str]:
+    """By person and ear. An ear's group is the first that it is given, spelt as it first was."""
     names: dict[str, str] = {}
-    group_of = {
-        ear: names.setdefault(each.case.group.casefold(), each.case.group) for ear, each in firsts.items()
+    groups: dict[tuple[str, str | None], str] = {}
+    for case in (each.case for each in members if each.case.group):
+        groups.setdefault((case.person, case.ear), names.setdefault(case.group.casefold(), case.group))
+    return groups
+
+
+def compare_groups(members: Sequence[Member]) -> dict[str, Any] | None:
+    """Each pair of groups in each metric, and each group's own change. None under two groups."""
+    group_of = ear_groups(members)
+    firsts = {
+        ear: first.member
+        for first, *_ in ear_visits(members)[0]
+        if first.of_study and (ear := (first.member.case.person, first.member.case.ear)) in group_of
     }
+    names = dict.fromkeys(group_of[ear] for ear in firsts)
     if len(names) < 2:
         return None
     if len(names) > MOST_GROUPS:
-        return {"comparisons": [], "notes": [f"There are over {MOST_GROUPS} groups, so none are compared."]}
+        notes = [f"There are over {MOST_GROUPS} groups, so none are compared."]
+        return {"comparisons": [], "changes": [], "notes": notes}
     values: dict[tuple[int, str], dict[str, list[tuple[str, float]]]] = defaultdict(lambda: defaultdict(list))
+    corrected: set[tuple[int, str, str]] = set()
     for ear, member in firsts.items():
         for metric, (value, _) in member.compared.items():
             values[1, metric][group_of[ear]].append((ear[0], value))
         if member.loss_probability is not None:
-            values[1, "loss_probability"][group_of[ear]].append((ear[0], member.loss_probability))
+            values[1, LOSS_PROBABILITY][group_of[ear]].append((ear[0], member.loss_probability))
+        corrected |= {(1, metric, group_of[ear]) for metric in member.corrected}
+    changes: dict[tuple[int, str, str], list[Change]] = defaultdict(list)
     for each in ear_changes(members):
         if (ear := (each.member.case.person, each.member.case.ear)) in firsts and each.of_study:
             values[each.of_study, each.metric][group_of[ear]].append((ear[0], each.change))
+            changes[each.of_study, each.metric, group_of[ear]].append(each)
+    corrected |= {key for key, found in changes.items() if any(each.corrected for each in found)}
     rows = [
-        {"visit_number": number, "metric": metric, "groups": [first, second], **found}
-        for first, second in combinations(names.values(), 2)
+        {"visit_number": number, "metric": metric, "groups": list(pair), **found}
+        | {"corrected": any((number, metric, group) in corrected for group in pair)}
+        for pair in combinations(names, 2)
         for (number, metric), groups in values.items()
-        if (found := _compared(effects.by_person(groups[first]), effects.by_person(groups[second])))
+        if (found := _compared(*(effects.by_person(groups[group]) for group in pair)))
     ]
-    return {"comparisons": rows, "notes": list(_notes(list(firsts.values())))}
+    return {
+        "comparisons": rows,
+        "changes": [{"group": group, **across_people(found)} for (*_, group), found in changes.items()],
+        "notes": list(_notes(list(firsts.values()))),
+    }
 
 
 def _compared(first: dict[str, float], second: dict[str, float]) -> dict[str, Any] | None:

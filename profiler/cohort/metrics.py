@@ -1,7 +1,7 @@
 """The 13 metrics of Keshishzadeh (2021, table 4.1), measured and simulated, for one ear."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from stillear.profiler.posterior import NEPER_PER_DB
 from stillear.profiler.simulation import rungs
 
 RAM_EFR = "ram_efr_uv"
+LOSS_PROBABILITY = "loss_probability"
 WAVE_METRICS = ("wave1_uv", "wave1_ms", "wave5_uv", "wave5_ms")
 
 
@@ -32,11 +33,27 @@ class Member:
     retest: dict[str, float] = field(default_factory=dict)
     """An amplitude's SD at one visit, as a share of itself and without the recording's noise."""
     loss_probability: float | None = None
+    corrected: set[str] = field(default_factory=set)
+    """The metrics that rest on an operator's pick."""
+    unusable: str = ""
+    """Why its recordings give no metric, as a clause."""
 
     @property
     def compared(self) -> dict[str, tuple[float, float]]:
         """Between groups and between visits."""
         return self.measured | self.other_efrs
+
+    def joined(self, other: "Member") -> "Member":
+        """With what another session of the same ear and sitting measured."""
+        return replace(
+            self,
+            measured=self.measured | other.measured,
+            simulated=other.simulated | self.simulated,
+            undetected=self.undetected | other.undetected,
+            other_efrs=self.other_efrs | other.other_efrs,
+            retest=self.retest | other.retest,
+            corrected=self.corrected | other.corrected,
+        )
 
     @classmethod
     def of(cls, profiler: Profiler, profile: Profile | None = None) -> "Member":
@@ -45,10 +62,12 @@ class Member:
         member = cls(
             case, {}, {}, loss_probability=profile.loss_probability if profile and profile.finding else None
         )
+        if any(each.corrected for each in case.recordings):
+            member.corrected.add(LOSS_PROBABILITY)
         amplitudes = {(each.recording, each.metric): each for each in profiler.amplitudes(case.recordings)}
         doubt = grounds.of_recordings(case.recordings, list(amplitudes.values()), case.complete)
         if doubt and "nearest" in doubt.withheld:
-            return member
+            return replace(member, unusable=doubt.reason)
         recordings, predicted = (
             {each.name: each for each in case.recordings},
             profiler.predicted(case.recordings),
@@ -62,6 +81,8 @@ class Member:
             found = evidence.measured(recordings[recording]).get(metric) if recording in recordings else None
             if found is None or found.value is None:
                 return
+            if metric in recordings[recording].corrected:
+                member.corrected.add(name)
             if not evidence.detected(recordings[recording], metric):
                 member.undetected.add(name)
                 if metric not in evidence.AMPLITUDES:
@@ -91,6 +112,8 @@ class Member:
         self.simulated[name] = np.asarray((self.simulated[loud] - self.simulated[soft]) / apart_db)
         if {soft, loud} & self.undetected:
             self.undetected.add(name)
+        if {soft, loud} & self.corrected:
+            self.corrected.add(name)
         if soft in self.measured and loud in self.measured:
             (low, low_sd), (high, high_sd) = self.measured[soft], self.measured[loud]
             self.measured[name] = (high - low) / apart_db, math.hypot(low_sd, high_sd) / apart_db

@@ -9,6 +9,7 @@ import numpy as np
 
 from stillear.profiler.cohort import effects
 from stillear.profiler.cohort.metrics import Member
+from stillear.profiler.cohort.places import ear_visits
 
 
 class Change(NamedTuple):
@@ -18,38 +19,32 @@ class Change(NamedTuple):
     number: int
     """Of the later visit, among the ear's."""
     of_study: int | None
-    """The same among the study's. None if the ear missed the study's first."""
+    """The same among the study's. None if the ear missed the study's first, or for a repeat."""
     metric: str
     change: float
     noise_sd: float
     retest_sd: float | None
     """With the noise. None where only the noise is known."""
+    corrected: bool = False
 
 
 def by_ear(members: Sequence[Member]) -> list[list[Member]]:
     """Each ear's visits at which something was measured."""
-    visits = defaultdict(list)
-    for member in members:
-        if member.compared:
-            visits[member.case.person, member.case.ear].append(member)
-    return list(visits.values())
+    return [[each.member for each in ear] for ear in ear_visits(members)[0]]
 
 
 def ear_changes(members: Sequence[Member]) -> Iterator[Change]:
     """`members` are in the order of their visits."""
-    ears = by_ear(members)
-    labels = _study_visits(ears)
-    for first, *later in ears:
-        for number, member in enumerate(later, 2):
-            of_study: int | None = number
-            if labels:
-                of_study = labels.index(member.case.visit) + 1 if first.case.visit == labels[0] else None
+    for start, *later in ear_visits(members)[0]:
+        for number, visit in enumerate(later, 2):
+            first, member = start.member, visit.member
             for metric in [name for name in first.compared if name in member.compared]:
                 (before, before_sd), (after, after_sd) = first.compared[metric], member.compared[metric]
                 noise, retest = math.hypot(before_sd, after_sd), None
                 if share := member.retest.get(metric):
                     retest = math.hypot(noise, share * (before + after) / math.sqrt(2))
-                yield Change(member, number, of_study, metric, after - before, noise, retest)
+                corrected = metric in first.corrected | member.corrected
+                yield Change(member, number, visit.of_study, metric, after - before, noise, retest, corrected)
 
 
 def changes(members: Sequence[Member]) -> dict[str, Any] | None:
@@ -67,25 +62,18 @@ def changes(members: Sequence[Member]) -> dict[str, Any] | None:
                 "sd": each.noise_sd or None,
                 "retest_sd": each.retest_sd,
                 "beyond_error": abs(each.change) > 1.96 * sd if sd else None,
+                "corrected": each.corrected,
             }
         )
         if each.of_study:
             visits[each.of_study, each.metric].append(each)
     if not rows:
         return None
-    return {"ears": rows, "group": [_across_people(each) for each in visits.values()]}
+    return {"ears": rows, "group": [across_people(each) for each in visits.values()]}
 
 
-def _study_visits(ears: Sequence[Sequence[Member]]) -> list[str]:
-    """The visits' labels in order, if they are the study's. Dates and the like are each person's own."""
-    visits = sorted(([each.case.visit for each in ear] for ear in ears), key=len, reverse=True)
-    labels = visits[0] if visits else []
-    dated = any(len(each.case.visit_order) > 1 for ear in ears for each in ear)
-    shared = all(each == [label for label in dict.fromkeys(labels) if label in each] for each in visits)
-    return labels if shared and all(labels) and not dated else []
-
-
-def _across_people(found: Sequence[Change]) -> dict[str, Any]:
+def across_people(found: Sequence[Change]) -> dict[str, Any]:
+    """The paired test of one metric at one visit."""
     people = effects.by_person((each.member.case.person, each.change) for each in found)
     values = np.array(list(people.values()))
     return {
@@ -96,4 +84,5 @@ def _across_people(found: Sequence[Change]) -> dict[str, Any]:
         **effects.paired(values).named("mean_change"),
         "spread": float(values.std(ddof=1)) if len(people) > 1 else None,
         "measurement_sd": math.sqrt(np.mean([each.noise_sd**2 for each in found])) or None,
+        "corrected": any(each.corrected for each in found),
     }
