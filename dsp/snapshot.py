@@ -12,6 +12,7 @@ from stillear.dsp.results import RecordingResult, Verdict
 FORMAT = 1
 
 State = Literal["starting", "recording", "paused", "asking", "profiling", "done", "fault"]
+Ending = Literal["complete", "stopped", "cancelled", "not-started", "interrupted", "fault"]
 
 
 class Progress(msgspec.Struct, frozen=True, kw_only=True):
@@ -87,6 +88,10 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
         protocol: The protocol's name.
         simulated: Whether the listener is virtual.
         state: "starting", "recording", "paused", "asking", "profiling", "done" or "fault".
+        ending: How the session ended; None while it runs. "complete": every step has ended. "stopped": the
+            operator ended it early. "cancelled": the operator did so before any sound. "not-started": the rig
+            or the session could not be opened. "interrupted": a process was ended from outside. Or "fault".
+        trouble: Whether the session is paused by a trouble that still holds, such as a loose electrode.
         message: What is happening, what went wrong, or, when "asking", a question for yes or no.
         warnings: What the operator should know.
         steps: Each step's name and state.
@@ -98,6 +103,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
         dose_forecast_percent: The same, as forecast for the session's end.
         recordings: As in the result, without waveforms and plots.
         profile: As in the result; provisional until the state is "done".
+        profile_problem: Why there is no profile, if working it out has failed.
         truth: A virtual listener's true profile, once the session has ended.
         partner: The other ear's snapshot, if both are recorded at the same time.
         eeg: The ongoing EEG, at the vertex against the other electrodes.
@@ -119,6 +125,8 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     protocol: str = ""
     simulated: bool = False
     state: State = "starting"
+    ending: str | None = None  # An `Ending`, but a monitor must outlive one that is added later.
+    trouble: bool = False
     message: str = ""
     warnings: list[str] = []
     steps: list[StepStatus] = []
@@ -130,6 +138,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     dose_forecast_percent: float | None = None
     recordings: list[RecordingResult] = []
     profile: dict[str, Any] | None = None
+    profile_problem: str | None = None
     truth: dict[str, Any] | None = None
     partner: "Snapshot | None" = None
     eeg: Strip | None = None
@@ -138,9 +147,33 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     reply: str = ""
     held: Held | None = None
 
+    @property
+    def over(self) -> bool:
+        """Whether this is the session's last snapshot."""
+        return self.state in ("done", "fault")
+
     def ears(self) -> list["Snapshot"]:
         """A snapshot for each ear that is being recorded."""
         return [msgspec.structs.replace(self, partner=None), self.partner] if self.partner else [self]
+
+    def cut_off(self, ending: str, message: str) -> "Snapshot":
+        """A last snapshot for a session whose recorder sent none after this one."""
+        replace = msgspec.structs.replace
+        return replace(
+            self,
+            sequence=self.sequence + 1,
+            state="fault",
+            ending=ending,
+            trouble=False,
+            message=message,
+            steps=[replace(each, state="fault") if each.state == "running" else each for each in self.steps],
+            recordings=[replace(each, stop=each.stop or "fault") for each in self.recordings],
+            current=None,
+            seconds_left=None,
+            dose_forecast_percent=None,
+            profile=None,
+            partner=self.partner and self.partner.cut_off(ending, message),
+        )
 
     def __repr__(self) -> str:
         about = (self.subject, self.ear, self.protocol, "simulated" * self.simulated, self.state)

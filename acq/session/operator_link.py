@@ -19,7 +19,8 @@ from stillear.acq.session.rig_link import RigLink
 from stillear.acq.session.snapshots import seconds_left
 from stillear.acq.store import events
 from stillear.acq.store.syncer import Syncer
-from stillear.dsp.snapshot import Snapshot, State
+from stillear.dsp.results import Result
+from stillear.dsp.snapshot import Ending, Snapshot, State
 
 if TYPE_CHECKING:
     from stillear.acq.ipc.publish import Publisher
@@ -54,6 +55,7 @@ class OperatorLink:
         self._commands: deque[Command] = deque()
         self._run, self._sequence, self._due = new_run_id(), 0, 0.0
         self._status: tuple[State, str] = "starting", "Opening the rig"
+        self._troubled = False
         self._publisher: Publisher | None = None
         self.begun = False
         """Whether the logs are open for notes."""
@@ -89,12 +91,24 @@ class OperatorLink:
         for ear in self.ears:
             ear.warn(text)
 
-    def say(self, state: State, message: str = "") -> None:
-        if self._status != (state, message):
-            self._status = state, message
+    def say(self, state: State, message: str = "", trouble: bool = False) -> None:
+        if (self._status, self._troubled) != ((state, message), trouble):
+            self._status, self._troubled = (state, message), trouble
             self.show()
 
-    def show(self, *fields: dict[str, Any]) -> None:
+    def finish(self, ending: Ending, reason: str, results: Sequence[Result] = ()) -> None:
+        """Send the last snapshot. Without results it is for monitors alone, as the front gets an error."""
+        orderly = bool(results) and ending in ("complete", "stopped", "cancelled")
+        self._status, self._troubled = ("done" if orderly else "fault", reason), False
+        self.passing = []
+        last = {"ending": ending, "seconds_left": None, "dose_forecast_percent": None}
+        found = [
+            {"recordings": [r.brief() for r in each.recordings], "profile": each.profile, "truth": each.truth}
+            for each in results
+        ]
+        self.show(*(last | each for each in found or [{}] * len(self.ears)), front=bool(results))
+
+    def show(self, *fields: dict[str, Any], front: bool = True) -> None:
         """`fields` replace those of the snapshot, for each ear in turn."""
         began = time.monotonic()
         self._sequence += 1
@@ -113,7 +127,8 @@ class OperatorLink:
             leads=self.leads.leads,
             reply=_fresh(self._reply),
         )
-        self.sender.send(snapshot, latest=True)
+        if front:
+            self.sender.send(snapshot, latest=True)
         if self._publisher:
             self._publisher.send(snapshot)
         # On a slow machine the screens give way to the recording.
@@ -128,9 +143,11 @@ class OperatorLink:
             "sequence": self._sequence,
             "sent": time.time(),
             "state": state,
+            "trouble": self._troubled,
             "message": ear.profiler.progress or message if state == "profiling" else message,
             "warnings": [*snapshot.warnings, *passing],
             "profile": msgspec.to_builtins(ear.profiler.profile),
+            "profile_problem": ear.profiler.problem,
         }
         return msgspec.structs.replace(snapshot, **(fields | own))
 

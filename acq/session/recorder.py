@@ -23,6 +23,7 @@ from stillear.dsp.core.lanes import listening_s
 from stillear.dsp.core.train import SIDES
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.results import Result
+from stillear.dsp.snapshot import Ending
 
 RESERVE_BYTES = 8_000_000
 """Held on the disk during a session, so that a full one still has room for the result and the report."""
@@ -58,16 +59,24 @@ class Recorder:
 
     def run(self) -> Finished:
         try:
-            try:
-                self._open()
-            except Quit as reason:
-                raise InputError(f"{reason} Nothing was played.") from None
+            self._open()
             return self._conclude(*self._record())
+        except Quit as reason:
+            error = InputError(f"{reason} Nothing was played.")
+            self._give_up("cancelled" if reason.by_operator else "interrupted", error)
+            raise error from None
+        except Exception as error:
+            self._give_up("fault" if self._operator.begun else "not-started", processes.explain(error))
+            raise
         finally:
             self._rig_link.close()
             self._operator.sender.flush(5)
             with contextlib.suppress(OSError):
                 self._operator.close()
+
+    def _give_up(self, ending: Ending, error: Exception) -> None:
+        with contextlib.suppress(Exception):  # It must not hide the first error.
+            self._operator.finish(ending, str(error))
 
     def _open(self) -> None:
         operator, rig_link = self._operator, self._rig_link
@@ -157,24 +166,20 @@ class Recorder:
     def _conclude(self, ending: events.RunEnded, fault: Fault | None) -> Finished:
         results = [self._ended(ear, ending) for ear in self._ears]
         results = [self._with_profile(*each) for each in zip(self._ears, results, strict=True)]
-        self._operator.say("fault" if fault else "done", ending.reason)
-        self._operator.show(
-            *(
-                {
-                    "recordings": [each.brief() for each in result.recordings],
-                    "profile": result.profile,
-                    "truth": result.truth,
-                    "seconds_left": None,
-                }
-                for result in results
-            )
-        )
         for ear, result in zip(self._ears, results, strict=True):
             try:
                 ear.folder.write_result(result)
             except OSError as error:
                 fault = fault or Fault(f"The result could not be stored. {processes.explain(error)}")
+        reason = str(fault) if fault else ending.reason
+        self._operator.finish("fault" if fault else self._how(ending), reason, results)
         return Finished(results, fault)
+
+    def _how(self, ending: events.RunEnded) -> Ending:
+        """For a session that met no fault."""
+        if ending.outcome == "operator":
+            return "stopped" if any(ear.state.seconds for ear in self._ears) else "cancelled"
+        return "complete" if ending.outcome == "done" else "interrupted"
 
     def _ended(self, ear: EarSession, ending: events.RunEnded) -> Result:
         try:
@@ -199,8 +204,9 @@ class Recorder:
                 )
                 profile = ear.profiler.wait_for(wanted, operator.attend)
                 problem = ear.profiler.problem
-            except Quit:
-                problem = "the operator did not wait for it"
+            except Quit as reason:
+                problem = "the operator did not wait for it" if reason.by_operator else "it was interrupted"
+        ear.profiler.problem = problem
         warnings = result.warnings
         if profile:
             wait_s = round(time.monotonic() - self._runner.last_epoch_at, 2)

@@ -79,7 +79,8 @@ class Runner:
         elif ears != self._in_hand():
             return  # The operator has chosen another step.
         elif self._paused is not None:
-            operator.say("paused", self._mended() or self._paused)
+            mended = self._mended()
+            operator.say("paused", mended or self._paused, trouble=self._cause is not None and not mended)
             operator.tick()
         elif not self._checked:
             self._check()
@@ -225,7 +226,7 @@ class Runner:
             operator.forget_trouble()
             return
         if trouble.kind == "outage" and self._glitches <= GLITCHES:
-            operator.say("paused", f"{message} Waiting {OUTAGE_S:g} s for it.")
+            operator.say("paused", f"{message} Waiting {OUTAGE_S:g} s for it.", trouble=True)
             since = time.monotonic()
             if operator.wait_until(lambda: self._rig_link.flowing(since), OUTAGE_S):
                 return

@@ -77,7 +77,7 @@ class SnapshotMaker:
             return snapshot
         _, recording = self._shown
         current, offer = recording.progress(), None
-        if running and sounding:
+        if running and sounding and not state.ended:
             current = msgspec.structs.replace(current, seconds_left=forecast.recording_s(running[0]))
             offer = forecast.offer(running[0])
         across = self._step_plots or self._found.plots[::-1]
@@ -115,9 +115,13 @@ class SnapshotMaker:
     def _status(self, name: str) -> StepStatus:
         state = self._state
         if state.current and state.current.step.name == name:
-            failed = state.ended is not None and state.ended.outcome == "fault"
+            if state.ended:
+                stopped = state.ended.outcome == "operator"
+                return (
+                    StepStatus(name, "skipped", _SAID["operator"]) if stopped else StepStatus(name, "fault")
+                )
             again = f"attempt {state.current.number}" if state.current.number > 1 else ""
-            return StepStatus(name, "fault" if failed else "running", again)
+            return StepStatus(name, "running", again)
         attempt = state.chosen(name)
         if attempt is None or any(step.name == name for step in state.remaining()):
             return StepStatus(name, "waiting")

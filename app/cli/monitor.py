@@ -10,7 +10,11 @@ from stillear.dsp.errors import InputError
 
 def command(
     addresses: Annotated[
-        list[str], typer.Argument(metavar="tcp://HOST:PORT...", help="Each booth's --publish address.")
+        list[str],
+        typer.Argument(
+            metavar="tcp://HOST:PORT...",
+            help="Each booth's --publish address. NAME=tcp://... names the booth.",
+        ),
     ],
     keys: Annotated[Path | None, typer.Option(help="This monitor's folder from `stillear keys`.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Print the next snapshot and leave.")] = False,
@@ -21,10 +25,16 @@ def command(
         float | None, typer.Option(help="Give up after this many seconds of silence (with --once: 10).")
     ] = None,
     as_json: Json = False,
+    token_file: Annotated[
+        Path | None,
+        typer.Option(help="Keep the page's token in this file, so that its address stays the same."),
+    ] = None,
 ) -> None:
     """Watch sessions from another terminal or computer. A monitor can only watch."""
     if once and web:
         raise InputError("--once leaves after one snapshot, and --web stays to serve a page. Choose one.")
+    if token_file and not web:
+        raise InputError("--token-file is for the live page. Add --web, or leave it out.")
     if timeout is not None and not timeout > 0:
         raise InputError(f"A timeout of {timeout:g} s leaves no time to listen. Give a number above 0.")
     from stillear.monitor import watch
@@ -38,7 +48,7 @@ def command(
                 say("Open that address in a browser. Ctrl-C ends the page.")
 
             with suppress(KeyboardInterrupt):
-                watch.serve(booths, host, port, timeout, announce)
+                watch.serve(booths, host, port, timeout, announce, token_file)
         elif once:
             watch.wait_for_all(booths, timeout or 10.0)
             emit(watch.document(booths), as_json, lambda: watch.still_picture(booths))

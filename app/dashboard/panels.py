@@ -22,12 +22,13 @@ from stillear.dashboard.cells import (
     wrapped,
 )
 from stillear.dsp.snapshot import Snapshot
+from stillear.views import status
 from stillear.views.profile import ProfileView
 from stillear.views.status import STEP_SYMBOLS, by_ear, readings, session_end, session_readings
 from stillear.views.tables import loss_cells
 from stillear.views.words import RESEARCH_ONLY, clock, ear_name, percent
 
-_STATES = {"recording": GOOD, "done": GOOD, "paused": WARN, "asking": WARN, "fault": BAD}
+TONES = {"quiet": DIM, "good": GOOD, "attention": WARN, "alarm": BAD}
 _EARS = {"right": "red3", "left": "dodger_blue2"}
 _STEPS = {"waiting": DIM, "running": "bold", "done": GOOD, "skipped": DIM, "fault": BAD}
 
@@ -44,7 +45,8 @@ def header(snapshot: Snapshot, width: int) -> Text:
     if snapshot.simulated:
         left += line((" SIMULATED ", "bold grey0 on gold3"), " ")
     left += line((snapshot.subject or "Stillear", "bold"), (f"  {snapshot.protocol}", DIM))
-    state = (f" ● {snapshot.state.upper()}", f"bold {_STATES.get(snapshot.state, DIM)}")
+    word, tone = status.status_of(snapshot)
+    state = (f" ● {word.upper()}", f"bold {TONES[tone]}")
     right = line(state, (f"  {clock(snapshot.seconds)}", DIM))
     for name, value in session_end(snapshot):
         ending = line(" ", (f" {name} {value} ", "bold reverse"))
@@ -76,7 +78,7 @@ def strip(snapshot: Snapshot, width: int) -> Block:
     )
     while steps.cell_len > width and "  " in steps.plain and steps.plain[0] in "✓»":
         steps = steps[steps.plain.index("  ") + 2 :]
-    current = None if snapshot.state == "done" else snapshot.current
+    current = None if snapshot.over else snapshot.current
     block = [badge(snapshot.ear) + line((current.name if current else "", "bold")), steps]
     if current:
         block += wrapped(current.stimulus, width, DIM, most=1)
@@ -92,13 +94,14 @@ def strip(snapshot: Snapshot, width: int) -> Block:
 def notices(snapshot: Snapshot, width: int, most: int) -> Block:
     """The newest warnings, then the message. A question or a fault is never cut short."""
     if snapshot.state in ("asking", "fault"):
-        style = "bold grey0 on gold3" if snapshot.state == "asking" else f"bold grey100 on {BAD}"
+        alarm = status.status_of(snapshot).tone == "alarm"
+        style = f"bold grey100 on {BAD}" if alarm else "bold grey0 on gold3"
         message = banner(snapshot.message, width, style)
     else:
         message = wrapped(snapshot.message, width, most=2)
     warnings: Block = []
     room = max(most - len(message), 1)
-    texts = by_ear({each.ear: each.warnings for each in snapshot.ears()})
+    texts = by_ear({each.ear: status.warnings(each) for each in snapshot.ears()})
     for shown, warning in enumerate(reversed(texts), 1):
         left = room - len(warnings)
         hidden = len(texts) - shown
@@ -158,7 +161,7 @@ def _pair(name: str, value: str, width: int, style: str = "") -> Text:
 
 def _current(snapshot: Snapshot, width: int) -> Block:
     current = snapshot.current
-    if current is None or snapshot.state == "done":
+    if current is None or snapshot.over:
         return []
     # The level is what the operator checks, so the line never breaks inside it.
     stimulus = re.sub(r"(?<=\d) (?=dB)|(?<=dB) (?=[A-Za-z])", "\N{NO-BREAK SPACE}", current.stimulus)

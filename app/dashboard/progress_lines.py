@@ -9,7 +9,7 @@ from threading import Thread
 
 from stillear.dsp.snapshot import Snapshot
 from stillear.text import one_line
-from stillear.views.status import by_ear, profile_readings, readings, session_end
+from stillear.views.status import by_ear, profile_readings, readings, session_end, status_of, warnings
 from stillear.views.words import clock, whose
 
 _EVERY_S = 5.0
@@ -35,8 +35,8 @@ class ProgressLines:
         news = []
         if whose(snapshot) != whose(last):
             news.append(whose(snapshot))
-        known = set(map(_gist, last.warnings))
-        news += [f"Warning: {each}" for each in snapshot.warnings if _gist(each) not in known]
+        known = set(map(_gist, warnings(last)))
+        news += [f"Warning: {each}" for each in warnings(snapshot) if _gist(each) not in known]
         news += [snapshot.reply] * (snapshot.reply not in ("", last.reply))
         before = {step.name: step.state for step in last.steps}
         for step in snapshot.steps:
@@ -47,7 +47,9 @@ class ProgressLines:
             if (last.state, last.message) != ("asking", snapshot.message):
                 news.append(f"{snapshot.message} [y/n]")
         elif snapshot.state != last.state or (snapshot.message and snapshot.message != last.message):
-            news.append(snapshot.state.capitalize() + (f": {snapshot.message}" if snapshot.message else ""))
+            news.append(
+                status_of(snapshot).word.capitalize() + f": {snapshot.message}" * bool(snapshot.message)
+            )
         if due and snapshot.state == "recording" and snapshot.current and snapshot.current.trials:
             self._due = time.monotonic() + _EVERY_S
             figures = (

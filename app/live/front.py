@@ -76,7 +76,7 @@ def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Fin
         )
         # Closed first, so that after a failure here the recorder stops the sound and stores its result.
         stack.callback(ours.close)
-        answered = ""
+        answered, latest = "", None
         while True:
             commands = screen.commands() if screen else []
             if interrupted.is_set():
@@ -85,10 +85,11 @@ def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Fin
             try:
                 message = ours.recv() if not commands and ours.poll(0.02) else None
             except (EOFError, OSError):
-                return Finished([])
+                break
             if isinstance(message, Finished):
                 return message
             if message is not None:
+                latest = message
                 if message.state == "asking" and operator.yes:
                     commands += [Command("yes")] * (message.message != answered)
                     answered = message.message
@@ -101,6 +102,11 @@ def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Fin
             with contextlib.suppress(OSError):
                 for command in commands:
                     ours.send(command)
+    if plan.publish and latest and not latest.over:
+        from stillear.live.farewell import announce_death
+
+        announce_death(latest, plan.publish, plan.keys)
+    return Finished([])
 
 
 def _profiler(plan: Plan, stack: contextlib.ExitStack) -> processes.Pipe:

@@ -14,11 +14,14 @@ from stillear.acq.ipc.publish import parse_address
 from stillear.dsp.errors import InputError
 from stillear.dsp.profile import read_profile, read_truth
 from stillear.dsp.snapshot import FORMAT, Snapshot
-from stillear.views.status import STALE_S
+from stillear.views.status import STALE_S, Status, remark, session_end, status_of
 from stillear.views.words import clock
 
 _REDIAL_S = 10.0
 _LARGEST_MESSAGE = 16_000_000
+_EARLIER = 8
+"""How many of a booth's past sessions are kept."""
+_UNHEARD = "This monitor did not hear how the session ended. This is the last that it saw."
 
 
 class _Envelope(msgspec.Struct):
@@ -33,6 +36,9 @@ class Booth:
     snapshot: Snapshot | None = None
     problem: str = ""
     heard: float = field(default_factory=time.monotonic)
+    name: str = "Booth"
+    earlier: tuple[Snapshot, ...] = ()
+    """The last snapshot of each past session that recorded something, the newest first."""
 
     @property
     def silent_s(self) -> float:
@@ -41,8 +47,28 @@ class Booth:
     @property
     def stale(self) -> bool:
         """Whether a session that had not ended has gone quiet."""
-        running = self.snapshot is not None and self.snapshot.state not in ("done", "fault")
-        return running and self.silent_s > STALE_S
+        return self.snapshot is not None and not self.snapshot.over and self.silent_s > STALE_S
+
+    @property
+    def status(self) -> Status:
+        if self.problem or self.stale:
+            return Status("unreadable" if self.problem else "stale", "alarm")
+        return status_of(self.snapshot) if self.snapshot else Status("waiting", "quiet")
+
+    @property
+    def current(self) -> Snapshot | None:
+        """The snapshot, unless it is old."""
+        return None if self.stale or self.problem else self.snapshot
+
+    @property
+    def remark(self) -> str:
+        """One line to go beside the status."""
+        return remark(shown) if (shown := self.current) else self.notice.removeprefix("STALE: ")
+
+    @property
+    def time_left(self) -> str:
+        """Of the session. Empty if it is not known."""
+        return "".join(value for _, value in session_end(shown)) if (shown := self.current) else ""
 
     @property
     def notice(self) -> str:
@@ -78,6 +104,10 @@ class Booth:
                 f"{self.address} sent something other than a snapshot ({error}). Check the address."
             )
         else:
+            last = self.snapshot
+            if last and last.run != snapshot.run and any(each.recordings for each in last.ears()):
+                last = last if last.over else last.cut_off("unheard", _UNHEARD)
+                self.earlier = (last, *self.earlier[: _EARLIER - 1])
             self.snapshot, self.problem, self.heard = snapshot, "", time.monotonic()
 
 
@@ -85,7 +115,12 @@ class Booths:
     """ZeroMQ connects in the background, so a recorder may start later, or start again."""
 
     def __init__(self, addresses: Sequence[str], keys: Path | None = None) -> None:
-        self.all = [Booth(address) for address in dict.fromkeys(addresses)]
+        """An address may have its booth's name in front, as in `North=tcp://HOST:PORT`."""
+        names = {address: name.strip() for name, _, address in (each.rpartition("=") for each in addresses)}
+        self.all = [
+            Booth(address, name=name or f"Booth {number}")
+            for number, (address, name) in enumerate(names.items(), 1)
+        ]
         self._where = [parse_address(booth.address) for booth in self.all]
         self._keys = None if keys is None else monitor_keys(keys)
         for booth, where in zip(self.all, self._where, strict=True):

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 
 from stillear.dashboard.keyboard import open_keyboard
 from stillear.dashboard.progress_lines import ProgressLines
@@ -50,7 +51,7 @@ def watch(booths: Booths, timeout_s: float | None) -> None:
         stack.callback(
             signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
         )
-        chosen, painted, news, count = 0, 0.0, True, len(booths.all)
+        chosen, back, painted, news, count = 0, 0, 0.0, True, len(booths.all)
         try:
             while "q" not in (keys := [key.lower() for key in read_keys()]):
                 for key in keys:
@@ -58,8 +59,9 @@ def watch(booths: Booths, timeout_s: float | None) -> None:
                     chosen = (
                         numbered.get(key, chosen + {"tab": 1, "right": 1, "left": -1}.get(key, 0)) % count
                     )
+                    back = (back + 1) % (len(booths.all[chosen].earlier) + 1) if key == "e" else 0
                 if keys or time.monotonic() - painted > (0.1 if news else 0.5):
-                    paint(partial(wall, booths.all, chosen))
+                    paint(partial(wall, booths.all, chosen, back=back))
                     painted, news = time.monotonic(), False
                 news |= _listen(booths, timeout_s)
         except (EOFError, OSError):
@@ -67,12 +69,17 @@ def watch(booths: Booths, timeout_s: float | None) -> None:
 
 
 def serve(
-    booths: Booths, host: str, port: int, timeout_s: float | None, ready: Callable[[str], None]
+    booths: Booths,
+    host: str,
+    port: int,
+    timeout_s: float | None,
+    ready: Callable[[str], None],
+    token_file: Path | None = None,
 ) -> None:
     """Until interrupted. `ready` gets the page's address, with its token."""
     from stillear.monitor.web import PageServer
 
-    with PageServer(host, port) as server:
+    with PageServer(host, port, token_file) as server:
         server.update(booths.all)
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 import secrets
 import socket
 import socketserver
@@ -11,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
+from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
@@ -21,6 +23,10 @@ from stillear.views.pages import render
 
 _HOLD_S = 1.0
 """How long a request for the next picture waits for one."""
+_NO_TOKEN = (
+    "This page needs its token, which is new each time the monitor starts. Open the address that the monitor "
+    "printed last. With --token-file, the monitor keeps one address."
+)
 
 
 class PageServer(socketserver.ThreadingTCPServer):
@@ -28,8 +34,9 @@ class PageServer(socketserver.ThreadingTCPServer):
     allow_reuse_address = os.name != "nt"  # On Windows it would let two programs share the port.
     request_queue_size = 64
 
-    def __init__(self, host: str, port: int) -> None:
+    def __init__(self, host: str, port: int, token_file: Path | None = None) -> None:
         ip = find_host(host)
+        self.token = _kept_token(token_file) if token_file else "" if ip.is_loopback else _new_token()
         self.address_family = socket.AF_INET6 if ip.version == 6 else socket.AF_INET
         try:
             super().__init__((str(ip), port), _Handler)
@@ -38,7 +45,6 @@ class PageServer(socketserver.ThreadingTCPServer):
                 f"Cannot serve the page on {host}, port {port} ({error.strerror}). "
                 "Choose a free --port, and a --host that is this computer."
             ) from None
-        self.token = "" if ip.is_loopback else secrets.token_urlsafe(18)
         machine = socket.gethostname().lower()
         self.names = {"localhost", host.lower()} | (
             set() if ip.is_loopback else {machine, f"{machine}.local"}
@@ -64,9 +70,36 @@ class PageServer(socketserver.ThreadingTCPServer):
                 self._view = render("booths.html", booths=self._booths)
             return self._version, self._view
 
+    def earlier(self, run: str) -> str | None:
+        """A past session. It never changes, so a page asks for it once, when it is opened."""
+        found = next((each for booth in self._booths for each in booth.earlier if each.run == run), None)
+        return render("earlier.html", snapshot=found) if found else None
+
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(error := sys.exception(), OSError):  # A browser may leave at any moment.
             print(f"The page could not be drawn ({type(error).__name__}).", file=sys.stderr)
+
+
+def _new_token() -> str:
+    return secrets.token_urlsafe(18)
+
+
+def _kept_token(path: Path) -> str:
+    """The file is made at its first use, for its owner's eyes alone."""
+    try:
+        if not path.exists():
+            path.touch(mode=0o600)
+            path.write_text(_new_token() + "\n", "ascii")
+        token = path.read_text("utf-8-sig", "replace").strip()
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep the token in {path} ({error.strerror}). Choose another file."
+        ) from None
+    if not re.fullmatch(r"[A-Za-z0-9_-]{20,200}", token):
+        raise InputError(
+            f"{path} does not hold a token. Name a file that does not exist yet, and it is made."
+        )
+    return token
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -82,9 +115,7 @@ class _Handler(BaseHTTPRequestHandler):
         if not self._known_host():
             self._reply(HTTPStatus.FORBIDDEN, "Unknown host name. Use the address that the monitor printed.")
         elif self.server.token and not secrets.compare_digest(token.encode(), self.server.token.encode()):
-            self._reply(
-                HTTPStatus.FORBIDDEN, "This page needs its token. Use the address that the monitor printed."
-            )
+            self._reply(HTTPStatus.FORBIDDEN, _NO_TOKEN)
         elif path == "/":
             nonce = secrets.token_urlsafe(12)
             self._reply(
@@ -93,6 +124,8 @@ class _Handler(BaseHTTPRequestHandler):
         elif path == "/view":
             version, view = self.server.view(fields.get("after"))
             self._reply(HTTPStatus.OK, view, version=version)
+        elif path == "/earlier" and (found := self.server.earlier(fields.get("run", ""))):
+            self._reply(HTTPStatus.OK, found)
         else:
             self._reply(HTTPStatus.NOT_FOUND, "There is no such page.")
 

@@ -17,7 +17,7 @@ from tests.needs import program
 FLAGS = (
     "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync", "--hide-scrollbars", "--remote-debugging-pipe",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE 192.0.2.2",
 )  # fmt: skip
 CUT_EDGE = """table => {
   const box = table.parentElement, right = Math.min(box.getBoundingClientRect().right, innerWidth);
@@ -129,7 +129,8 @@ class Browser:
 
 
 @contextmanager
-def open_browser(profile):
+def open_browser(profile, enter=()):
+    """`enter` is a command that runs it elsewhere, as in another network namespace."""
     if sys.platform == "win32":
         pytest.skip("the DevTools pipe is set up with a POSIX shell")
     command = [program("chromium", "chromium-browser", "google-chrome"), *FLAGS, f"--user-data-dir={profile}"]
@@ -137,7 +138,7 @@ def open_browser(profile):
     # Chromium reads its requests from descriptor 3, and answers on 4.
     shell = ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh"]
     with subprocess.Popen(
-        [*shell, *command], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+        [*enter, *shell, *command], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
     ) as process:
         try:
             yield Browser(process)

@@ -91,7 +91,8 @@ def test_a_lead_comes_off_is_mended_and_its_warning_goes(tmp_path):
     assert off.hum_uv == pytest.approx(3000 / 2**0.5, rel=0.02)
     cleared = next(n for n, each in enumerate(script.seen) if "work again" in each.message)
     assert not any("come off" in str(each.warnings) for each in script.seen[cleared:])
-    assert script.seen[-1].warnings == []
+    assert script.seen[-1].warnings == [] and script.seen[-1].ending == "complete"
+    assert next(filter(paused, script.seen)).trouble and not any(s.trouble for s in script.seen[cleared:])
     assert any("come off" in each for each in result.warnings)
 
 

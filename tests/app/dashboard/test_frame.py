@@ -126,11 +126,17 @@ def test_the_models_limit_is_not_given_as_a_bound_on_the_loss():
 
 @pytest.mark.parametrize(("chance", "settled", "said"), [(0.32, False, "32%"), (0.002, True, "<1%, settled")])
 def test_a_running_session_says_whether_its_answer_could_change(chance, settled, said):
-    shown = snapshot(profile=PROFILE | {"chance_of_change": chance, "settled": settled}, warnings=["Hum."])
+    outlook = {"verdict": "loss likely", "chance_of_change": chance, "settled": settled}
+    shown = snapshot(profile=PROFILE | outlook, warnings=["Hum."])
     screen = " ".join(text(shown).split())
     assert "Profile so far B 35%" in screen and f"Could change {said} │" in screen
-    assert "▶ click-100" in screen
+    assert "▶ click-100" in screen and "Synapses loss likely" in screen
     assert ProgressLines().update(shown)[-1].endswith(f"profile so far B 35%, could change {said}")
+
+
+def test_an_answer_that_cannot_be_told_has_no_letter_and_is_not_settled():
+    screen = " ".join(text(snapshot(profile=PROFILE | {"chance_of_change": 0.0, "settled": True})).split())
+    assert "Profile so far cannot tell" in screen and "settled" not in screen and "35%" not in screen
 
 
 @pytest.mark.parametrize("verdict", NO_VERDICTS)

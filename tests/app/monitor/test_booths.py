@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 
+import msgspec
 import pytest
 import zmq
 
@@ -86,9 +87,44 @@ def test_several_booths_are_tiled_or_listed():
     booths[2].heard -= 10
     small, large = ("\n".join(row.plain for row in wall(booths, 1, *size)) for size in ((80, 24), (170, 50)))
     assert (small.count("Residual noise"), large.count("Residual noise")) == (1, 3)
-    assert small.count("S02") == 2
+    assert small.count("S02") == 2 and "S03 R ● STALE" in small
     for screen in (small, large):
-        assert "S01" in screen and "S03" in screen and screen.count("STALE") == 1
+        assert "S01" in screen and "S03" in screen and "nothing from the recorder" in screen
+
+
+def test_an_alarm_shows_even_if_its_booth_has_no_line():
+    booths = [Booth("tcp://127.0.0.1:1", snapshot(), name=f"Room {k}") for k in range(9)]
+    booths[8].snapshot = snapshot(state="paused", trouble=True)
+    assert "Room 8 PAUSED" in wall(booths, 0, 80, 24)[-1].plain
+
+
+def test_booths_have_names():
+    with Booths(["Room 2 = north=tcp://127.0.0.1:5556", "tcp://127.0.0.1:5557"]) as booths:
+        assert [(each.name, each.address) for each in booths.all] == [
+            ("Room 2 = north", "tcp://127.0.0.1:5556"),
+            ("Booth 2", "tcp://127.0.0.1:5557"),
+        ]
+
+
+def test_past_sessions_stay_within_reach():
+    booth, done = Booth("tcp://127.0.0.1:1"), {"state": "done", "ending": "complete"}
+    for run, changes in enumerate([done, {}, {"state": "fault", "recordings": []}, {"ear": "left"}]):
+        for _ in range(2):
+            booth.receive(msgspec.json.encode(snapshot(run=str(run), subject=f"S{run}", **changes)))
+    latest, cut, whole = ("\n".join(row.plain for row in wall([booth], 0, 100, 30, k)) for k in range(3))
+    assert [each.subject for each in booth.earlier] == ["S1", "S0"]
+    assert "S3" in latest and "e earlier session" in latest
+    assert "S1" in cut and "● END UNKNOWN" in cut and "S0" in whole and "● DONE" in whole
+    for run in range(4, 30):
+        booth.receive(msgspec.json.encode(snapshot(run=str(run), **done)))
+    assert [each.run for each in booth.earlier] == [str(run) for run in range(28, 20, -1)]
+
+
+@pytest.mark.parametrize("ending", [None, "one added later"])
+def test_another_releases_recorder_is_not_called_done_with_steps_to_go(ending):
+    booth = Booth("tcp://127.0.0.1:1")
+    booth.receive(msgspec.json.encode(snapshot(state="done", ending=ending)))
+    assert booth.status == ("stopped early", "attention")
 
 
 def test_once_prints_the_next_snapshot_of_each_booth():

@@ -6,6 +6,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from stillear.dsp.errors import InputError
+from stillear.monitor.web import PageServer
 from tests.app.booth import Publishing, free_address
 from tests.app.browser import open_browser
 from tests.app.pictures import HOSTILE, PROFILE, TRUTH, snapshot
@@ -51,13 +53,15 @@ def test_the_page_follows_sessions_in_a_browser(page, tmp_path):
 
         with Publishing(second, ear="left", subject=HOSTILE, warnings=[HOSTILE]):
             browser.until("document.querySelectorAll('svg.plot').length == 4")
-            assert browser.text().count(r"<script>alert(1)</script>[red]\x1b[2J") == 2
-            assert browser.count("main script, img") == 0
-            red, blue = (browser.colour(f".{ear} .line.signal", "stroke") for ear in ("right", "left"))
+            assert browser.text().count(r"<script>alert(1)</script>[red]\x1b[2J") == 4
+            assert browser.count("#view script, img") == 0
+            red, blue = (
+                browser.colour(f".session.{ear} .line.signal", "stroke") for ear in ("right", "left")
+            )
             assert red[0] > 2 * red[2] and blue[2] > 2 * blue[0]
-        right.snapshot = snapshot(state="done", profile=PROFILE, truth=TRUTH)
+        right.snapshot = snapshot(state="done", ending="complete", profile=PROFILE, truth=TRUTH)
         browser.until("document.body.innerText.includes('◀ true')")
-        browser.until("document.querySelector('.left .alarm')?.innerText.startsWith('STALE')")
+        browser.until("document.querySelector('#booth-2 .message.alarm')?.innerText.startsWith('STALE')")
         assert not browser.overflows() and not browser.complaints()
         assert all(each.startswith(url) for each in browser.requests())
 
@@ -65,3 +69,12 @@ def test_the_page_follows_sessions_in_a_browser(page, tmp_path):
         assert not browser.overflows()
         process.kill()
         browser.until("document.body.innerText.includes('lost its monitor')")
+
+
+def test_a_token_file_is_never_overwritten_or_taken_for_a_token(tmp_path):
+    (tmp_path / "notes").write_text("my notes")
+    with pytest.raises(InputError, match="does not hold a token"):
+        PageServer("127.0.0.1", 0, tmp_path / "notes")
+    assert (tmp_path / "notes").read_text() == "my notes"
+    with pytest.raises(InputError, match="Cannot keep the token"):
+        PageServer("127.0.0.1", 0, tmp_path / "missing" / "token")
