@@ -44,7 +44,7 @@ class Forecast:
     def offer(self, condition: Condition) -> Offer | None:
         """The least loosening of its target that saves a third of the time that it still needs."""
         assert self._attempt is not None
-        recording = self._attempt.of(condition)[0]
+        recording = self._attempt.slowest(condition)
         now = recording.counts()
         if not (condition.least and now.target and now.seconds_left and _trust(now, condition) > 0.5):
             return None
@@ -64,7 +64,7 @@ class Forecast:
             return expected
         if not condition.running(attempt.recordings):
             return 0.0
-        now = attempt.of(condition)[0].counts()
+        now = attempt.slowest(condition).counts()
         # A search may visit a level that a typical listener's does not.
         if not expected and any(each.name == condition.name for each in self.running):
             expected = max(each.likely for each in attempt.conditions.values())

@@ -9,7 +9,7 @@ from typing import Unpack
 import msgspec
 
 from stillear.acq.files.options import AnalyzeOptions
-from stillear.acq.files.plan import plan_file
+from stillear.acq.files.plan import FilePlan, plan_file
 from stillear.acq.files.readers import open_recording
 from stillear.acq.ipc.publish import check_address
 from stillear.acq.rigs import replay as replayed
@@ -78,7 +78,6 @@ def replay_with(
         raise InputError(f"{path} has no whole epoch to replay. {' '.join(file_plan.warnings)}")
     now = datetime.datetime.now().astimezone()
     rig = RigConfig(mains_hz=options.mains_hz)
-    tones = any(getattr(each, "beside_hz", ()) for one in file_plan.conditions for each in one.analyses)
     info = SessionInfo(
         version=version("stillear"),
         subject=checked_code(options.subject or path.stem[:64], "file"),
@@ -93,7 +92,7 @@ def replay_with(
         rig=msgspec.to_builtins(rig),
         replay=replayed.describe(path, file_plan),
         codes=marker_codes(file_plan.conditions),
-        format=2 if tones or len(file_plan.montage.active) > 1 else 1,
+        format=1 if _fits_format_1(file_plan) else 2,
     )
     folder = SessionFolder.create(out, info)
     plan = Plan(
@@ -107,3 +106,11 @@ def replay_with(
         keys=Path(keys) if keys else None,
     )
     return conduct(plan, operator)[0]
+
+
+def _fits_format_1(plan: FilePlan) -> bool:
+    """Its release knows one channel, one tone at a time, and a few sounds."""
+    analyses = [each for condition in plan.conditions for each in condition.analyses]
+    sounds = {type(sound) for each in analyses if (sound := getattr(each, "sound", None))}
+    together = any(getattr(each, "beside_hz", ()) for each in analyses)
+    return len(plan.montage.active) == 1 and not together and sounds <= {*replayed.FORMAT_1_SOUNDS}

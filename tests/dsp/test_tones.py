@@ -3,14 +3,22 @@
 import csv
 import json
 
+import msgspec
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import stillear
+from scripts.bench.known_responses import efr_wave
+from stillear.acq.safety.summed import summed_levels
 from stillear.cli import build
+from stillear.configs.loader import load_protocol
+from stillear.configs.rig import RigConfig
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.efr.step import EfrStep
 from tests.acq.files import writers
+from tests.dsp.known import feed, start
 from tests.needs import shared
 
 HUMAN = "data/assr-human-epochs"
@@ -117,3 +125,84 @@ def test_a_continuous_file_and_its_replay_agree(tmp_path):
 def test_rates_that_cannot_be_measured_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         stillear.analyze(epochs({81: 0}, count=4), test="efr", **options)
+
+
+FOUR = load_protocol("assr").steps[0]
+
+
+def step(**keys):
+    return msgspec.convert({"name": "efr"} | keys, EfrStep)
+
+
+def test_the_shipped_tones_play_together_and_each_ear_has_its_own_rates():
+    (right,), (left,) = (FOUR.for_session(ear, 60).conditions() for ear in ("right", "left"))
+    assert [each.name for each in right.analyses] == [
+        "assr-500-79",
+        "assr-1000-85",
+        "assr-2000-93",
+        "assr-4000-97",
+    ]
+    assert [left.train_of(each).sound.modulation_hz for each in left.analyses] == [81, 83, 91, 95]
+    assert summed_levels(right, "test", RigConfig()).rms_db == pytest.approx(66, abs=0.1)
+    assert not any(each.cautions(mains) for each in (*right.analyses, *left.analyses) for mains in (50, 60))
+
+
+def test_a_live_tone_on_the_mains_is_cautioned_and_never_present():
+    keys = [{"carrier_hz": 500, "modulation_hz": 90}, {"carrier_hz": 2000, "modulation_hz": 100}]
+    (condition,) = step(tones=keys, harmonics=1, cap_trials=30).conditions()
+    found = []
+    for analysis in condition.analyses:
+        recording = start(msgspec.structs.replace(condition, analyses=(analysis,)), 2048, mains_hz=50)
+        feed(recording, lambda ms: np.sin(0.18 * np.pi * ms) + np.sin(0.2 * np.pi * ms))
+        found.append((recording.result().response, bool(analysis.cautions(50))))
+    assert found == [("present", False), ("inconclusive", True)]
+
+
+def test_lists_expand_into_recordings():
+    listed = step(carrier_hz=[2000, 4000], modulation_hz=[107], left_modulation_hz=[113], level_db=[60, 70])
+    names = [each.name for each in listed.for_session("left", 60).conditions()]
+    assert names == ["efr-2000-113-60", "efr-2000-113-70", "efr-4000-113-60", "efr-4000-113-70"]
+    sound = listed.conditions()[-1].sound
+    assert (sound.carrier_hz, sound.modulation_hz, sound.level_db) == (4000, 107, 70)
+    assert [each.analyses[1].name for each in FOUR.but(level_db=(40, 50)).conditions()] == [
+        "assr-1000-85-40",
+        "assr-1000-85-50",
+    ]
+
+
+def test_each_level_has_its_own_derived_bands_and_a_point_of_growth():
+    listed = step(level_db=[50, 60, 70], noise_bands_hz=[[2000, 8000], [4000, 8000]], cap_trials=20)
+    sizes = (0.2, 0.1, 0.4, 0.2, 0.8, 0.5)
+    result = conclude(
+        [
+            feed(start(each, 2048), efr_wave(size), noise=0.1)
+            for each, size in zip(listed.conditions(), sizes, strict=True)
+        ]
+    )
+    bands = [result.derived[f"efr-{level}:band_2000_4000_efr_uv"].value for level in (50, 60, 70)]
+    assert bands == pytest.approx([0.1, 0.2, 0.3], abs=0.01)
+    assert result.plots[0].traces[0].y == pytest.approx([0.2, 0.4, 0.8], abs=0.01)
+
+
+def pair(first, second):
+    return [{"carrier_hz": 500, "modulation_hz": first}, {"carrier_hz": 2000, "modulation_hz": second}]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"level_db": [85, 82]}, "must ascend"),
+        ({"level_db": [82, 85], "interleave": True}, "add a `prompt`"),
+        ({"tones": pair(80, 90), "level_db": 79}, "add up to 82.0 dB SPL"),
+        ({"tones": pair(80, 90), "level_db": [79, 78], "prompt": "Comfortable?"}, "must ascend"),
+        ({"tones": pair(81, 83)}, "need a window of 500 ms"),
+        ({"tones": pair(81, 162)}, "harmonic of 81 Hz"),
+        ({"tones": pair(81, 81)}, "there twice"),
+        ({"tones": pair(80, 90), "carrier_hz": 1000}, "leave out the step's"),
+        ({"modulation_hz": [100, 110], "left_modulation_hz": 113}, "for each"),
+        ({"level_db": []}, "number of recordings"),
+    ],
+)
+def test_steps_that_cannot_be_played_are_refused(keys, message):
+    with pytest.raises(msgspec.ValidationError, match=message):
+        step(**keys)

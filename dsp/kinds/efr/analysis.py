@@ -253,7 +253,7 @@ class EfrRecording(EvokedRecording):
             level_db=analysis.level_db,
             level_scale=analysis.level_scale,
             frequency_hz=sound.carrier_hz if isinstance(sound, ModulatedTone) else None,
-            stimulus=sound.label if sound else "",
+            stimulus=analysis.stimulus,
             metrics={"efr_uv": Metric(None), "efr_published_uv": Metric(None)},
             warnings=warnings + self.doubts(result.response),
             plots=[Plot(analysis.name, "Hz", "µV", [])],

@@ -16,19 +16,19 @@ from stillear.dsp.signal.stimuli import ModulatedNoise
 def derived_bands(recordings: Sequence[tuple[Analysis, RecordingResult]]) -> dict[str, Metric]:
     """Each band's EFR less the next narrower one's. Only the published metric is held at 0 or above."""
     noises = [
-        (analysis.sound, result)
+        (analysis.sound, analysis.manner, result)
         for analysis, result in recordings
         if isinstance(analysis, EfrAnalysis)
         and isinstance(analysis.sound, ModulatedNoise)
         and not analysis.control
     ]
-    # Where a band was played at several levels or rates, each series has its own, under its name.
-    repeated = len({sound.band_hz for sound, _ in noises}) < len(noises)
+    # Where a band was played more than once, as at several levels, each series has its own, under its name.
+    repeated = len({sound.band_hz for sound, *_ in noises}) < len(noises)
     sets: dict[tuple[str, Hashable], dict[float, RecordingResult]] = {}
-    for sound, result in noises:
+    for sound, manner, result in noises:
         alike = msgspec.structs.replace(sound, level_db=0, band_hz=(0, sound.band_hz[1]))
         series = f"{result.name.rpartition('-')[0]}:" * repeated
-        sets.setdefault((series, alike), {})[sound.band_hz[0]] = result
+        sets.setdefault((series, (alike, manner)), {})[sound.band_hz[0]] = result
     derived = {}
     for (series, _), bands in sets.items():
         for low, high in pairwise(sorted(bands)):

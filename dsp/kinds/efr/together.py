@@ -1,5 +1,6 @@
 """What several EFRs show together: tones that played at once, and growth with level."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -71,7 +72,7 @@ def efr_plots(recordings: Sequence[RecordingResult]) -> list[Plot]:
     for each in measured:
         details = EfrDetails.of(each)
         if each.level_db is not None and not details.control:
-            sound = ", ".join(each.stimulus.split(", ")[:2]) or f"{details.modulation_hz:g} Hz"
+            sound = re.sub(r", \S+ dB SPL( \(.*?\))?", "", each.stimulus) or f"{details.modulation_hz:g} Hz"
             series[sound, each.level_scale or "dB"][each.level_db] = each
     for (sound, scale), levels in series.items():
         if len(levels) > 2:

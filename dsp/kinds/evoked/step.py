@@ -1,6 +1,8 @@
 """The keys that ABR and EFR steps share."""
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any, Self, TypeVar
 
 import msgspec
@@ -22,6 +24,7 @@ from stillear.dsp.signal.stimuli import MASKER_BAND_HZ, Noise
 
 A = TypeVar("A", bound=EvokedAnalysis)
 S = TypeVar("S", bound=Sound)
+LOUD_DB = 80.0
 MASKER_LOOP_S = 5.436
 """It shares no period with a stimulus."""
 
@@ -111,6 +114,15 @@ class EvokedStep(Step, frozen=True, kw_only=True):
         known = tuple((name, round(zero, 2)) for name, zero in zeros.items() if zero is not None)
         return self if known == self.zeros_db else self.but(zeros_db=known)
 
+    def check_ascending(self, levels_db: Sequence[float], scale: str) -> None:
+        """Of one sound's listed levels, as sound pressure levels in this scale."""
+        loud = [level for level in levels_db if level > LOUD_DB]
+        if loud != sorted(loud) or (self.interleave and len(loud) > 1 and not self.prompt):
+            raise ValueError(
+                f"levels above {LOUD_DB:g} {scale} must ascend, so that the listener can object in time; "
+                "reorder `level_db`, and to interleave them add a `prompt` that confirms their comfort"
+            )
+
     def offset_db(self, sound: Sound) -> float:
         """What its typed level lacks of its sound pressure level."""
         return dict(self.zeros_db).get(_name(sound), 0.0) if self.level_scale else 0.0
@@ -173,6 +185,19 @@ class EvokedStep(Step, frozen=True, kw_only=True):
         )
         least = analysis.rule.least if self.target_nv else 0
         return msgspec.structs.replace(single, least=least, maskers=self.maskers)
+
+
+def listed_values(value: float | tuple[float, ...] | None) -> tuple[float, ...]:
+    """Of a key that takes a number or a list."""
+    return () if value is None else value if isinstance(value, tuple) else (value,)
+
+
+def expanded(name: str, *keys: float | tuple[float, ...]) -> Iterator[tuple[str, tuple[float, ...]]]:
+    """Each way to take one value of every key, with a name that ends in those taken from lists."""
+    within("the number of recordings", math.prod(len(listed_values(each)) for each in keys), 1, 200)
+    for values in itertools.product(*map(listed_values, keys)):
+        named = (f"-{value:g}" for value, key in zip(values, keys, strict=True) if isinstance(key, tuple))
+        yield name + "".join(named), values
 
 
 def _name(sound: Sound) -> str:
