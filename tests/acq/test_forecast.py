@@ -18,7 +18,7 @@ LAYOUT = events.Layout(rate_hz=8192, channels=["Cz"], units=["µV"], electrodes=
 
 def record(steps, noise_uv):
     """For each second or so: the time played, the session's countdown, the recording's, and any offer."""
-    info = types.SimpleNamespace(ear="right", seed=1, distortion_db={})
+    info = types.SimpleNamespace(ear="right", seed=1, distortion_db={}, rig={})
     state, countdown, rows = SessionState(types.SimpleNamespace(info=info), steps), Countdown(), []
     state.layouts, rng = {"eeg": LAYOUT}, np.random.default_rng(0)
     conditions = {step.name: step.conditions() for step in steps}
