@@ -200,7 +200,7 @@ class Recorder:
             try:
                 first = self._ears[0].profiler.simulations
                 wanted = ProfileWanted(
-                    result.recordings, final=True, complete=result.complete, simulations=first
+                    result.recordings, final=True, complete=result.whole, simulations=first
                 )
                 profile = ear.profiler.wait_for(wanted, operator.attend)
                 problem = ear.profiler.problem
