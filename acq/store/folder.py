@@ -22,6 +22,7 @@ from stillear.dsp.core.plugins import Package
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.profile import Sex
+from stillear.dsp.signal.wav_sound import WavFile
 
 FORMAT = 2
 """The newest that this release reads. A session that needs nothing of it is written as format 1."""
@@ -87,6 +88,14 @@ def _write(path: Path, document: object) -> None:
     raw.replace_file(path, msgspec.json.format(msgspec.json.encode(document), indent=1) + b"\n")
 
 
+def _copy_sounds(info: SessionInfo, folder: Path) -> None:
+    for step in (info.protocol or {}).get("steps", ()):
+        if isinstance(step.get("wav"), dict):
+            wav, own = msgspec.convert(step["wav"], WavFile), folder / folder_name(step["name"])
+            own.mkdir(parents=True, exist_ok=True)
+            (own / wav.name).write_bytes(wav.content)
+
+
 class SessionFolder:
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
@@ -115,6 +124,7 @@ class SessionFolder:
                     path.mkdir()
                     break
             _write(path / "session.json", info)
+            _copy_sounds(info, path / "sounds")
             for each in (parent, out, out.absolute().parent):
                 raw.sync_folder(each)
         except OSError as error:

@@ -150,3 +150,12 @@ def test_a_device_must_be_named_beyond_doubt():
     ):
         with pytest.raises(InputError, match=words):
             find_device(known, name, api, "outputs", 6)
+
+
+def test_a_steps_masker_is_steady_through_its_blocks_and_then_fades(card):
+    card.player.learn({"noise": {1: np.full(1000, 0.1, np.float32)}})
+    masked = [Block(24000 * n, 24000 * (n + 1), (), n == 4, ("noise",) * (n in (1, 2))) for n in range(5)]
+    card.player.start(1, tuple(masked))
+    noise = card.run(2.5)[:, 0]
+    assert not noise[:21600].any() and not noise[74400:].any()
+    assert set(noise[24000:72000]) == {np.float32(0.1)} and np.abs(np.diff(noise)).max() < 1e-4
