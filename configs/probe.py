@@ -14,6 +14,8 @@ class Probe(Table, frozen=True):
     """What the rig alone makes at 2 f1 - f2 from two tones of 65 dB SPL."""
     cavity: bool = False
     """The probe sits in a hard cavity, which neither emits nor breathes."""
+    canal_mm: float | None = None
+    """From the tip to the eardrum, which gives standing waves. None: there are none, or 18 mm for dB FPL."""
     leak_hz: float = 0.0
     """Sound below this frequency escapes past the tip. 0: sealed."""
     blockage_db: float = 0.0
@@ -30,6 +32,7 @@ class Probe(Table, frozen=True):
         within("noise_db", self.noise_db, -60, 60)
         within("swallows_per_minute", self.swallows_per_minute, 0, 60)
         within("distortion_db_spl", self.distortion_db_spl, -100, 30)
+        within("canal_mm", self.canal_mm, 3, 30)
         within("leak_hz", self.leak_hz, 0, 4000)
         within("blockage_db", self.blockage_db, 0, 80)
         within("slip_at_s", self.slip_at_s, 0, 86400)

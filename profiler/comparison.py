@@ -197,9 +197,9 @@ def _measured(
 
 def _emission_changes(first: Seen, second: Seen, question: Question) -> Iterator[MeasureChange]:
     """Where one of the two is in the noise, its upper bound stands in, so the true change is larger."""
-    earlier = {(each.f2_hz, each.l2_db, round(each.l1_db)): each for each in read_points(first.emissions)[0]}
+    earlier = {each.setting: each for each in read_points(first.emissions)[0]}
     for after in read_points(second.emissions)[0]:
-        if (before := earlier.get((after.f2_hz, after.l2_db, round(after.l1_db)))) is None:
+        if (before := earlier.get(after.setting)) is None:
             continue
         name = after.name, "dpoae_db_spl", before.db_spl, after.db_spl
         if max(before, after, key=lambda each: each.db_spl).detected:

@@ -66,18 +66,31 @@ def is_equalised(earphone: Earphone, frequency_hz: Floats) -> Floats:
     return np.asarray((frequency_hz >= low) & (frequency_hz <= high) & reached)
 
 
-def _corrected(
+def _check_covered(
     sound: Sound, pressure: Floats, carrier_hz: float | None, earphone: Earphone, rate_hz: float
-) -> Floats:
+) -> None:
     low, high = covered_hz(earphone)
     needed = (carrier_hz, carrier_hz) if carrier_hz else CLICK_BAND_HZ
-    if needed[0] < low or needed[1] > high:
+    covered = low <= needed[0] and needed[1] <= high
+    if sound.correction == "equalise" and not carrier_hz and pressure.any():
+        frequency, power = np.fft.rfftfreq(len(pressure), 1 / rate_hz), np.abs(np.fft.rfft(pressure)) ** 2
+        share = power[(frequency >= low) & (frequency <= high)].sum() / power.sum()
+        # Up to these shares a warning is enough, as in a wide noise whose top is not calibrated.
+        covered = share >= (0.1 if covered else 0.8)
+        needed = tuple(np.interp([0.02, 0.98], np.cumsum(power) / power.sum(), frequency).round(-1))
+    if not covered:
         wanted = f"{carrier_hz:g} Hz" if carrier_hz else f"{needed[0]:g} to {needed[1]:g} Hz"
         raise InputError(
             f"The sound ({sound.label}) needs a calibration at {wanted}, but that of output {earphone.output}"
             f" covers {low:g} to {high:g} Hz. Calibrate it over a wider range: above 8 kHz in an ear"
             " simulator or at the ear, and above 21 kHz at a higher `rate_hz`."
         )
+
+
+def _corrected(
+    sound: Sound, pressure: Floats, carrier_hz: float | None, earphone: Earphone, rate_hz: float
+) -> Floats:
+    _check_covered(sound, pressure, carrier_hz, earphone, rate_hz)
     if not pressure.any():
         return pressure
     if sound.correction == "tone" and carrier_hz:

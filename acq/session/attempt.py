@@ -9,7 +9,7 @@ from stillear.dsp.core.analysis import Analysis, Goal, Recording, StreamInfo
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.roles import active_channels
 from stillear.dsp.core.seeds import generator
-from stillear.dsp.core.step import Step
+from stillear.dsp.core.step import Gains, Step
 from stillear.dsp.core.train import Side, ear_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Stop
@@ -35,6 +35,11 @@ def montage(analysis: Analysis, layout: events.Layout, ear: str) -> Montage:
     return Montage(active, tuple(columns[side] for side in present))
 
 
+def _aim(recording: Recording, goal: Goal) -> None:
+    # One that only goes along with another measures its noise in a unit of its own.
+    recording.aim(goal if recording.analysis.waits else Goal(cap=goal.cap))
+
+
 class Attempt:
     def __init__(
         self,
@@ -57,6 +62,11 @@ class Attempt:
         self._schedule: list[int] = []
         """The audio sample of each sound in this take, up to a block ahead of those that have been heard."""
         self._next, self._audio_rate_hz = 0, 1.0
+        self.adjusted: dict[str, Condition] = {}
+        """Those that play in place of the step's own, after a check in the ear."""
+        self._goals: list[Goal] = []
+        self._seed, self._revise = info.seed, revise
+        self._sources: dict[str, StreamInfo] = {}
         for condition, analysis in ((c, each) for c in self.conditions.values() for each in c.analyses):
             if (layout := layouts.get(analysis.stream)) is None:
                 raise InputError(
@@ -65,7 +75,7 @@ class Attempt:
                 )
             active = montage(analysis, layout, self._ear).active
             by_probe = condition.needs_probe and layout.probe.delay_ms is not None
-            source = StreamInfo(
+            self._sources[analysis.name] = StreamInfo(
                 rate_hz=layout.rate_hz,
                 delay_ms=layout.probe.delay_ms if by_probe else layout.delay_ms,
                 least_rms=layout.least_rms,
@@ -75,13 +85,26 @@ class Attempt:
                 response=layout.probe.response,
                 sources=layout.probe.sources.get(self._ear, ()),
             )
-            rng = generator(info.seed, analysis.name, number, "bootstrap")
-            self.recordings[analysis.name] = (revise(analysis) if revise else analysis).start(source, rng)
+            self._start(analysis)
+
+    def _start(self, analysis: Analysis) -> None:
+        rng = generator(self._seed, analysis.name, self.number, "bootstrap")
+        revised = self._revise(analysis) if self._revise else analysis
+        self.recordings[analysis.name] = recording = revised.start(self._sources[analysis.name], rng)
+        for goal in self._goals:
+            _aim(recording, goal)
 
     def aim(self, goal: Goal) -> None:
         for recording in self.recordings.values():
-            # One that only goes along with another measures its noise in a unit of its own.
-            recording.aim(goal if recording.analysis.waits else Goal(cap=goal.cap))
+            _aim(recording, goal)
+        self._goals.append(goal)
+
+    def adjust(self, gains_db: Mapping[str, Gains]) -> None:
+        """None of these conditions has played yet."""
+        for name, gains in gains_db.items():
+            self.conditions[name] = self.adjusted[name] = self.step.adjusted(self.conditions[name], gains)
+            for analysis in self.conditions[name].analyses:
+                self._start(analysis)
 
     def begin_take(self) -> None:
         self.takes += 1
@@ -99,7 +122,7 @@ class Attempt:
         return [onset + (at - own) * ratio for at in nearest(self._schedule, own)]
 
     def choose(self) -> tuple[Condition, ...]:
-        return self.step.choose(self.recordings)
+        return tuple(self.adjusted.get(each.name, each) for each in self.step.choose(self.recordings))
 
     def of(self, condition: Condition) -> list[Recording]:
         return [self.recordings[each.name] for each in condition.analyses]

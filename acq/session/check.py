@@ -24,7 +24,9 @@ class Checked(msgspec.Struct, frozen=True):
 
 def check_rate(writer: StreamWriter, analyses: Iterable[Analysis]) -> None:
     """Raises InputError unless the stream's declared rate carries those of the analyses that use it."""
-    source = StreamInfo(rate_hz=writer.layout.rate_hz, delay_ms=writer.layout.delay_ms)
+    layout = writer.layout
+    sources = next(iter(layout.probe.sources.values()), ())
+    source = StreamInfo(rate_hz=layout.rate_hz, delay_ms=layout.delay_ms, sources=sources)
     try:
         for analysis in analyses:
             if analysis.stream == writer.spec.name:

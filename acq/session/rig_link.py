@@ -38,7 +38,7 @@ class RigLink:
         self.started: Started | None = None
         self.stopped: Stopped | None = None
         self._playing = False
-        self._known = {each.name for each in conditions}
+        self._known = {each.name: each.trains for each in conditions}
         self._idle_takes = 0
         self._idle: tuple[int, float] | None = None
         """Where an idle take has come to, and when its next block is due."""
@@ -93,9 +93,9 @@ class RigLink:
         return {name: writer.position() for name, writer in self.writers.items()}
 
     def teach(self, conditions: Iterable[Condition]) -> None:
-        """Before a take, send the rig those that are new to it."""
-        if new := tuple(each for each in conditions if each.name not in self._known):
-            self._known |= {each.name for each in new}
+        """Before any block that plays them, send the rig those that are new to it, or changed."""
+        if new := tuple(each for each in conditions if self._known.get(each.name) != each.trains):
+            self._known |= {each.name: each.trains for each in new}
             self._rig.send(Add(new))
 
     def idle(self) -> None:

@@ -74,6 +74,8 @@ class SessionState:
                 self._timing["extra_triggers"] += event.extra_triggers
                 if event.drift_ppm is not None:
                     self._timing["drift_ppm"] = round(event.drift_ppm, 1)
+            case events.Adjusted(step=name):
+                self.attempts[name][-1].adjust(event.gains_db)
             case events.Extended(step=name):
                 for recording in event.recordings:
                     self.attempts[name][-1].recordings[recording].extend()

@@ -117,7 +117,15 @@ class TakeRunner:
                     return command.action
         return None
 
+    def _adjust(self, ear: EarSession) -> None:
+        attempt = ear.attempt
+        if not attempt.adjusted and (gains_db := attempt.step.adjustment(attempt.recordings)):
+            ear.record(events.Adjusted(step=attempt.step.name, gains_db=gains_db))
+            self._rig_link.teach(on_rig(each, ear.side) for each in attempt.adjusted.values())
+
     def _next_block(self, ears: Sequence[EarSession], schedule: Schedule) -> Block:
+        for ear in ears:
+            self._adjust(ear)
         chosen, rate_hz = {ear: ear.attempt.choose() for ear in ears}, self._rig_link.opened.audio_rate_hz
         rows = [turns([on_rig(each, ear.side) for each in own]) for ear, own in chosen.items()]
         block = schedule.next_block(side_by_side(rows))

@@ -96,6 +96,13 @@ class Stopped(Entry, tag="stop"):
     trials: int
 
 
+class Adjusted(Entry, tag="adjust"):
+    """A check in the ear has set these conditions' levels, for the rest of the attempt."""
+
+    step: str
+    gains_db: dict[str, list[list[float]]]
+
+
 class Extended(Entry, tag="extend"):
     step: str
     recordings: list[str]
@@ -182,6 +189,7 @@ class RunEnded(Entry, tag="end"):
 Event = (
     RunBegan | AttemptBegan | TakeBegan | Scheduled | Heard | TakeEnded | Stopped | Extended | AttemptEnded
     | Reopened | Aimed | Ordered | Key | Answered | Note | Warned | Corrected | Chosen | Judged | RunEnded
+    | Adjusted
 )  # fmt: skip
 
 _DECODER = msgspec.json.Decoder(Event)

@@ -251,7 +251,7 @@ class Calibrator:
     def cavities(
         self, output: int | None, count: int, diameter_mm: float, temperature_c: float, drive_db: float
     ) -> None:
-        """Sweep the probe's earphones, or this one, in each of `count` closed tubes, and fit their sources."""
+        """Sweep the probe's earphones, or this one, in `count` closed tubes, and fit their sources."""
         audio, channel = self.audio, self._input(None)
         outputs = (output,) if output else audio.earphones("right" if audio.right else "left", probed=True)
         self._check_output(outputs[0])

@@ -9,6 +9,9 @@ from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.plots import Plot
 
+Gains = list[list[float]]
+"""In dB: for each moment of a sound, one for each earphone."""
+
 
 class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_unknown_fields=True):
     """A `[[steps]]` table of a protocol. A subclass checks its values in `__post_init__`."""
@@ -39,6 +42,17 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_u
         """The conditions to play now, from the state of its recordings alone. None ends the step."""
         running = tuple(each for each in self.conditions() if each.running(recordings))
         return running if self.interleave else running[:1]
+
+    def adjustment(self, recordings: Mapping[str, Recording]) -> dict[str, Gains] | None:
+        """By condition, how its level must change for this ear, once a recording has shown that.
+
+        It is logged once in each attempt, before any of those conditions plays.
+        """
+        return None
+
+    def adjusted(self, condition: Condition, gains_db: Gains) -> Condition:
+        """What plays and is measured in its place. It must be no louder than the one that safety approved."""
+        raise NotImplementedError
 
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
         """Live plots across its recordings."""

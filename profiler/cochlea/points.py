@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.species import species_of
 from stillear.dsp.kinds.oae.details import DpoaeDetails
-from stillear.dsp.kinds.oae.sounds import usual_l1_db
+from stillear.dsp.kinds.oae.sounds import FPL, usual_l1_db
 from stillear.dsp.results import Metric, RecordingResult
 
 THRESHOLD_DB_SPL = -25.0  # a DPOAE threshold is the L2 that gives this level (Keshishzadeh 2021, 4.2.2)
@@ -27,6 +28,13 @@ class Point(NamedTuple):
     sd_db: float
     detected: bool
     noise_db_spl: float
+    forward_db: tuple[float, ...] = ()
+    """L1 and L2 in dB FPL, if they were set so. The others are at the eardrum."""
+
+    @property
+    def setting(self) -> tuple[float, ...]:
+        """What two visits must share for their emissions to be compared."""
+        return self.f2_hz, *(self.forward_db or (self.l2_db, round(self.l1_db))), bool(self.forward_db)
 
     @property
     def primaries(self) -> tuple[float, float, float, float]:
@@ -63,9 +71,14 @@ def read_points(recordings: Sequence[RecordingResult]) -> tuple[list[Point], dic
             continue
         emission = each.metrics.get("dpoae_db_spl", Metric(None))
         measured = _numbers(emission.value, each.metrics.get("noise_db_spl", Metric(None)).value)
-        primaries = _numbers(details.f1_hz, each.frequency_hz, details.l1_db, each.level_db)
+        named = _numbers(details.l1_db, each.level_db)
+        forward = each.level_scale == FPL
+        levels = (details.eardrum_db_spl if forward else named) or [math.nan]
+        primaries = _numbers(details.f1_hz, each.frequency_hz, *levels)
         if each.stop == "fault":
             unused[each.name] = "it ended in a fault"
+        elif not species_of(details).person:
+            unused[each.name] = "the model is of a person's ear"
         elif not measured or not each.trials:
             unused[each.name] = "nothing was measured"
         elif not primaries:
@@ -75,7 +88,9 @@ def read_points(recordings: Sequence[RecordingResult]) -> tuple[list[Point], dic
             detected = bool(emission.detected)
             db_spl = level if detected else float(upper_bound_db(level, noise))
             sd_db = float(level_sd_db(level, noise))
-            points.append(Point(each.name, f1, f2, l1, l2, db_spl, sd_db, detected, noise))
+            points.append(
+                Point(each.name, f1, f2, l1, l2, db_spl, sd_db, detected, noise, tuple(named) * forward)
+            )
     return _covered(points, unused)
 
 

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual import standing_waves
 from stillear.acq.rigs.virtual.described import simulated
 from stillear.acq.rigs.virtual.ear_canal_noise import CanalNoise
 from stillear.acq.rigs.virtual.ear_canal_sources import emission
 from stillear.configs.listener import Listener
-from stillear.dsp.core.arrays import Floats
-from stillear.dsp.core.sound import amplitude_pa
+from stillear.dsp.core.arrays import Complexes, Floats
+from stillear.dsp.core.probe import ProbeSetup, Source, as_pairs
+from stillear.dsp.core.sound import Sound, amplitude_pa
+from stillear.dsp.kinds.oae.acoustics import BAND_HZ
+from stillear.dsp.kinds.oae.cavities import TOP_HZ
+from stillear.dsp.kinds.oae.sounds import Primaries
 from stillear.dsp.signal.filters import fast_length
 from stillear.model.ear import Ear
 
@@ -30,9 +35,36 @@ class Answer:
     slipped: Floats | None
 
 
+def _ring(frequency_hz: Floats) -> Complexes:
+    """An all-pass, so that the probe rings but the calibrated levels hold."""
+    s, pole = 2j * np.pi * frequency_hz, complex(-1 / RING_S, 2 * math.pi * RING_HZ)
+    return np.asarray((s + pole) * (s + pole.conjugate()) / ((s - pole) * (s - pole.conjugate())))
+
+
 class EarCanal:
     def __init__(self, listener: Listener, ear: Ear, rate_hz: float) -> None:
         self._listener, self._probe, self._ear, self._rate_hz = listener, listener.probe, ear, rate_hz
+        self.length_mm = listener.probe.canal_mm
+
+    def setup(self, delay: int) -> ProbeSetup:
+        """The probe as a perfect calibration in cavities finds it. Its sound arrives `delay` samples late."""
+        if self.length_mm is None:
+            return ProbeSetup()
+        frequency = np.arange(BAND_HZ[0], TOP_HZ, 50)
+        late = np.exp(-2j * np.pi * frequency * delay / self._rate_hz)
+        source = Source(
+            frequencies_hz=tuple(frequency.tolist()),
+            pressure=as_pairs(standing_waves.source_pressure(frequency) * _ring(frequency) * late),
+            impedance=as_pairs(standing_waves.source_impedance(frequency)),
+            level_band_hz=(BAND_HZ[0], float(frequency[-1])),
+        )
+        return ProbeSetup(sources=dict.fromkeys(("left", "right"), (source, source)))
+
+    def _at_eardrum(self, sound: Sound) -> Sound:
+        if self.length_mm is None or not isinstance(sound, Primaries):
+            return sound
+        gains = standing_waves.at_eardrum(sound.tones_hz, self.length_mm)
+        return sound.louder(20 * np.log10(np.abs(gains)))
 
     def answer(self, cue: Cue) -> Answer:
         """Runs the model if the microphone is analysed, so it can take seconds."""
@@ -42,7 +74,11 @@ class EarCanal:
         emitted: Floats = np.zeros(0)
         if "microphone" in cue.streams and not (cue.control or probe.cavity or self._listener.deaf):
             own = simulated(cue, "microphone", self._rate_hz)
-            emitted = emission(cue.sound, self._ear, self._listener, self._rate_hz) if own is None else own
+            emitted = (
+                emission(self._at_eardrum(cue.sound), self._ear, self._listener, self._rate_hz)
+                if own is None
+                else own
+            )
         count = max(len(sound), len(emitted)) + round(_TAIL_S * self._rate_hz)
         sound, emitted = (np.pad(each, (0, count - len(each))) for each in (self._distorted(sound), emitted))
         seated = self._heard(sound, emitted, probe.leak_hz, probe.blockage_db)
@@ -68,10 +104,10 @@ class EarCanal:
 
     def _heard(self, sound: Floats, emitted: Floats, leak_hz: float, loss_db: float) -> Floats:
         length = fast_length(2 * len(sound))
-        s = 2j * np.pi * np.fft.rfftfreq(length, 1 / self._rate_hz)
-        # An all-pass, so that the canal rings but the calibrated levels hold.
-        pole = complex(-1 / RING_S, 2 * math.pi * RING_HZ)
-        ring = (s + pole) * (s + pole.conjugate()) / ((s - pole) * (s - pole.conjugate()))
+        frequency = np.fft.rfftfreq(length, 1 / self._rate_hz)
+        s, ring = 2j * np.pi * frequency, _ring(frequency)
+        if self.length_mm:
+            ring = ring * standing_waves.at_microphone(frequency, self.length_mm)
         fit = np.full(len(s), 10 ** (-loss_db / 20), complex)
         if corner := 2 * math.pi * leak_hz:
             fit *= s**2 / (s**2 + math.sqrt(2) * corner * s + corner**2)

@@ -46,7 +46,9 @@ def _distortion_product(sound: Primaries, ear: Ear, rate_hz: float) -> Floats:
     times = np.arange(round(sound.duration_s * rate_hz)) / rate_hz
     octaves = sound.duration_s / sound.seconds_per_octave if isinstance(sound, SweptPrimaries) else 0.0
     steps = np.linspace(0, 1, math.ceil(octaves * _PER_OCTAVE) + 1)
-    phasors = np.array([_phasor(sound, ear, 2 ** (octaves * step)) for step in steps])
+    phasors = np.array(
+        [_phasor(sound, ear, 2 ** (octaves * step), step * sound.duration_s) for step in steps]
+    )
     size = np.interp(times, steps * sound.duration_s, np.abs(phasors))
     phase = np.interp(times, steps * sound.duration_s, np.unwrap(np.angle(phasors)))
     cycles = (2 * sound.f1_hz - sound.f2_hz) * sound.elapsed(times)
@@ -55,8 +57,8 @@ def _distortion_product(sound: Primaries, ear: Ear, rate_hz: float) -> Floats:
     )
 
 
-def _phasor(sound: Primaries, ear: Ear, rise: float) -> complex:
-    primaries = sound.f1_hz * rise, sound.f2_hz * rise, sound.l1_db, sound.l2_db
+def _phasor(sound: Primaries, ear: Ear, rise: float, time_s: float) -> complex:
+    primaries = sound.f1_hz * rise, sound.f2_hz * rise, *sound.levels_db(np.array([time_s]))[0].tolist()
 
     def simulated() -> Floats:
         from stillear.model.emission import dpoae

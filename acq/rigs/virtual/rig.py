@@ -14,6 +14,7 @@ from stillear.acq.rigs.virtual.ear_canal import Answer, EarCanal
 from stillear.acq.rigs.virtual.middle_ear import MiddleEar
 from stillear.acq.rigs.virtual.mixer import Mixer
 from stillear.acq.rigs.virtual.scalp import Evoked, true_ear
+from stillear.acq.rigs.virtual.standing_waves import USUAL_MM
 from stillear.acq.streams import lsl
 from stillear.acq.streams.description import StreamSpec
 from stillear.configs.listener import Listener
@@ -22,6 +23,7 @@ from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.train import SIDES, ear_of
+from stillear.dsp.kinds.oae.forward import ForwardAnalysis
 
 AUDIO_RATE_HZ = VIRTUAL_RATE_HZ
 EEG_RATE_HZ = 16384
@@ -56,6 +58,10 @@ class VirtualRig(PacedRig):
         self._revive_at: float | None = None
 
     def open(self, conditions: Sequence[Condition]) -> Opened:
+        # Only a canal with standing waves has a forward pressure to find.
+        if any(isinstance(each, ForwardAnalysis) for one in conditions for each in one.analyses):
+            for canal in self._canals.values():
+                canal.length_mm = canal.length_mm or USUAL_MM
         self.add(conditions)
         streams = [self._open_eeg()]
         if self._config.virtual.microphone:
@@ -63,11 +69,21 @@ class VirtualRig(PacedRig):
         return Opened(audio_rate_hz=AUDIO_RATE_HZ, streams=tuple(streams), live=False)
 
     def add(self, conditions: Sequence[Condition]) -> None:
-        self._cues |= cues(conditions)
+        for name, cue in cues(conditions).items():
+            if self._cues.get(name, cue) != cue:
+                self._forget(name)
+            self._cues[name] = cue
         # The ear is simulated in the protocol's order, while the first sounds already play.
         for each in conditions:
             if each.likely and not each.lane:
                 self._simulate(cues([each]))
+
+    def _forget(self, name: str) -> None:
+        """The responses to a train whose sound has changed."""
+        for key in [key for key in self._evoked if name in key]:
+            self._evoked.pop(key).cancel()
+        if name in self._echoes:
+            self._echoes.pop(name).cancel()
 
     def _simulate(self, playing: Collection[str]) -> dict[str, Future[Evoked]]:
         """The responses to trains that share a block. Those that are new are begun."""
@@ -116,6 +132,7 @@ class VirtualRig(PacedRig):
             onsets=Onsets("clock", "Onset"),
             electrodes={"microphone": "Microphone"},
             counter="Counter",
+            probe=self._canals["test"].setup(self._canal_delay),
             delay_ms=1e3 * self._canal_delay / AUDIO_RATE_HZ,
         )
 

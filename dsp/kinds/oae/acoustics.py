@@ -84,6 +84,11 @@ class Load(NamedTuple):
         return passive and 3 <= self.diameter_mm <= 16
 
     @property
+    def short(self) -> bool:
+        """Whether its first resonance is above 8 kHz. The echo then comes too soon to part it from time 0."""
+        return not (self.impedance[(self.frequency_hz > 2000) & (self.frequency_hz < 8000)].imag > 0).any()
+
+    @property
     def leaks(self) -> bool:
         """From 200 to 500 Hz a sealed ear is a spring: it absorbs little, and its flow leads its pressure."""
         low = self.frequency_hz <= 500

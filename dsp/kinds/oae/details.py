@@ -5,6 +5,7 @@ from typing import Literal
 import msgspec
 
 from stillear.dsp.core.details import Details
+from stillear.dsp.core.species import Species
 from stillear.dsp.kinds.oae.lines import SILENCE_DB
 
 Mode = Literal["linear", "nonlinear"]
@@ -33,6 +34,11 @@ class DpoaeDetails(EmissionDetails, frozen=True, kw_only=True):
     measured_l2_db: float | None = None
     phase_rad: float | None = None
     sweep: Sweep | None = None
+    species: Species = "human"
+    played_db_spl: list[float] | None = None
+    """For levels in dB FPL: L1 and L2 as the calibration gave them, after the correction in this ear."""
+    eardrum_db_spl: list[float] | None = None
+    """For levels in dB FPL: L1 and L2 at the eardrum, where the forward wave and its reflection add."""
 
 
 class HalfOctave(msgspec.Struct, frozen=True):
@@ -57,8 +63,23 @@ class TeoaeDetails(EmissionDetails, frozen=True, kw_only=True):
     """In a file that is one average."""
 
 
+class InEar(msgspec.Struct, frozen=True, kw_only=True):
+    """What a check of forward pressure finds."""
+
+    tones_hz: list[list[float]]
+    corrections_db: list[list[float]]
+    """For each pair of tones, what must be added to their calibrated levels."""
+    reflections_db: list[list[float]]
+    """For each pair, what the reflection adds to the forward wave at the eardrum."""
+    canal_mm: float
+    """The canal's width at the probe's tip."""
+    short: bool
+    problem: str | None
+
+
 class ProbeDetails(Details, frozen=True, kw_only=True):
     step: str = ""
     octaves_hz: list[float] = []
     gains_db: list[list[float]] = []
     """Against the calibration, earphones × octaves. Empty until it is measured."""
+    in_ear: InEar | None = None

@@ -11,6 +11,7 @@ from stillear.dsp.core.analysis import StreamInfo
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.options import FileOptions
+from stillear.dsp.core.species import Species
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.details import DpoaeDetails, Sweep
 from stillear.dsp.kinds.oae.distortion import Bound, dpoae_bound
@@ -24,6 +25,7 @@ from stillear.dsp.signal.clipping import clipped_samples
 
 LEVEL_ERROR_DB = 10.0
 """Standing waves alone can put a tone at the microphone several dB off its level at the eardrum."""
+_FORWARD = "The tones were set in forward pressure, measured in the ear before the step."
 
 
 class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
@@ -33,6 +35,9 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
     starts_s: tuple[float, ...]
     """Of each window of the fit, from the sound's arrival."""
     window_s: float
+    species: Species = "human"
+    played: Primaries | None = None
+    """What gives `sound` in this ear, if that is in forward pressure."""
 
     smallest = ("dpoae_db_spl", -10.0)
 
@@ -41,7 +46,8 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
 
     def bound(self, source: StreamInfo) -> Bound:
         known = {} if self.control else source.distortion_db
-        return dpoae_bound(known, self.f2_hz, self.sound.l1_db, self.sound.l2_db)
+        played = self.played or self.sound
+        return dpoae_bound(known, self.f2_hz, played.l1_db, played.l2_db)
 
     def shown_bins(self, count: int, rate_hz: float) -> slice:
         """Of the spectrum of `count` samples: a few hundred about the three tones. A sweep shows none."""
@@ -70,12 +76,16 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
             methods=[
                 "The emission at 2f1 - f2 was fitted by least squares, with the two tones, in windows of "
                 f"{1000 * self.window_s:.0f} ms."
-            ],
+            ]
+            + [_FORWARD] * bool(self.played),
+            species=self.species,
+            played_db_spl=[self.played.l1_db, self.played.l2_db] if self.played else None,
         )
         return msgspec.structs.replace(
             self.with_settings(details, bound).onto(result),
             test="dpoae",
             level_db=sound.l2_db,
+            level_scale=sound.scale,
             frequency_hz=self.f2_hz,
             stimulus=sound.label,
             metrics={"dpoae_db_spl": Metric(None), "noise_db_spl": Metric(None)},
@@ -92,7 +102,7 @@ class DpoaeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
         for name, level, wanted in zip(
             ("f1", "f2"), heard, (self.sound.l1_db, self.sound.l2_db), strict=True
         ):
-            if abs(level - wanted) > LEVEL_ERROR_DB and not self.control:
+            if abs(level - wanted) > LEVEL_ERROR_DB and not (self.control or self.played):
                 warnings.append(
                     f"In {self.name}, {name} is {level:.0f} dB SPL at the microphone, not {wanted:.0f}. "
                     "Check the probe's fit and its calibration."
@@ -133,7 +143,13 @@ class DpoaeRecording(MicrophoneRecording):
         rate, sound = source.rate_hz, analysis.sound
         starts = np.array(analysis.starts_s)
         self._rise = sound.rise(starts + analysis.window_s / 2)
-        analysis.require_rate(rate, sound.f2_hz * float(sound.rise(starts + analysis.window_s)[-1]))
+        top_hz = sound.f2_hz * float(sound.rise(starts + analysis.window_s)[-1])
+        analysis.require_rate(rate, top_hz)
+        if source.response and top_hz > source.response[-1][0]:
+            raise InputError(
+                f"{analysis.name} reaches {top_hz:.0f} Hz, and the microphone's response is known only up to"
+                f" {source.response[-1][0]:g} Hz. Give a longer one to `stillear calibrate microphone`."
+            )
         self._rate_hz, self._count = rate, round(analysis.window_s * rate)
         self._starts = np.round(starts * rate).astype(int)
         delay = round((source.delay_ms or 0.0) * rate / 1000)

@@ -46,9 +46,11 @@ def dpoae_in(
     pressure_pa = _sounding(pressure_pa, f1_hz / rate_hz, round(4 * beat_s * rate_hz))
     frame = round(max(FRAME_S, 12 * beat_s) * rate_hz)
     if len(pressure_pa) < rule.least * frame:
-        return _buffer(name, pressure_pa, rate_hz, (f1_hz, f2_hz), beat_s, rule)
-    frames = pressure_pa[: len(pressure_pa) // frame * frame].reshape(-1, frame)
-    return _stream(name, frames, rate_hz, (f1_hz, f2_hz), rule)
+        found = _buffer(name, pressure_pa, rate_hz, (f1_hz, f2_hz), beat_s, rule)
+    else:
+        frames = pressure_pa[: len(pressure_pa) // frame * frame].reshape(-1, frame)
+        found = _stream(name, frames, rate_hz, (f1_hz, f2_hz), rule)
+    return DpoaeDetails.changed(found, species=options.species or "human")
 
 
 def _stated(options: FileOptions, rate_hz: float) -> tuple[float, float]:

@@ -6,7 +6,9 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from stillear.dsp.core.details import Details
+from stillear.dsp.core.scales import SPL
 from stillear.dsp.kinds.oae.details import DpoaeDetails, EmissionDetails, ProbeDetails
+from stillear.dsp.kinds.oae.forward import PLOTS, at_eardrum
 from stillear.dsp.kinds.oae.grams import dpoae_plots, dpoae_points, growth_functions, thresholds
 from stillear.dsp.kinds.oae.probe import faults, level_warning, movement_db, slipped
 from stillear.dsp.results import Metric, RecordingResult, Result
@@ -16,21 +18,28 @@ _DOUBTFUL_DB = 12.0
 """An emission this close to an assumed distortion could come from a poor rig."""
 
 
-class DpoaeThreshold(msgspec.Struct, frozen=True, kw_only=True):
+class DpoaeThreshold(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     f2_hz: float | None
     tones: Literal["steady", "swept"]
     cubic_db_spl: Metric
     linear_db_spl: Metric
+    criterion_db_spl: Metric | None = None
+    """An animal has this one alone."""
+    scale: str | None = None
+    """Of its thresholds, if that is not dB SPL, whatever their names end with."""
     note: str
 
 
-class ProbeCheck(msgspec.Struct, frozen=True, kw_only=True):
+class ProbeCheck(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     step: str
     played_db_spl: float | None
     before_db_spl: float | None
     after_db_spl: float | None
     moved_db: float | None
     fit: Literal["good", "bad", "not checked throughout"]
+    least_correction_db: float | None = None
+    most_correction_db: float | None = None
+    """For a step in forward pressure."""
 
 
 class Emissions(msgspec.Struct, frozen=True, kw_only=True):
@@ -57,11 +66,11 @@ def with_emissions(result: Result) -> Result:
     """Adds `emissions`, its plots and its warnings. Probe checks move there from `recordings`."""
     steps = _by_step(result.recordings)
     spoiled = {each.name: fault for step in steps.values() if (fault := step.fault) for each in step.emitted}
-    recordings = [
-        _spoiled(each, spoiled[each.name]) if each.name in spoiled else each
-        for each in result.recordings
-        if each.test != "probe"
-    ]
+    checked = {
+        each.name: at_eardrum(each, step.checks[0]) for step in steps.values() for each in step.emitted
+    }
+    recordings = [checked.get(each.name, each) for each in result.recordings if each.test != "probe"]
+    recordings = [_spoiled(each, spoiled[each.name]) if each.name in spoiled else each for each in recordings]
     emitted = [each for each in recordings if each.test in _TESTS and each.name not in spoiled]
     ear = [each for each in emitted if not Details.of(each).control]
     coupler = [each for each in emitted if Details.of(each).control]
@@ -70,13 +79,15 @@ def with_emissions(result: Result) -> Result:
         thresholds=[_threshold_row(group) for group in growth_functions(dpoae_points(ear))],
         probe_checks=[_check_row(name, step) for name, step in steps.items()],
     )
+    firsts = (step.checks[0] for step in steps.values() if ProbeDetails.of(step.checks[0]).in_ear)
+    corrections = [plot for each in firsts for plot in each.plots if plot.title.startswith(PLOTS)]
     warnings = [warning for step in steps.values() if (warning := _probe_warning(step))]
     return msgspec.structs.replace(
         result,
         recordings=recordings,
         emissions=msgspec.to_builtins(emissions),
         warnings=result.warnings + warnings + _distortion_warnings(ear),
-        plots=result.plots + dpoae_plots(ear) + dpoae_plots(coupler),
+        plots=result.plots + dpoae_plots(ear) + dpoae_plots(coupler) + corrections,
     )
 
 
@@ -104,11 +115,14 @@ def _spoiled(recording: RecordingResult, fault: str) -> RecordingResult:
 
 def _threshold_row(points: Sequence[RecordingResult]) -> DpoaeThreshold:
     found = thresholds(points)
+    levels = {rule: each.l2_db for rule, each in found.items()}
     return DpoaeThreshold(
         f2_hz=points[0].frequency_hz,
         tones="swept" if DpoaeDetails.of(points[0]).swept else "steady",
-        cubic_db_spl=found["cubic"].l2_db,
-        linear_db_spl=found["linear"].l2_db,
+        cubic_db_spl=levels.get("cubic", Metric(None)),
+        linear_db_spl=levels.get("linear", Metric(None)),
+        criterion_db_spl=levels.get("criterion"),
+        scale=None if points[0].level_scale == SPL else points[0].level_scale,
         note="; ".join(f"{rule}: {each.problem}" for rule, each in found.items() if each.problem),
     )
 
@@ -120,7 +134,7 @@ def _check_row(name: str, step: _Checked) -> ProbeCheck:
         for each in checks
         if (level := each.metrics.get("in_ear_db_spl")) and level.value is not None
     }
-    moved = movement_db(checks)
+    moved, ear = movement_db(checks), ProbeDetails.of(checks[0]).in_ear
     return ProbeCheck(
         step=name,
         played_db_spl=checks[0].level_db,
@@ -128,6 +142,8 @@ def _check_row(name: str, step: _Checked) -> ProbeCheck:
         after_db_spl=levels.get("after"),
         moved_db=None if moved is None else round(moved, 1),
         fit="bad" if step.fault else "good" if len(levels) == 2 else "not checked throughout",
+        least_correction_db=min(map(min, ear.corrections_db)) if ear else None,
+        most_correction_db=max(map(max, ear.corrections_db)) if ear else None,
     )
 
 

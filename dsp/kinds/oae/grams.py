@@ -4,8 +4,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from stillear.dsp.core.details import Details
+from stillear.dsp.core.scales import SPL
+from stillear.dsp.core.species import species_of
 from stillear.dsp.kinds.oae.details import DpoaeDetails
-from stillear.dsp.kinds.oae.growth import CROSSING_DB, Growth, Threshold, cubic_threshold, linear_threshold
+from stillear.dsp.kinds.oae.growth import (
+    ANIMAL_CROSSING_DB,
+    CROSSING_DB,
+    Growth,
+    Threshold,
+    criterion_threshold,
+    cubic_threshold,
+    linear_threshold,
+)
 from stillear.dsp.plots import Mark, Plot, Trace
 from stillear.dsp.results import RecordingResult
 
@@ -26,7 +36,7 @@ def growth_functions(points: Points) -> list[list[RecordingResult]]:
         # Frequencies that were found in files differ in their last digits.
         details = DpoaeDetails.of(each)
         tones = tuple(float(f"{hz:.3g}") for hz in (each.frequency_hz, details.f1_hz))
-        groups[*tones, details.swept].append(each)
+        groups[*tones, details.swept, each.level_scale or SPL].append(each)
     return [
         sorted(group, key=lambda each: each.level_db or 0)
         for _, group in sorted(groups.items())
@@ -35,6 +45,8 @@ def growth_functions(points: Points) -> list[list[RecordingResult]]:
 
 
 def thresholds(points: Points) -> dict[str, Threshold]:
+    if not species_of(DpoaeDetails.of(points[0])).person:
+        return {"criterion": criterion_threshold(points)}
     growth = Growth.of(points)
     return {"cubic": cubic_threshold(growth), "linear": linear_threshold(growth)}
 
@@ -68,10 +80,10 @@ def _noise(points: Points) -> list[float]:
 def _gram(points: Points) -> Plot:
     by_level = defaultdict(list)
     for each in sorted(points, key=lambda each: each.frequency_hz or 0):
-        by_level[round(each.level_db or 0), DpoaeDetails.of(each).swept].append(each)
+        by_level[round(each.level_db or 0), DpoaeDetails.of(each).swept, each.level_scale or SPL].append(each)
     traces, floor = [], defaultdict(list)
-    for (level, swept), group in sorted(by_level.items(), reverse=True):
-        label = f"L2 {level} dB SPL" + ", swept" * swept
+    for (level, swept, scale), group in sorted(by_level.items(), reverse=True):
+        label = f"L2 {level} {scale}" + ", swept" * swept
         sweeps = [sweep for each in group if (sweep := DpoaeDetails.of(each).sweep)]
         if sweeps and len(sweeps[0].f2_hz) > 1:
             columns = [zip(s.f2_hz, s.dpoae_db_spl, s.noise_db_spl, strict=True) for s in sweeps]
@@ -96,4 +108,7 @@ def _growth(points: Points) -> Plot:
             x, y = (each.round(2).tolist() for each in threshold.curve)
             traces.append(Trace(rule, x, y, "model"))
             marks.append(Mark(rule, threshold.l2_db.value, CROSSING_DB))
-    return Plot(f"DPOAE growth at {points[0].frequency_hz:.0f} Hz", "L2 (dB SPL)", "dB SPL", traces, marks)
+        elif threshold.l2_db.value is not None:
+            marks.append(Mark("threshold", threshold.l2_db.value, ANIMAL_CROSSING_DB))
+    scale = points[0].level_scale or SPL
+    return Plot(f"DPOAE growth at {points[0].frequency_hz:.0f} Hz", f"L2 ({scale})", "dB SPL", traces, marks)

@@ -15,6 +15,8 @@ from stillear.dsp.core.seeds import generator
 from stillear.dsp.results import Metric, RecordingResult
 
 CROSSING_DB = -25.0
+ANIMAL_CROSSING_DB = 0.0
+"""Our choice. Both rules were made for people, so an animal's threshold is read between two levels."""
 LOWEST_DB = -30.0
 """A threshold under this L2 only shows that the curve is too flat to follow down."""
 LEAST_FIT = 0.8
@@ -89,6 +91,30 @@ def linear_threshold(growth: Growth) -> Threshold:
         growth.l2_db[-1],
         lambda l2_db: 20 * np.log10(np.maximum(intercepts[0] + slopes[0] * l2_db, 10 ** (CROSSING_DB / 20))),
     )
+
+
+def criterion_threshold(points: Sequence[RecordingResult]) -> Threshold:
+    """The L2 from which the emission stays at 0 dB SPL or more, between the two nearest measured levels."""
+    rows = sorted(
+        ((each.level_db or 0.0, each.metrics["dpoae_db_spl"]) for each in points), key=lambda row: row[0]
+    )
+    above = [(level.value or 0.0) >= ANIMAL_CROSSING_DB and bool(level.detected) for _, level in rows]
+    if not above[-1] or all(above):
+        where = "over 0 dB SPL at the softest" if above[-1] else "not shown to reach 0 dB SPL at the loudest"
+        return Threshold(Metric(None), problem=f"the emission is {where} level")
+    last = max(at for at, each in enumerate(above) if not each)
+    (low_db, under), (high_db, over) = rows[last : last + 2]
+    if (under.value or 0.0) >= ANIMAL_CROSSING_DB:
+        return Threshold(
+            Metric(None), problem="the noise or the rig's distortion hides an emission of 0 dB SPL"
+        )
+    growth = Growth(
+        *np.array([(low_db, under.value, under.sd or 0), (high_db, over.value, over.sd or 0)], float).T
+    )
+    levels = growth.drawn() - ANIMAL_CROSSING_DB
+    shares = np.clip(-levels[:, 0] / np.maximum(levels[:, 1] - levels[:, 0], 1e-9), 0, 1)
+    crossings = low_db + (high_db - low_db) * shares
+    return Threshold(estimate(float(crossings[0]), float(crossings[1:].std()), True))
 
 
 def _threshold(crossings: Floats, top_db: float, level_at: Callable[[Floats], Floats]) -> Threshold:

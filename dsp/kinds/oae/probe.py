@@ -13,7 +13,7 @@ import numpy as np
 from stillear.dsp.averaging.averager import Averager
 from stillear.dsp.averaging.stopping import RunningAverage
 from stillear.dsp.core.analysis import Goal, StreamInfo
-from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.arrays import Band, Complexes, Floats
 from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.kinds.oae.details import DpoaeDetails, ProbeDetails
 from stillear.dsp.kinds.oae.lines import db_spl, pairs
@@ -30,6 +30,7 @@ BLOCKED_DB = -12.0
 TOO_LOUD_DB = 10.0
 OFF_LEVEL_DB = 4.0
 MOVED_DB = 3.0
+FORWARD_MOVED_DB = 2.0
 _LEAD_S = 0.002
 
 
@@ -38,6 +39,8 @@ class ProbeAnalysis(MicrophoneAnalysis, frozen=True, kw_only=True):
 
     sound: ProbeChirp
     step: str
+    octaves_hz: tuple[float, ...] = OCTAVES_HZ
+    """The middles of its bands, which are equally wide. Only a person's show a leak."""
 
     def start(self, source: StreamInfo, rng: np.random.Generator) -> "ProbeRecording":
         return ProbeRecording(self, source, rng)
@@ -51,21 +54,34 @@ class ProbeRecording(MicrophoneRecording):
 
     def __init__(self, analysis: ProbeAnalysis, source: StreamInfo, rng: np.random.Generator) -> None:
         rate, sound = source.rate_hz, analysis.sound
-        analysis.require_rate(rate, sound.BAND_HZ[1])
+        analysis.require_rate(rate, sound.band_hz[1])
         self._turn, lead = round(sound.TURN_S * rate), round(_LEAD_S * rate)
         start = round((source.delay_ms or 0.0) * rate / 1000) - lead
         self.span = (start, start + sound.earphones * self._turn)
         self._window = gate(np.arange(self._turn) / rate, sound.TURN_S, _LEAD_S)
         self._silence = slice(round((sound.CHIRP_S + 0.010) * rate), None)
         frequency = np.fft.rfftfreq(self._turn, 1 / rate)
-        octaves = np.array([(frequency >= hz / 2**0.5) & (frequency < hz * 2**0.5) for hz in OCTAVES_HZ])
-        self._bins = octaves.any(axis=0)
-        self._octaves = octaves[:, self._bins].astype(float)
-        wanted = np.abs(np.fft.rfft(sound.waveform(rate)[: self._turn, 0], self._turn)[self._bins]) ** 2
-        self._scale = (self._octaves @ wanted) ** -0.5 @ self._octaves
+        half = (analysis.octaves_hz[1] / analysis.octaves_hz[0]) ** 0.5
+        octaves = np.array([(frequency >= hz / half) & (frequency < hz * half) for hz in analysis.octaves_hz])
+        low, high = self.kept_hz(sound)
+        self._bins = octaves.any(axis=0) | (frequency > low) & (frequency <= high)
+        self._octaves, self.frequency_hz = octaves[:, self._bins].astype(float), frequency[self._bins]
+        self._sent = np.fft.rfft(sound.waveform(rate)[: self._turn, 0], self._turn)[self._bins]
+        wanted = np.abs(self._sent) ** 2
+        self._scale = (self._octaves @ wanted) ** -0.5 @ self._octaves + (1 - self._octaves.sum(axis=0))
         size = 2 * sound.earphones * len(wanted)
         averager = Averager(size, 0, np.zeros((0, size)), rng)
         super().__init__(analysis, RunningAverage(averager, analysis.rule, self._worst_noise), source)
+
+    def kept_hz(self, sound: ProbeChirp) -> Band:
+        """What it averages beside its octaves."""
+        return 0.0, 0.0
+
+    def transfers(self) -> Complexes:
+        """Earphones × `frequency_hz`: Pa at the microphone for each Pa asked for, from the onset."""
+        spectra = self.running.averager.mean().view(np.complex128).reshape(self.analysis.sound.earphones, -1)
+        late = np.exp(-2j * np.pi * self.frequency_hz * self.span[0] / self._source.rate_hz)
+        return np.asarray(spectra * late / (self._scale * self._sent))
 
     def aim(self, goal: Goal) -> None:
         """A check of the probe keeps its own rule."""
@@ -85,7 +101,8 @@ class ProbeRecording(MicrophoneRecording):
 
     def describe(self, result: RecordingResult) -> RecordingResult:
         analysis, averager = self.analysis, self.running.averager
-        details = ProbeDetails(step=analysis.step, control=analysis.control, octaves_hz=list(OCTAVES_HZ))
+        bands = list(analysis.octaves_hz)
+        details = ProbeDetails(step=analysis.step, control=analysis.control, octaves_hz=bands)
         result = msgspec.structs.replace(
             details.onto(result),
             test="probe",
@@ -98,12 +115,11 @@ class ProbeRecording(MicrophoneRecording):
             return result
         powers = self._by_octave(averager.mean() ** 2 - averager.variance())
         gains = [[max(round(db_spl(power), 2), -60.0) for power in row] for row in powers]
-        levels = np.mean(np.array(gains)[:, LEVEL_OCTAVES], axis=1)
+        levels = _levels(msgspec.structs.replace(details, gains_db=gains))
         traces = [
-            Trace(f"earphone {index + 1}", list(OCTAVES_HZ), row, style="line-points")
-            for index, row in enumerate(gains)
+            Trace(f"earphone {index + 1}", bands, row, style="line-points") for index, row in enumerate(gains)
         ]
-        traces.append(Trace("calibration", [OCTAVES_HZ[0], OCTAVES_HZ[-1]], [0.0, 0.0], "target"))
+        traces.append(Trace("calibration", [bands[0], bands[-1]], [0.0, 0.0], "target"))
         return msgspec.structs.replace(
             ProbeDetails.changed(result, gains_db=gains),
             response="present" if levels.min() > BLOCKED_DB else "absent",
@@ -118,6 +134,9 @@ def faults(checks: Sequence[RecordingResult]) -> list[str]:
     found = [fault for each in finished if (fault := _fault(each))]
     if (moved := movement_db(finished)) is not None and moved > MOVED_DB:
         found = [_moved(ProbeDetails.of(finished[0]).step, moved)]
+    ears = [np.array(ear.corrections_db) for each in finished if (ear := ProbeDetails.of(each).in_ear)]
+    if not found and ears[1:] and (change := float(np.abs(ears[-1] - ears[0]).max())) > FORWARD_MOVED_DB:
+        found = [_moved(ProbeDetails.of(finished[0]).step, change)]
     return found
 
 
@@ -137,7 +156,7 @@ def _moved(step: str, change_db: float) -> str:
 
 
 def movement_db(checks: Sequence[RecordingResult]) -> float | None:
-    """The largest change in any octave up to 2 kHz."""
+    """The largest change in any octave up to 2 kHz, or in any band of an animal's check."""
     gains = [np.array(found) for each in checks if (found := ProbeDetails.of(each).gains_db)]
     return float(np.abs(gains[-1] - gains[0])[:, : LEVEL_OCTAVES.stop].max()) if len(gains) > 1 else None
 
@@ -145,7 +164,12 @@ def movement_db(checks: Sequence[RecordingResult]) -> float | None:
 def level_warning(check: RecordingResult) -> str | None:
     """For a level that is off, but not so far as to be a fault."""
     details = ProbeDetails.of(check)
-    if not details.gains_db or details.control:
+    if details.in_ear and details.in_ear.short:
+        return (
+            f"The probe is so near the eardrum that the levels of {details.step} may be several dB under"
+            " their stated forward pressure. Seat it less deeply."
+        )
+    if not details.gains_db or details.control or details.in_ear:
         return None
     error = float(max(_levels(details), key=abs))
     if abs(error) <= OFF_LEVEL_DB:
@@ -157,7 +181,12 @@ def level_warning(check: RecordingResult) -> str | None:
 
 
 def _levels(details: ProbeDetails) -> Floats:
-    return np.asarray(np.mean(np.array(details.gains_db)[:, LEVEL_OCTAVES], axis=1))
+    bands = LEVEL_OCTAVES if _of_person(details) else slice(None)
+    return np.asarray(np.mean(np.array(details.gains_db)[:, bands], axis=1))
+
+
+def _of_person(details: ProbeDetails) -> bool:
+    return len(details.octaves_hz) == len(OCTAVES_HZ)
 
 
 def _fault(check: RecordingResult) -> str | None:
@@ -177,8 +206,8 @@ def _fault(check: RecordingResult) -> str | None:
             f"The sound is {levels.max():.0f} dB too loud in the ear. The probe may face the canal's wall: "
             "seat it again, and check its calibration."
         )
-    if leak < LEAK_DB:
+    if leak < LEAK_DB and _of_person(details):
         return f"The probe leaks: 250 Hz is {-leak:.0f} dB down. Seat it again, or try a larger tip."
     if check.stop == "limit":
         return "The ear canal is too noisy to check the probe. Quieten the room, and keep the cable still."
-    return None
+    return details.in_ear.problem if details.in_ear else None

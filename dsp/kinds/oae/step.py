@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from stillear.dsp.averaging.stopping import StopRule
 from stillear.dsp.core.analysis import Recording
-from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import within
 from stillear.dsp.core.step import Step
-from stillear.dsp.kinds.oae.probe import ProbeAnalysis, faults
+from stillear.dsp.kinds.oae.probe import OCTAVES_HZ, ProbeAnalysis, faults
 from stillear.dsp.kinds.oae.sounds import ProbeChirp
 
 CHECK_DB = 65.0
@@ -20,13 +20,30 @@ CHECK_RULE = StopRule(target=0.15, least=8, cap=48, look=4)
 CHECK_PERIOD_S = 0.135
 
 
-def with_checks(step: str, measured: tuple[Condition, ...], earphones: int) -> tuple[Condition, ...]:
-    """A step's conditions between two probe checks, STEP-probe-before and STEP-probe-after."""
+def with_checks(
+    step: str, measured: tuple[Condition, ...], earphones: int, band_hz: Band | None = None
+) -> tuple[Condition, ...]:
+    """A step's conditions between two probe checks, STEP-probe-before and STEP-probe-after.
+
+    They check three parts of `band_hz`, if it is given, instead of a person's five octaves.
+    """
     sound, control = ProbeChirp(level_db=CHECK_DB, earphones=earphones), measured[0].control
+    octaves_hz: tuple[float, ...] = OCTAVES_HZ
+    if band_hz:
+        sound = ProbeChirp(
+            level_db=CHECK_DB, earphones=earphones, band_hz=(band_hz[0] / 1.1, band_hz[1] * 1.04)
+        )
+        octaves_hz = tuple(np.geomspace(*band_hz, 7)[1::2].tolist())
 
     def check(name: str) -> Condition:
         analysis = ProbeAnalysis(
-            name=name, period_s=CHECK_PERIOD_S, rule=CHECK_RULE, control=control, sound=sound, step=step
+            name=name,
+            period_s=CHECK_PERIOD_S,
+            rule=CHECK_RULE,
+            control=control,
+            sound=sound,
+            step=step,
+            octaves_hz=octaves_hz,
         )
         return Condition.single(
             name=name,
@@ -92,7 +109,12 @@ class EmissionStep(Step, frozen=True, kw_only=True):
         if not self.probe_check:
             return measured
         assert measured[0].sound is not None
-        return with_checks(self.name, measured, max(len(measured[0].sound.frequencies_hz), 1))
+        earphones = max(len(measured[0].sound.frequencies_hz), 1)
+        return with_checks(self.name, measured, earphones, self.checked_hz())
+
+    def checked_hz(self) -> Band | None:
+        """The band of its probe checks. None: a person's."""
+        return None
 
     def choose(self, recordings: Mapping[str, Recording]) -> tuple[Condition, ...]:
         return choose_checked(self, recordings) if self.probe_check else super().choose(recordings)

@@ -41,7 +41,10 @@ def _answer(probe, ear, rate_hz, cue):
 def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **probe):
     probe = Probe(**probe)
     canal = EarCanal(Listener(probe=probe), ear, rate_hz)
-    source = StreamInfo(rate_hz=rate_hz, delay_ms=DELAY_MS, distortion_db=distortion_db or {})
+    sources = canal.setup(round(DELAY_MS * rate_hz / 1000)).sources.get("right", ())
+    source = StreamInfo(
+        rate_hz=rate_hz, delay_ms=DELAY_MS, distortion_db=distortion_db or {}, sources=sources
+    )
     conditions = {each.name: each for each in step.conditions()}
     recordings = {
         each.name: each.start(source, generator(seed, each.name))
@@ -51,6 +54,7 @@ def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **prob
     schedule, noise = Jittered(rate_hz, generator(seed, "jitter")), canal.noise(generator(seed, "noise"))
     delay, margin = round(DELAY_MS * rate_hz / 1000), round(0.1 * rate_hz)
     queued, seconds = [schedule.next_block(step.choose(recordings)) for _ in range(2)], 0.0
+    adjusted = False
     while step.choose(recordings) and not step.trouble(recordings):
         block = queued.pop(0)
         first = block.start - margin
@@ -65,6 +69,10 @@ def sit(step, *, seed=0, ear=NORMAL, rate_hz=48000.0, distortion_db=None, **prob
             read = lambda start, stop, heard=heard: heard[start:stop, None]  # noqa: E731
             add_epoch(recordings[each.train], read, Montage((0,)), each.at - first, each.polarity)
         seconds += (block.stop - block.start) / rate_hz
+        if not adjusted and (adjusted := step.adjustment(recordings)):
+            for name, gains in adjusted.items():
+                conditions[name] = step.adjusted(conditions[name], gains)
+                recordings[name] = conditions[name].analyses[0].start(source, generator(seed, name))
         queued.append(schedule.next_block(step.choose(recordings)))
     return Sitting(conclude(list(recordings.values())), seconds, step.trouble(recordings), recordings)
 
