@@ -72,19 +72,22 @@ def _section(whole: Result, label: str | None, recordings: list[RecordingResult]
         found = series.threshold or {}
         blocks: list[Block] = [
             " ".join(
-                [f"Threshold: {threshold_text(found)}."] * bool(found)
+                [f"Threshold, {series.sound}: {threshold_text(found)}."] * bool(found)
                 + list(map(settings_text, series.recordings[:1]))
             ),
             *[Warned(f"Check by eye. {found.get('check')}")] * bool(found.get("check")),
             stacks({side: series}, {})[side],
             waves_table(series),
         ]
-        rows += side_by_side({side: blocks}, series.sound)
+        rows += side_by_side({side: blocks})
         shown |= {each.name for each in series.recordings}
     rest = [each for each in recordings if each.name not in shown]
     rows += _alone(rest, side, drawn=not across or len(rest) <= MOST_ALONE)
     warnings = list(dict.fromkeys(text for each in recordings for text in each.warnings))
-    notes: list[Block] = [origin.file or "", *map(Warned, warnings[:_MOST_WARNINGS])]
+    notes: list[Block] = [
+        Origin.of(own.thresholds[0]).file or "" if own.thresholds else origin.file or "",
+        *map(Warned, warnings[:_MOST_WARNINGS]),
+    ]
     return Section(series_name(origin, None), side_by_side({side: notes}) + rows)
 
 

@@ -7,7 +7,7 @@ from stillear.dsp.results import RecordingResult, Result
 from stillear.profiler import words as profile_words
 from stillear.reports.answers import ear_comparison
 from stillear.reports.ear import Ear, marks_of, same_recording, visit_label, visit_name
-from stillear.reports.layout import Block, Cell, Row, Section, side_by_side
+from stillear.reports.layout import Block, Cell, Row, Section, one_by_one, side_by_side
 from stillear.views.ear_chart import ear_chart, suits
 from stillear.views.profile import profile_view
 from stillear.views.profile_tables import before_and_after, measure_name, standing_table
@@ -30,7 +30,7 @@ def profile_section(ears: Sequence[Ear]) -> Section:
             priors = profile_words.priors(view.profile.priors) * bool(view.profile.verdict)
             folded[ear.side] = [loss_table(view), Table("Synapses", (), view.facts), priors]
     words = [Row([Cell(each, side) for side, each in shown.items()])] * bool(views)
-    return Section("Profile", words + side_by_side(figures), side_by_side(folded), "The profile's numbers")
+    return Section("Profile", words + one_by_one(figures), side_by_side(folded), "The profile's numbers")
 
 
 def _marked(table: Table, marks: Sequence[str]) -> Table:

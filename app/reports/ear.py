@@ -56,7 +56,7 @@ def visit_name(result: Result) -> str:
     return f"visit “{result.visit}” ({day})" if result.visit not in (None, day) else f"the visit of {day}"
 
 
-def visit_label(result: Result) -> str:
-    """For a legend or a column, with what its numbers rest on."""
-    marks = ", ".join(marks_of(result))
+def visit_label(result: Result, picks: bool = True) -> str:
+    """For a legend or a column, with what its numbers rest on. `picks`: whether they can rest on those."""
+    marks = ", ".join(caveats(result.recordings if picks else (), result.whole))
     return date(result.started) + f" ({marks})" * bool(marks)

@@ -35,8 +35,9 @@ def overlaid(plot: Plot, before: Sequence[tuple[Result, Sequence[Plot]]]) -> Plo
     labels = [trace.label for trace in plot.traces if trace.role == "signal"]
     if len(labels) > len(SERIES):
         return plot  # A stack's offsets differ from visit to visit.
+    picks = plot.x_label.startswith("dB") or "wave" in plot.title.lower().split()
     added = [
-        replace(trace, label=visit_label(visit), role="earlier", low=None, high=None)
+        replace(trace, label=visit_label(visit, picks), role="earlier", low=None, high=None)
         for visit, plots in before[:EARLIER_PENS]
         for old in plots
         if (old.title, old.x_label, old.y_label) == (plot.title, plot.x_label, plot.y_label)

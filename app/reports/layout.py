@@ -62,6 +62,18 @@ def side_by_side(blocks: Mapping[str, Sequence[Block]], title: str = "", subtitl
     return [rows[0]._replace(title=title, subtitle=subtitle), *rows[1:]]
 
 
+def one_by_one(blocks: Mapping[str, Sequence[Block]]) -> list[Row]:
+    """As `side_by_side`, but with a row for each title, so that little of a page stays empty."""
+    if len(blocks) == 1:
+        return side_by_side(blocks)
+    rows: dict[str, dict[str, list[Block]]] = {}
+    for side, own in blocks.items():
+        for each in filled(own):
+            title = each.title.partition(" (")[0] if isinstance(each, Plot | Table) else ""
+            rows.setdefault(title, {side: [] for side in blocks})[side].append(each)
+    return [row for each in rows.values() for row in side_by_side(each)]
+
+
 def _wide(block: Block) -> bool:
     if not isinstance(block, Table):
         return False

@@ -23,7 +23,7 @@ def methods(*results: Result) -> list[str]:
         details = Details.of(each)
         # A file's markers come at slightly different rates from level to level.
         period = details.period_s and float(f"{details.period_s:.2g}")
-        settings = (period, details.target_db_spl, details.alpha, details.control, _processing(each))
+        settings = (period, details.target_db_spl, details.control, _processing(each, windowed=False))
         groups.setdefault(repr((each.test, settings)), []).append(each)
     recorded = bool(results[0].session) and not results[0].files
     opening = _opening(results) if results[0].simulated or recorded else _of_files(results)
@@ -107,22 +107,22 @@ def _group(recordings: Sequence[RecordingResult], recorded: bool) -> str:
         outcome = f"{'Each' if len(recordings) > 1 else 'The'} average holds {trials} presentations"
         outcome += f", with a residual noise of {noise} nV" * bool(noise)
         outcome += f"; {number(rejected)} more were rejected." if rejected else "."
-    return " ".join([f"{opening}.", *_processing(first), *_stopping(recordings), outcome]).strip()
+    return " ".join([f"{opening}.", *_processed(recordings), *_stopping(recordings), outcome]).strip()
 
 
 def _stimuli(labels: Iterable[str]) -> str:
     """A sound at several levels is named once."""
-    levels: dict[tuple[str, str], list[tuple[str, str]]] = {}
+    levels: dict[tuple[str, ...], list[tuple[str, str]]] = {}
     for label in dict.fromkeys(filter(None, labels)):
-        match = re.fullmatch(r"(.*, )([-\d./]+)( dB \w+)(?: \(([-\d.]+) dB nHL\))?", label)
-        sound, level, unit, nhl = match.groups("") if match else (label, "", "", "")
-        levels.setdefault((sound, unit), []).append((level, nhl))
+        match = re.fullmatch(r"(.*?, )([-\d./]+)( dB \w+)(?: \(([-\d.]+) (dB \w+)\))?(.*)", label)
+        sound, level, unit, heard, scale, manner = match.groups("") if match else (label, *[""] * 5)
+        levels.setdefault((sound, unit, scale, manner), []).append((level, heard))
     named = []
-    for (sound, unit), pairs in levels.items():
+    for (sound, unit, scale, manner), pairs in levels.items():
         if all(re.fullmatch(r"-?\d+(\.\d+)?", level) for level, _ in pairs):
             pairs.sort(key=lambda pair: float(pair[0]))
-        own, in_nhl = (listed(column, most=len(pairs)) for column in zip(*pairs, strict=True))
-        named.append(sound + own + unit + f" ({in_nhl} dB nHL)" * all(nhl for _, nhl in pairs))
+        own, heard = (listed(column, most=len(pairs)) for column in zip(*pairs, strict=True))
+        named.append(sound + own + unit + f" ({heard} {scale})" * bool(scale) + manner)
     return "; ".join(named)
 
 
@@ -131,12 +131,26 @@ def _kind(recording: RecordingResult) -> Kind:
     return kind_called(recording.test) or Kind(title=f"{name_and_unit(recording.test)[0]} responses")
 
 
-def _processing(recording: RecordingResult) -> list[str]:
+def _processing(recording: RecordingResult, windowed: bool) -> list[str]:
     kind = _kind(recording)
     details = kind.details.of(recording)
+    if not windowed:
+        details = msgspec.structs.replace(details, window_ms=None)
     if isinstance(details, EvokedDetails) and not recording.stimulus:
         details = msgspec.structs.replace(details, reference=[])  # A file has its own montage.
     return kind.methods(details)
+
+
+def _processed(recordings: Sequence[RecordingResult]) -> list[str]:
+    """The window may follow each sound's latency."""
+    details = [Details.of(each) for each in recordings]
+    windows = {tuple(each.window_ms) for each in details if each.window_ms}
+    if len(windows) < 2:
+        return _processing(recordings[0], windowed=True)
+    starts, ends = map(span, zip(*windows, strict=True))
+    origin = f" after {details[0].times_from}" * bool(details[0].times_from)
+    window = f"Depending on the recording, the analysis window began {starts} ms and ended {ends} ms{origin}."
+    return [*_processing(recordings[0], windowed=False), window]
 
 
 def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
@@ -153,8 +167,8 @@ def _stopping(recordings: Sequence[RecordingResult]) -> list[str]:
                 f"Averaging was set to stop at a residual noise of {targets} {unit}; "
                 f"{reached} of {len(recordings)} stopped on target{others}."
             )
-    if alpha := details[0].alpha:
-        sentences.append(f"A response was called present at an overall false-positive rate of {alpha:g}.")
+    if alpha := span(each.alpha for each in details):
+        sentences.append(f"A response was called present at an overall false-positive rate of {alpha}.")
     return sentences
 
 

@@ -59,9 +59,9 @@ def _timing(timing: Mapping[str, Any]) -> str:
         sentences.append(f"Of the triggers, {lost or 0:,} went missing and {extra or 0:,} came unasked.")
     elif lost == 0:
         sentences.append("No trigger was lost.")
-    if is_number(drift) and drift:
+    if is_number(drift) and abs(drift) >= 1:
         sentences.append(
-            f"The clocks of the sound and the recording differed by {abs(drift):g} parts in a million."
+            f"The clocks of the sound and the recording differed by {abs(drift):.0f} parts in a million."
         )
     return " ".join(sentences)
 

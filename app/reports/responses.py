@@ -11,7 +11,7 @@ from stillear.reports.answers import MOST_ALONE, own_answers
 from stillear.reports.ear import Ear
 from stillear.reports.emissions import dpoae_points, dpoae_table, faint_points
 from stillear.reports.figures import audiogram_plots, overlaid, plots_in, recording_plots
-from stillear.reports.layout import Block, Cell, Row, Section, Warned, side_by_side
+from stillear.reports.layout import Block, Cell, Row, Section, Warned, one_by_one, side_by_side
 from stillear.reports.series import Series, level_series, other_measures, stacks, waves_table
 from stillear.views.ear_chart import ear_chart, suits
 from stillear.views.tables import (
@@ -25,7 +25,8 @@ from stillear.views.tables import (
 )
 from stillear.views.words import MISSING, clock, frequency, is_number, number, quantity, sentence, sound_name
 
-_NOISE = "Residual noise"
+_BACKING = ("Residual noise", "Waveform")
+"""Plots that only back up a recording's first."""
 
 
 def by_frequency(ears: Sequence[Ear]) -> Section:
@@ -44,8 +45,10 @@ def by_frequency(ears: Sequence[Ear]) -> Section:
     if len(ears) == 1:
         rows = side_by_side({ears[0].side: [*figures, *points[ears[0].side], audiogram]})
     else:
-        # The audiogram is the taller, so its numbers stand under the chart beside it.
-        cells = [Cell(figures[:1]), Cell([*figures[1:2], audiogram])] * bool(figures)
+        # The audiogram's numbers fill the gap under a shorter chart.
+        tall = any(plot.downward for each in list(charts.values())[1:2] for plot in each.values())
+        left, right = [*figures[:1], *[audiogram] * tall], [*figures[1:2], *[audiogram] * (not tall)]
+        cells = [Cell(left), Cell(right)] * bool(figures)
         rows = [*[Row(cells)] * bool(cells), *side_by_side({"": figures[2:]}), *side_by_side(points)]
     return Section("By frequency", rows)
 
@@ -85,8 +88,10 @@ def responses(ears: Sequence[Ear]) -> Section:
     """Level series, and the recordings that stand alone. Every other figure is folded away."""
     series = {ear.side: {s.sound: s for s in level_series(ear.result) if s.recordings} for ear in ears}
     rows, folded = [], []
-    for sound in dict.fromkeys(sound for own in series.values() for sound in own):
-        rows += _series_rows(ears, {side: own[sound] for side, own in series.items() if sound in own})
+    every = dict.fromkeys(sound for own in series.values() for sound in own)
+    for sound in every:
+        alike = {side: own[sound] for side, own in series.items() if sound in own}
+        rows += _series_rows(ears, alike, in_full=len(every) <= MOST_ALONE)
     grouped = {ear.side: _shown_together(ear, series[ear.side]) for ear in ears}
     for name in dict.fromkeys(each.name for ear in ears for each in ear.result.recordings):
         found = {ear.side: each for ear in ears for each in ear.result.recordings if each.name == name}
@@ -104,30 +109,22 @@ def responses(ears: Sequence[Ear]) -> Section:
     together = {ear.side: list(_together(ear, grouped[ear.side], series[ear.side])) for ear in ears}
     return Section(
         "Responses",
-        [*_in_pairs(across), *rows, *side_by_side(together)],
+        [*one_by_one(across), *rows, *side_by_side(together)],
         folded,
         "Each recording's other figures and numbers",
     )
 
 
-def _in_pairs(plots: Mapping[str, Sequence[Plot]]) -> list[Row]:
-    """Two ears' like plots share a row."""
-    if len(plots) == 1:
-        return side_by_side(plots)
-    titles = dict.fromkeys(each.title for own in plots.values() for each in own)
-    pairs = (
-        {side: [each for each in own if each.title == title] for side, own in plots.items()}
-        for title in titles
-    )
-    return [row for each in pairs for row in side_by_side(each)]
-
-
-def _series_rows(ears: Sequence[Ear], series: Mapping[str, Series]) -> list[Row]:
+def _series_rows(ears: Sequence[Ear], series: Mapping[str, Series], in_full: bool) -> list[Row]:
     drawn = stacks(series, {each.side: each.earlier for each in ears})
     blocks: dict[str, list[Block]] = {each.side: [] for each in ears}
+    more: dict[str, list[Block]] = {each.side: [] for each in ears}
     for side, each in series.items():
-        blocks[side] = [drawn[side], waves_table(each), other_measures(each), *_warnings(each.recordings)]
-    return side_by_side(blocks)
+        blocks[side] = [drawn[side], waves_table(each), *_warnings(each.recordings)]
+        # The loudest level shows best what else its kind draws, such as the microphonic.
+        loudest = [plot for plot in recording_plots(each.recordings[0], ())[1:] if plot.title not in _BACKING]
+        more[side] = [*loudest * (in_full), other_measures(each)]
+    return side_by_side(blocks) + side_by_side(more)
 
 
 def _shown_together(ear: Ear, series: Mapping[str, Series]) -> set[str]:
@@ -166,10 +163,9 @@ def _recording(recording: RecordingResult, ear: Ear) -> tuple[list[Block], list[
     verdict = f"Response {recording.response}"
     if is_number(p := recording.p_value):
         verdict += " (p < 0.001)" if p < 0.001 else f" (p = {p:.3f})"
-    why = "" if recording.stop in ("target", "end") else sentence(recording.stop_detail)
+    why = "" if recording.stop in ("target", "limit", "end") else sentence(recording.stop_detail)
     plots = recording_plots(recording, ear.earlier)
-    # An EFR's waveform, and the fall of the noise, only back up the first plot.
-    more = [each for each in plots[1:] if each.title in (_NOISE, "Waveform")]
+    more = [each for each in plots[1:] if each.title in _BACKING]
     main: list[Block] = [
         " ".join(filter(None, [f"{verdict}: {effort(recording)}.", why, bound_sentence(recording)])),
         *_warnings([recording]),
@@ -188,7 +184,7 @@ def quality_table(result: Result) -> Table:
             each.response,
             number(each.trials),
             residual_noise(each),
-            clock(each.seconds),
+            clock(each.seconds or None),
             stop_reason(each),
         ]
         for each in result.recordings

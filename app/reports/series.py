@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from stillear.dsp.core.answer import Answer
 from stillear.dsp.core.scales import NHL, UNKNOWN, UNSTATED, scale_of_series
+from stillear.dsp.kinds.abr.audiogram import in_nhl
 from stillear.dsp.results import Metric, RecordingResult, Result
 from stillear.reports.ear import same_recording, visit_label
 from stillear.views.axes import EARLIER_PENS
@@ -29,15 +30,29 @@ class Series(NamedTuple):
     """The loudest first."""
     threshold: Mapping[str, Any] | None
 
-    def in_nhl(self, level_db: float) -> float | None:
-        """None for an animal, or a sound without a reference level."""
+    @property
+    def hearing_scale(self) -> tuple[str, float] | None:
+        """Such as dB nHL, and its zero on the levels' own scale. None for an animal, or an unusual sound."""
+        found = self.threshold or {}
         for each in self.recordings:
-            found = re.search(rf"(-?[\d.]+) {NHL}", each.stimulus)
-            if each.level_scale == NHL:
-                return level_db
-            if found and each.details.get("species", "human") == "human":
-                return round(float(found[1]) + level_db - (each.level_db or 0), 1)
-        return None
+            if each.details.get("species", "human") != "human" or each.level_scale == NHL:
+                return None
+            if labelled := re.search(r"\((-?[\d.]+) (dB (?:nHL|SL))\)", each.stimulus):
+                return labelled[2], (each.level_db or 0) - float(labelled[1])
+            if each.frequency_hz and each.details.get("notches_hz"):  # It is of an estimated audiogram.
+                return NHL, -in_nhl(each.frequency_hz, 0)
+        if found.get("threshold_db_nhl") is None or found.get("scale") == NHL:
+            return None
+        return NHL, found["threshold_db"] - found["threshold_db_nhl"]
+
+    @property
+    def scale(self) -> str:
+        return scale_of_series(self.recordings) or (self.threshold or {}).get("scale") or UNSTATED
+
+    def shown(self, level_db: float) -> str:
+        """As a hearing level, where that is known."""
+        scale, zero_db = self.hearing_scale or (self.scale, 0.0)
+        return f"{round(level_db - zero_db, 1):zg} {scale}"
 
 
 def level_series(result: Result) -> list[Series]:
@@ -57,13 +72,24 @@ def level_series(result: Result) -> list[Series]:
             found.append(Series(_sound(group[0]), group, own))
     # A threshold is never lost, whatever its recordings say of themselves.
     found += [Series(str(each.get("name") or "ABR"), [], each) for each in thresholds]
-    names = [each.sound for each in found]
-    return [
-        each._replace(sound=f"{each.sound} ({each.recordings[0].name})")
-        if names.count(each.sound) > 1 and each.recordings and not result.files
-        else each
-        for each in found
-    ]
+    return found if result.files else _told_apart(found)
+
+
+def _told_apart(found: list[Series]) -> list[Series]:
+    """Series of one sound are named by their rates, or else by their loudest recordings."""
+    for detail in (_rate, lambda recording: recording.name):
+        names = [each.sound for each in found]
+        found = [
+            each._replace(sound=f"{each.sound}, {detail(each.recordings[0])}")
+            if names.count(each.sound) > 1 and each.recordings
+            else each
+            for each in found
+        ]
+    return found
+
+
+def _rate(recording: RecordingResult) -> str:
+    return f"{1 / (recording.details.get('period_s') or 1):.3g} a second"
 
 
 def _sound(recording: RecordingResult) -> str:
@@ -81,19 +107,18 @@ def _is_of(threshold: Mapping[str, Any], group: Sequence[RecordingResult]) -> bo
 def threshold_answer(series: Series, before: Series | None = None, visit: str = "") -> Answer:
     """In dB nHL where that is known. `before` is the same series at that earlier `visit`."""
     found = series.threshold or {}
-    scale, levels = found.get("scale") or UNSTATED, found["levels_db"]
+    scale, levels, shown = series.scale, found["levels_db"], series.shown
     verdicts = dict(zip(levels, found["responses"], strict=True))
-
-    def shown(level_db: float) -> str:
-        nhl = series.in_nhl(level_db)
-        return f"{level_db:g} {scale}" if nhl is None else f"{nhl:g} {NHL}"
 
     level, silent = _counted(found), found.get("no_response_db")
     if found.get("corrected"):
         text = "No response" if level is None else shown(level)
         notes = [f"Set by eye: {threshold_text(found)}."]
     elif level is None and silent == max(levels):
-        text, notes = f"No response up to {shown(silent)}", []
+        # The search takes a response for chance unless a louder level has one too.
+        lone = [shown(each.level_db or 0) for each in series.recordings if each.response == "present"]
+        text = f"No {'sure ' * bool(lone)}response up to {shown(silent)}"
+        notes = [f"The one at {lone[0]} is not confirmed by a louder level." for _ in lone[:1]]
     elif level is None:
         text = "Cannot tell"
         notes = [f"No level has a sure response, and the loudest, {shown(max(levels))}, is inconclusive."]
@@ -102,7 +127,7 @@ def threshold_answer(series: Series, before: Series | None = None, visit: str = 
         low, high = found.get("threshold_low_db"), found.get("threshold_high_db")
         ranged = low is not None and high is not None
         text = shown(level) + " or lower" * (below is None or not (found.get("bracketed") or ranged))
-        notes = [f"That is {level:g} {scale}."] * (shown(level) != f"{level:g} {scale}")
+        notes = [f"That is {level:g} {scale}."] * bool(series.hearing_scale)
         if below is None:
             notes.append("No softer level was tried.")
         elif ranged and low != high:
@@ -138,8 +163,7 @@ def stacks(series: Mapping[str, Series], earlier: Mapping[str, Sequence[Result]]
 
 
 def _scale(series: Series) -> str:
-    own = scale_of_series(series.recordings) or UNSTATED
-    return own if own == NHL or series.in_nhl(0) is None else f"{NHL} ({own})"
+    return f"{series.hearing_scale[0]} ({series.scale})" if series.hearing_scale else series.scale
 
 
 def _levels(series: Series, earlier: Sequence[Result]) -> list[Level]:
@@ -155,16 +179,15 @@ def _levels(series: Series, earlier: Sequence[Result]) -> list[Level]:
         ]
         twins = [(visit, twin) for visit in earlier if (twin := same_recording(each, visit))]
         traces += [
-            replace(trace, label=visit_label(visit), role="earlier")
+            replace(trace, label=visit_label(visit, picks=False), role="earlier")
             for visit, twin in twins[:EARLIER_PENS]
             for plot in twin.plots[:1]
             for trace in plot.traces
             if trace.role == "signal" and traces
         ]
         level_db = each.level_db or 0.0
-        nhl, marks = series.in_nhl(level_db), [mark for plot in each.plots[:1] for mark in plot.marks]
-        own = f"{level_db:z.3g}"
-        labels = (own, "") if nhl is None or each.level_scale == NHL else (f"{nhl:z.3g}", f"({own})")
+        marks = [mark for plot in each.plots[:1] for mark in plot.marks]
+        labels = series.shown(level_db).split()[0], f"({round(level_db, 1):zg})" * bool(series.hearing_scale)
         levels.append(Level(*labels, each.response, traces, marks, flags.get(level_db, "")))
     return levels
 
@@ -183,8 +206,7 @@ def waves_table(series: Series) -> Table:
 
 
 def _level(series: Series, recording: RecordingResult) -> str:
-    nhl = series.in_nhl(recording.level_db or 0)
-    return f"{recording.level_db:g} {recording.level_scale or UNKNOWN}" if nhl is None else f"{nhl:g} {NHL}"
+    return series.shown(recording.level_db or 0).replace(UNSTATED, UNKNOWN)
 
 
 def _wave(recording: RecordingResult, wave: str) -> str:

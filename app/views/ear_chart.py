@@ -96,13 +96,19 @@ def ear_chart(plots: Mapping[str, Plot], faint: Container[Point] = ()) -> Markup
         parts.append(f'<g class="signal {side}">{drawing}</g>')
     if any("faint" in each for each in parts):
         legend["faint"] = swatch("ink faint", "pale: no response shown", _symbol("", 10, 5))
-    return framed(plot.title, "".join(parts), axes.height, "".join(legend.values()), "ears")
+    return framed(
+        plot.title,
+        "".join(parts),
+        axes.height,
+        "".join(legend.values()),
+        "ears" + " audiogram" * axes.audiogram,
+    )
 
 
 def _frame(plot: Plot, axes: _Axes, measured: list[float]) -> list[str]:
     hertz = [1000 * 2.0**n for n in range(math.ceil(axes.first), math.floor(axes.last) + 1)]
     labelled: list[float] = []
-    for hz in measured if not axes.audiogram and 1 < len(measured) <= 8 else hertz:
+    for hz in measured if not plot.downward and 1 < len(measured) <= 8 else hertz:
         if not labelled or axes.x(hz) - axes.x(labelled[-1]) > 44:
             labelled.append(hz)
     levels = round_steps(axes.low, axes.high, 16 if axes.audiogram else 8)

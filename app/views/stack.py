@@ -11,7 +11,7 @@ from stillear.dsp.plots import Mark, Trace
 from stillear.views.axes import EARLIER_PENS, round_steps
 from stillear.views.svg import WIDTH, framed, safe, swatch, text
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 112, 34, 50
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 112, 42, 50
 _MOST_POINTS = 300
 _ORDER = ("earlier", "replicate-a", "replicate-b", "signal")
 
@@ -35,13 +35,13 @@ def span_uv(levels: Sequence[Level]) -> float:
 
 
 def stack_figure(title: str, scale: str, levels: Sequence[Level], span: float) -> Markup:
-    """`scale` is that of the labels. An average of `span` µV is a little taller than its row."""
+    """`scale` is that of the labels. An average of `span` µV is about as tall as its row."""
     times = [ms for level in levels for each in level.traces for ms in (*each.x[:1], *each.x[-1:])]
     start, stop = min(times, default=0.0), max(times, default=0.0)
     if start == stop:
         return Markup("")
     pitch = min(max(300 / len(levels), 40), 84)
-    gain, bottom = (1.3 if len(levels) > 3 else 1) * pitch / span, _TOP + pitch * len(levels) + 6
+    gain, bottom = (1.25 if len(levels) > 5 else 0.95) * pitch / span, _TOP + pitch * len(levels) + 6
 
     def across(ms: float) -> float:
         return _LEFT + (ms - start) / (stop - start) * (_RIGHT - _LEFT)

@@ -124,7 +124,7 @@ def steps_left(result: Result) -> list[str]:
 def name_and_unit(key: str) -> tuple[str, str]:
     """`("Wave I", "µV")` for `wave1_uv`."""
     suffix = next((each for each in _UNITS if key.endswith(each)), "")
-    stem = key.removesuffix(suffix)
+    stem = re.sub(r"burst(\d+)_", lambda hz: f"{frequency(float(hz[1]))},_", key.removesuffix(suffix))
     name = " ".join(_TERMS.get(word) or re.sub(r"(?<=[a-z]{4})(?=\d)", " ", word) for word in stem.split("_"))
     if re.search(r"wave\d$", stem) and suffix[:3] in ("_uv", "_ms"):
         name += " amplitude" if suffix.startswith("_uv") else " latency"
@@ -157,7 +157,7 @@ def value_and_interval(metric: Metric, unit: str) -> tuple[str, str]:
 
 
 def _places(width: float, unit: str) -> int:
-    return min(max(0, 1 - math.floor(math.log10(width / 2))), _FINEST.get(unit, 9))
+    return min(max(0, 1 - math.floor(math.log10(width / 2))), _FINEST.get(unit, 3 if unit == "µV" else 9))
 
 
 def give_or_take(metric: Metric, unit: str) -> str:

@@ -64,7 +64,7 @@ class MicrophoneAnalysis(Analysis, frozen=True, kw_only=True):
     def with_settings(self, details: D, bound: Bound) -> D:
         """With what every emission states: its stop rule, and the rig's distortion."""
         target = self.rule.target
-        source = "measured in a coupler" if bound.measured else "assumed"
+        source = "measured in a coupler" if bound.measured else "not measured, so a default figure stood in"
         return msgspec.structs.replace(
             details,
             period_s=self.period_s,
