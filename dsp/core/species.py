@@ -21,21 +21,25 @@ class Search(NamedTuple):
     """Under 1, the first peak wins that falls by this share of the largest fall."""
     wide_below_hz: float = 1.0
     """A wave that is best smoothed below this is taken to be wide, and not just lost in the noise."""
+    drift: float = 1.0
+    """How many times as far as `Traits.tracking_ms` it may move between levels."""
 
 
 class Spacing(NamedTuple):
-    """Where a wave lies once the surest wave is found: so many ms after that one."""
+    """Where a wave lies once another is found: so many ms after that one."""
 
     earliest_ms: float
     latest_ms: float
     not_before_ms: float = -math.inf
     until_at_least_ms: float = -math.inf
     """These two count from the sound's arrival."""
+    other: int | None = None
+    """None: the surest wave."""
 
-    def around(self, surest_ms: float) -> tuple[float, float]:
+    def around(self, other_ms: float) -> tuple[float, float]:
         return (
-            max(surest_ms + self.earliest_ms, self.not_before_ms),
-            max(surest_ms + self.latest_ms, self.until_at_least_ms),
+            max(other_ms + self.earliest_ms, self.not_before_ms),
+            max(other_ms + self.latest_ms, self.until_at_least_ms),
         )
 
 
@@ -55,6 +59,8 @@ class Traits:
     searches: Mapping[int, Search]
     """By wave. The surest comes first, and the others are placed from it."""
     spacings: Mapping[int, Spacing]
+    shoulder_ms: tuple[float, float]
+    """Where the summating potential lies, from wave I."""
     tracking_ms: tuple[float, float]
     """How far a peak may move from one level to the next: either way, and later for each dB softer."""
     shift_ms: tuple[float, float, float]
@@ -67,7 +73,7 @@ class Traits:
     slow_bursts: bool = False
     """Whether the waves come milliseconds later for a low or soft burst than for a click."""
     rings: bool = False
-    """Whether the waves follow each other as evenly as a tone's cycles, and are over long before the next."""
+    """Whether the waves are as alike and even as a tone's cycles, and over long before the next sound."""
     rms_from_ms: float | None = None
     """Where the response after wave I begins, if its rms is measured."""
     muscle_ms: tuple[float, float] | None = None
@@ -91,8 +97,16 @@ SPECIES: Mapping[Species, Traits] = {
             5: Search(4.9, 9.0, 4.0, wide_below_hz=550),
             1: Search(1.1, 2.3, 1.1),
             3: Search(3.2, 4.6, 1.1),
+            2: Search(2.3, 3.4, 0.7),
+            4: Search(4.4, 5.6, 0.5),
         },
-        spacings={1: Spacing(-math.inf, -3.5, 1.1, 2.3), 3: Spacing(-2.7, -1.2, 3.0)},
+        spacings={
+            1: Spacing(-math.inf, -3.5, 1.1, 2.3),
+            2: Spacing(0.7, 1.5, other=1),
+            3: Spacing(-2.7, -1.2, 3.0),
+            4: Spacing(-1.1, -0.3),
+        },
+        shoulder_ms=(-1.1, -0.35),
         tracking_ms=(0.35, 0.05),
         shift_ms=(0.04, 0.03, 0.1),
         smallest_uv=0.15,
@@ -109,8 +123,16 @@ SPECIES: Mapping[Species, Traits] = {
         window_ms=(1.0, 8.0),
         blank_until_ms=0.8,
         # Wave II is often taller than wave I.
-        searches={1: Search(1.1, 2.6, 0.8, share=0.2), 3: Search(2.6, 3.9, 0.7), 5: Search(4.4, 6.0, 1.0)},
-        spacings={3: Spacing(1.15, 2.1), 5: Spacing(3.0, 4.6)},
+        searches={
+            1: Search(1.1, 2.6, 0.8, share=0.2),
+            3: Search(2.6, 3.9, 0.7),
+            5: Search(4.4, 6.0, 1.0, drift=2.3),
+            2: Search(1.9, 3.1, 0.7, drift=1.3),
+            4: Search(3.5, 5.0, 1.0, drift=2.0),
+        },
+        # Wave V follows wave I by 3.6 ms at 80 dB, and by 4.6 ms near the threshold.
+        spacings={2: Spacing(0.45, 1.1), 3: Spacing(1.15, 2.1), 4: Spacing(2.1, 3.0), 5: Spacing(3.1, 4.9)},
+        shoulder_ms=(-0.85, -0.25),
         tracking_ms=(0.15, 0.015),
         shift_ms=(0.013, 0.012, 0.04),
         smallest_uv=0.3,

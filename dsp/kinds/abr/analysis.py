@@ -23,7 +23,9 @@ from stillear.dsp.kinds.abr.species import wave_five_ms
 from stillear.dsp.kinds.abr.waves import (
     NUMERALS,
     AbrAverage,
+    abr_metrics,
     pick_waves,
+    pickable,
     redrawn,
     wave_metrics,
     with_picks,
@@ -163,7 +165,9 @@ class AbrRecording(EvokedRecording):
             window_ms=self.window_ms,
             late_ms=self.analysis.late_ms(self.source),
             blank_ms=self.analysis.blanked(self.source),
-            waves=(5,) if self.analysis.in_audiogram else (1, 3, 5),
+            waves=(5,)
+            if self.analysis.in_audiogram
+            else pickable(self.analysis.band_hz, not self.one_polarity),
             wave_five_from_ms=(wave_five_ms(self.analysis.sound) or 0.0) - 2
             if self.traits.slow_bursts
             else 0.0,
@@ -250,7 +254,7 @@ class AbrRecording(EvokedRecording):
             level_scale=analysis.level_scale,
             frequency_hz=next(iter(sound.frequencies_hz), None) if sound else None,
             stimulus=analysis.stimulus,
-            metrics=wave_metrics({}),
+            metrics=abr_metrics({}),
             warnings=self.doubts(result.response),
             plots=[Plot(analysis.name, "ms", "µV", [])],
         )

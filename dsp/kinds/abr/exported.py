@@ -20,7 +20,7 @@ from stillear.dsp.kinds.abr.details import AbrDetails
 from stillear.dsp.kinds.abr.evidence import judge_series
 from stillear.dsp.kinds.abr.likeness import Spectra, power_before, steady_levels, without_tones
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
-from stillear.dsp.kinds.abr.waves import AbrAverage, pick_waves, wave_metrics, with_picks
+from stillear.dsp.kinds.abr.waves import AbrAverage, abr_metrics, pick_waves, pickable, with_picks
 from stillear.dsp.kinds.evoked.microphonic import difference_plot
 from stillear.dsp.kinds.evoked.waveform import with_waveform
 from stillear.dsp.results import Correction, RecordingResult, Result
@@ -163,6 +163,7 @@ class _Trace:
                     f"{source.name} is as large before the sound as after it, as interference is."
                 )
         kept = (time >= min(-5, self.window[0])) & (time <= max(25, self.window[1]))
+        both = source.polarities is not None or source.difference is not None
         average = AbrAverage(
             time_ms=time[kept],
             mean=self.mean[kept],
@@ -171,6 +172,7 @@ class _Trace:
             species=self.species,
             window_ms=self.window,
             late_ms=1.0 if options.delay_ms is None else 0.0,
+            waves=pickable(self.band, both and options.blank_ms is None),
         )
         bound = None if present else wave_bound(average, self.band)
         p_value = noise.p_value if noise and np.isfinite(noise.p_value) else None
@@ -188,7 +190,7 @@ class _Trace:
             level_db=source.level_db,
             level_scale=options.level_scale or source.level_scale,
             frequency_hz=source.frequency_hz,
-            metrics=wave_metrics({}),
+            metrics=abr_metrics({}),
             warnings=warnings,
         )
         result = AbrDetails(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -11,18 +12,24 @@ from stillear.dsp.core.metrics import estimate, listed
 from stillear.dsp.core.scales import UNKNOWN, scale_of_series, threshold_scales, with_scale
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.audiogram import audiogram_plot, searched_threshold
-from stillear.dsp.kinds.abr.peaks import Pick, placed
+from stillear.dsp.kinds.abr.peaks import placed
+from stillear.dsp.kinds.abr.summating import HIGHEST_HIGH_PASS_HZ, placed_shoulder
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.kinds.abr.waves import (
-    NUMERALS,
+    LABELS,
+    SP,
     AbrAverage,
+    corrected_measures,
     marks,
+    metric_names,
     pick_waves,
     wave_metrics,
     with_picks,
 )
 from stillear.dsp.plots import Plot, Trace
 from stillear.dsp.results import Correction, Metric, RecordingResult, Result
+
+_SP_DOUBT = f"may be distorted: it needs both polarities, and a band from {HIGHEST_HIGH_PASS_HZ:g} Hz or less"
 
 
 @dataclass
@@ -76,8 +83,24 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
     if audiogram:
         found.thresholds.extend(audiogram)
         found.plots.insert(0, audiogram_plot(audiogram))
-    found.recordings.extend(with_scale(member.result) for member in members)
+    found.recordings.extend(with_scale(_measured(member)) for member in members)
     return found
+
+
+def _measured(member: Member) -> RecordingResult:
+    """With the measures that follow from corrected picks, now that tracking has settled the others."""
+    result = member.result
+    if not (result.corrected and member.average):
+        return result
+    times = {LABELS[wave]: _counted(member)[metric_names(wave)[1]].value for wave in LABELS}
+    there = [(label, time) for label, time in times.items() if time is not None]
+    disorder = [
+        f"In {result.name}, {later} does not come after {earlier}. Correct one of the two."
+        for (earlier, first), (later, last) in pairwise(there)
+        if last <= first
+    ]
+    corrected = result.corrected | corrected_measures(result, member.average)
+    return msgspec.structs.replace(result, corrected=corrected, warnings=result.warnings + disorder)
 
 
 def _level(member: Member) -> float:
@@ -96,8 +119,8 @@ def _track(group: Sequence[Member]) -> None:
         if (heard or not member.picked) and member.track and member.average:
             louder = {wave: (latency, at - level) for wave, (latency, at) in heard.items()}
             member.result = with_picks(member.result, member.average, pick_waves(member.average, louder))
-        for wave in NUMERALS:
-            latency = _counted(member)[f"wave{wave}_ms"]
+        for wave in LABELS:
+            latency = _counted(member)[metric_names(wave)[1]]
             # A peak that wanders between draws is no guide.
             if latency.value is not None and (latency.sd or 0) < 0.5:
                 heard[wave] = latency.value, level
@@ -154,29 +177,34 @@ def _correct(members: Sequence[Member], correction: Correction) -> None:
     if member is None or member.average is None:
         known = ", ".join(named) or "none"
         raise InputError(f"There is no ABR called {correction.recording} to correct. The ABRs are: {known}.")
-    if wave not in NUMERALS:
-        raise InputError(f"Wave {wave} is not picked. Correct wave 1, 3 or 5.")
+    if wave not in LABELS:
+        raise InputError(f"Wave {wave} is not picked. Correct wave 1 to 5, or 0 for the summating potential.")
     average, result, peak, trough = member.average, member.result, correction.latency_ms, correction.trough_ms
     end = float(average.time_ms[-1])
     if not 0 <= peak < end or (trough is not None and not peak < trough <= end):
         raise InputError(
             f"That pick is not on {result.name}. Give a peak, then a trough, from 0 to {end:.1f} ms."
         )
-    reach = average.traits.searches[wave].reach_ms
-    picks: dict[int, Pick] = {
-        wave: placed(average.mean, average.deviations, average.time_ms, peak, trough, reach)
-    }
-    own = {name: metric for name, metric in wave_metrics(picks).items() if name.startswith(f"wave{wave}")}
+    if wave == SP and trough is not None:
+        raise InputError("The SP is measured from the baseline, and has no trough. Give its time alone.")
+    if wave == SP:
+        picks = {wave: placed_shoulder(average.rise(), peak)}
+    else:
+        reach = average.traits.searches[wave].reach_ms
+        picks = {wave: placed(average.mean, average.deviations, average.time_ms, peak, trough, reach)}
+    own = wave_metrics(picks, [wave])
     plot = msgspec.structs.replace(result.plots[0], marks=result.plots[0].marks + marks(average, picks, True))
     here, *beside = np.interp(peak + np.array([0, -0.15, 0.15]), average.time_ms, average.mean)
     problem = ""
-    if wave in average.covered() and peak < average.window_ms[0]:
+    if average.blank_ms and average.blank_ms[0] < peak < average.blank_ms[1]:
         problem = "lies under the blanking"
+    elif wave == SP:
+        problem = "" if SP in average.waves else _SP_DOUBT
     elif here < min(beside) or (picks[wave].amplitude.value or 0.0) <= 0:
         problem = "lies in a dip, not on a peak"
-    warning = (
-        f"The corrected wave {NUMERALS[wave]} of {result.name} {problem}. Check its time of {peak:g} ms."
-    )
+    label = "wave " * (wave != SP) + LABELS[wave]
+    advice = "" if problem == _SP_DOUBT else f" Check its time of {peak:g} ms."
+    warning = f"The corrected {label} of {result.name} {problem}.{advice}"
     member.result = msgspec.structs.replace(
         result,
         corrected=result.corrected | own,

@@ -1,20 +1,28 @@
-"""Waves I, III and V of an ABR: where each is looked for, and how they go into a result."""
+"""The waves of an ABR: where each is looked for, and how they go into a result."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import msgspec
 import numpy as np
 
-from stillear.dsp.core.arrays import Floats
+from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.metrics import estimate, latency
 from stillear.dsp.core.species import SPECIES, Species, Traits
 from stillear.dsp.kinds.abr.details import AbrDetails
+from stillear.dsp.kinds.abr.measures import RESTS_ON, measures
 from stillear.dsp.kinds.abr.peaks import Pick, Search, pick, summit
+from stillear.dsp.kinds.abr.summating import HIGHEST_HIGH_PASS_HZ, Rise, above_baseline, shoulder
 from stillear.dsp.plots import Mark
 from stillear.dsp.results import Metric, RecordingResult
 
 NUMERALS = {1: "I", 3: "III", 5: "V"}
+"""The main waves, which every ABR is searched for."""
+SP = 0
+LABELS = {SP: "SP", 1: "I", 2: "II", 3: "III", 4: "IV", 5: "V"}
+"""All that can be picked. The summating potential comes before wave I, and so counts as wave 0."""
+_LEAST_MINOR = 0.1
+"""Of the surest wave's size: wave II or IV must rise and fall by this much."""
 
 SEARCHES = {name: each.searches for name, each in SPECIES.items()}
 
@@ -36,8 +44,8 @@ class AbrAverage:
     """What was bridged. `window_ms` leaves it out."""
     wave_five_from_ms: float = 0.0
     """A person's wave V to this sound comes no earlier."""
-    waves: tuple[int, ...] = (1, 3, 5)
-    """Those that its band can show."""
+    waves: tuple[int, ...] = (1, 2, 3, 4, 5)
+    """Those that its band and its polarities can show."""
 
     @property
     def traits(self) -> Traits:
@@ -46,6 +54,10 @@ class AbrAverage:
     def earliest_ms(self, wave: int) -> float:
         start = usual_range(self, wave)[0]
         return max(start, self.wave_five_from_ms) if wave == 5 else start
+
+    def rise(self) -> Rise:
+        onset_ms = min(self.blank_ms[0], 0.0) if self.blank_ms else 0.0
+        return above_baseline(self.time_ms, self.mean, self.deviations, onset_ms)
 
     def covered(self) -> list[int]:
         """The waves that may lie under the blanking."""
@@ -65,31 +77,100 @@ Heard = Mapping[int, tuple[float, float]]
 """By wave, its latency at the nearest louder level that showed it, and how many dB louder that was."""
 
 
+def pickable(band_hz: Band, both_polarities: bool) -> tuple[int, ...]:
+    """With one polarity, the cochlear microphonic would pass for an SP."""
+    shows_sp = both_polarities and band_hz[0] <= HIGHEST_HIGH_PASS_HZ
+    return tuple(wave for wave in LABELS if wave != SP or shows_sp)
+
+
 def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pick]:
+    """A main wave always has a size, though it may not be detected. The others are there only if they are."""
     picks: dict[int, Pick] = {}
-    anchor: float | None = None
-    covered = average.covered()
-    for order, (wave, search) in enumerate(average.traits.searches.items()):
-        if wave in covered or wave not in average.waves:
-            continue
-        start, stop = usual = usual_range(average, wave, anchor)
-        if louder and wave in louder:
-            (at_ms, softer_db), (slack, per_db) = louder[wave], average.traits.tracking_ms
-            tracked = at_ms - slack, at_ms + slack + per_db * softer_db
-            common = max(start, tracked[0]), min(stop, tracked[1])
-            start, stop = (
-                tracked if order == 0 else common if common[1] - common[0] > slack else (start, stop)
-            )
-        if (found := _pick_within(average, search, start, stop)) is None:
-            continue
-        # A later wave can move further than tracking allows. The slope that leads up to it is not its peak.
-        top = summit(average.mean, average.time_ms, found.peak_ms)
-        if order and average.present and not start <= top <= stop and usual[0] <= top <= usual[1]:
-            found = _pick_within(average, search, min(start, top - 0.1), max(stop, top + 0.1)) or found
-        picks[wave] = found
-        if order == 0:
-            anchor = found.latency.value
+    louder, covered = louder or {}, average.covered()
+    for wave in average.traits.searches:
+        if wave in average.waves and wave not in covered:
+            found = (_main_wave if wave in NUMERALS else _minor_wave)(average, wave, picks, louder)
+            if found:
+                picks[wave] = found
+    if SP in average.waves and (found := _summating(average, picks)):
+        picks[SP] = found
     return picks
+
+
+def _latency(picks: Mapping[int, Pick], wave: int) -> float | None:
+    return picks[wave].latency.value if wave in picks else None
+
+
+def _tracked(average: AbrAverage, wave: int, louder: Heard) -> tuple[float, float]:
+    """Where a louder level's wave may have moved to."""
+    (at_ms, softer_db), drift = louder[wave], average.traits.searches[wave].drift
+    slack, per_db = average.traits.tracking_ms
+    return at_ms - drift * slack, at_ms + drift * (slack + per_db * softer_db)
+
+
+def _narrowed(
+    average: AbrAverage, wave: int, usual: tuple[float, float], louder: Heard
+) -> tuple[float, float]:
+    if wave not in louder:
+        return usual
+    tracked = _tracked(average, wave, louder)
+    start, stop = max(usual[0], tracked[0]), min(usual[1], tracked[1])
+    return (start, stop) if stop - start > average.traits.tracking_ms[0] else usual
+
+
+def _main_wave(average: AbrAverage, wave: int, picks: Mapping[int, Pick], louder: Heard) -> Pick | None:
+    traits = average.traits
+    search, anchor = traits.searches[wave], _latency(picks, traits.surest)
+    usual = usual_range(average, wave, anchor)
+    if wave == traits.surest:
+        return _pick_within(average, search, *(_tracked(average, wave, louder) if wave in louder else usual))
+    if traits.rings and anchor is None and traits.surest in picks:
+        # Wave I is lost in the noise, so the response is weak and late. Only a louder level can then tell
+        # one wave from the next.
+        start, stop = _tracked(average, wave, louder) if wave in louder else usual
+        found = _pick_within(average, search, start, stop)
+        if found and wave in louder and start <= found.peak_ms <= stop:
+            return found
+        return _pick_within(replace(average, present=False), search, start, stop)
+    start, stop = _narrowed(average, wave, usual, louder)
+    if (found := _pick_within(average, search, start, stop)) is None:
+        return None
+    # A later wave can move further than tracking allows. The slope that leads up to it is not its peak.
+    top = summit(average.mean, average.time_ms, found.peak_ms)
+    if average.present and not start <= top <= stop and usual[0] <= top <= usual[1]:
+        return _pick_within(average, search, min(start, top - 0.1), max(stop, top + 0.1)) or found
+    return found
+
+
+def _minor_wave(average: AbrAverage, wave: int, picks: Mapping[int, Pick], louder: Heard) -> Pick | None:
+    """Wave II or IV, if it is a peak of its own between its neighbours, and not a shoulder on one."""
+    traits, time, mean = average.traits, average.time_ms, average.mean
+    spacing, search = traits.spacings[wave], traits.searches[wave]
+    other = _latency(picks, spacing.other or traits.surest)
+    if other is None or average.deviations is None or _latency(picks, traits.surest) is None:
+        return None
+    start, stop = _narrowed(average, wave, spacing.around(other), louder)
+    start = max(start, (_latency(picks, wave - 1) or -np.inf) + 0.4)
+    stop = min(stop, (_latency(picks, wave + 1) or np.inf) - 0.3)
+    found = _pick_within(average, search, start, stop)
+    if found is None or found.latency.value is None or not start <= found.peak_ms <= stop:
+        return None
+    before = (time > found.peak_ms - search.reach_ms) & (time <= found.peak_ms)
+    rise = float(np.interp(found.peak_ms, time, mean) - mean[before].min())
+    least = max(
+        _LEAST_MINOR * (picks[traits.surest].amplitude.value or 0), 2 * average.deviations[:, before].std()
+    )
+    return found if min(rise, found.amplitude.value or 0) > least else None
+
+
+def _summating(average: AbrAverage, picks: Mapping[int, Pick]) -> Pick | None:
+    if (ap_ms := _latency(picks, 1)) is None:
+        return None
+    start, stop = (ap_ms + each for each in average.traits.shoulder_ms)
+    # Where the bridge over the artefact ends, the trace bends too.
+    if average.blank_ms and average.blank_ms[1] > start - 0.2:
+        return None
+    return shoulder(average.rise(), start, stop, ap_ms)
 
 
 def _pick_within(average: AbrAverage, search: Search, start_ms: float, stop_ms: float) -> Pick | None:
@@ -116,18 +197,41 @@ def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) 
     return average.window_ms if moved else (start, stop + average.late_ms)
 
 
-def wave_metrics(picks: Mapping[int, Pick]) -> dict[str, Metric]:
+def metric_names(wave: int) -> tuple[str, str]:
+    """Of its size and its latency."""
+    stem = "sp" if wave == SP else f"wave{wave}"
+    return f"{stem}_uv", f"{stem}_ms"
+
+
+def wave_metrics(picks: Mapping[int, Pick], waves: Iterable[int] = NUMERALS) -> dict[str, Metric]:
     metrics = {}
-    for wave in NUMERALS:
-        metrics[f"wave{wave}_uv"] = picks[wave].amplitude if wave in picks else Metric(None)
-        metrics[f"wave{wave}_ms"] = picks[wave].latency if wave in picks else Metric(None)
+    for wave in waves:
+        size, time = metric_names(wave)
+        metrics[size], metrics[time] = picks[wave][:2] if wave in picks else (Metric(None), Metric(None))
     return metrics
+
+
+def abr_metrics(picks: Mapping[int, Pick], average: AbrAverage | None = None) -> dict[str, Metric]:
+    """Every wave, and what is worked out from them."""
+    picked = wave_metrics(picks, (1, 2, 3, 4, 5, SP))
+    return picked | measures(picked, average.rise() if average and SP in picks else None)
+
+
+def corrected_measures(result: RecordingResult, average: AbrAverage) -> dict[str, Metric]:
+    """The measures that rest on a corrected pick, and that have a value with it or without."""
+    found = measures(result.metrics | result.corrected, average.rise())
+    return {
+        name: each
+        for name, each in found.items()
+        if result.corrected.keys() & RESTS_ON[name]
+        and (each.value, result.metrics[name].value) != (None, None)
+    }
 
 
 def marks(average: AbrAverage, picks: Mapping[int, Pick], corrected: bool = False) -> list[Mark]:
     return [
         Mark(
-            NUMERALS[wave] + "*" * corrected,
+            LABELS[wave] + "*" * corrected,
             each.peak_ms,
             float(np.interp(each.peak_ms, average.time_ms, average.mean)),
             corrected,
@@ -139,13 +243,15 @@ def marks(average: AbrAverage, picks: Mapping[int, Pick], corrected: bool = Fals
 
 def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int, Pick]) -> RecordingResult:
     troughs = {
-        NUMERALS[wave]: each.trough_ms for wave, each in picks.items() if each.latency.value is not None
+        LABELS[wave]: each.trough_ms
+        for wave, each in picks.items()
+        if wave != SP and each.latency.value is not None
     }
     plot = result.plots[0]
     drawn = marks(average, picks) + [each for each in plot.marks if each.corrected]
     return msgspec.structs.replace(
         AbrDetails.changed(result, troughs_ms=troughs),
-        metrics=wave_metrics(picks),
+        metrics=abr_metrics(picks, average),
         plots=[msgspec.structs.replace(plot, marks=drawn), *result.plots[1:]],
     )
 
@@ -153,10 +259,11 @@ def with_picks(result: RecordingResult, average: AbrAverage, picks: Mapping[int,
 def redrawn(
     picks: Mapping[int, Pick], draws: Floats, time_ms: Floats, level_db: float | None
 ) -> dict[int, Pick]:
-    """Each wave as its mean over the draws, searched about the peak and the trough picked on the average."""
+    """Each main wave as its mean over the draws, searched about its peak and its trough on the average."""
     soft = level_db is not None and level_db < 85
-    waves = {}
-    for wave, each in picks.items():
+    waves = dict(picks)
+    for wave in NUMERALS.keys() & picks:
+        each = picks[wave]
         width = (1.8 if soft else 1.5) if wave == 5 else (1.0 if soft else 0.5)
         top, bottom = (np.abs(time_ms - at) <= width / 2 for at in (each.peak_ms, each.trough_ms))
         sizes = draws[:, top].max(axis=1) - draws[:, bottom].min(axis=1)
