@@ -1,7 +1,7 @@
 """The waves of an ABR: where each is looked for, and how they go into a result."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import msgspec
 import numpy as np
@@ -89,7 +89,11 @@ def pick_waves(average: AbrAverage, louder: Heard | None = None) -> dict[int, Pi
     louder, covered = louder or {}, average.covered()
     for wave in average.traits.searches:
         if wave in average.waves and wave not in covered:
-            found = (_main_wave if wave in NUMERALS else _minor_wave)(average, wave, picks, louder)
+            found = (
+                _main_wave(average, wave, picks, louder)
+                if wave in NUMERALS
+                else _minor_wave(average, wave, picks)
+            )
             if found:
                 picks[wave] = found
     if SP in average.waves and (found := _summating(average, picks)):
@@ -124,32 +128,40 @@ def _main_wave(average: AbrAverage, wave: int, picks: Mapping[int, Pick], louder
     usual = usual_range(average, wave, anchor)
     if wave == traits.surest:
         return _pick_within(average, search, *(_tracked(average, wave, louder) if wave in louder else usual))
-    if traits.rings and anchor is None and traits.surest in picks:
-        # Wave I is lost in the noise, so the response is weak and late. Only a louder level can then tell
-        # one wave from the next.
-        start, stop = _tracked(average, wave, louder) if wave in louder else usual
-        found = _pick_within(average, search, start, stop)
-        if found and wave in louder and start <= found.peak_ms <= stop:
-            return found
-        return _pick_within(replace(average, present=False), search, start, stop)
-    start, stop = _narrowed(average, wave, usual, louder)
+    # With wave I lost in the noise, a response is weak and late. Only a louder level tells its waves apart.
+    lost = traits.rings and anchor is None and traits.surest in picks
+    start, stop = (
+        _tracked(average, wave, louder)
+        if lost and wave in louder
+        else _narrowed(average, wave, usual, louder)
+    )
     if (found := _pick_within(average, search, start, stop)) is None:
         return None
     # A later wave can move further than tracking allows. The slope that leads up to it is not its peak.
     top = summit(average.mean, average.time_ms, found.peak_ms)
-    if average.present and not start <= top <= stop and usual[0] <= top <= usual[1]:
-        return _pick_within(average, search, min(start, top - 0.1), max(stop, top + 0.1)) or found
+    if average.present and not lost and not start <= top <= stop and usual[0] <= top <= usual[1]:
+        found = _pick_within(average, search, min(start, top - 0.1), max(stop, top + 0.1)) or found
+    if traits.rings and anchor and found.latency.value is None and (start, stop) != usual:
+        # One wrong pick at a louder level must not hide the wave at all the softer ones.
+        unaided = _pick_within(average, search, *usual)
+        found = unaided if unaided and unaided.latency.value is not None else found
+    unguided = lost and not (wave in louder and start <= found.peak_ms <= stop)
+    # The wave before it may have moved here.
+    usurped = traits.rings and wave - 1 in louder and found.peak_ms < louder[wave - 1][0] + 0.5
+    if found.latency.value is not None and (unguided or usurped):
+        size = estimate(found.amplitude.value or 0.0, found.amplitude.sd, False)
+        return found._replace(amplitude=size, latency=Metric(None, detected=False))
     return found
 
 
-def _minor_wave(average: AbrAverage, wave: int, picks: Mapping[int, Pick], louder: Heard) -> Pick | None:
+def _minor_wave(average: AbrAverage, wave: int, picks: Mapping[int, Pick]) -> Pick | None:
     """Wave II or IV, if it is a peak of its own between its neighbours, and not a shoulder on one."""
     traits, time, mean = average.traits, average.time_ms, average.mean
     spacing, search = traits.spacings[wave], traits.searches[wave]
     other = _latency(picks, spacing.other or traits.surest)
     if other is None or average.deviations is None or _latency(picks, traits.surest) is None:
         return None
-    start, stop = _narrowed(average, wave, spacing.around(other), louder)
+    start, stop = spacing.around(other)
     start = max(start, (_latency(picks, wave - 1) or -np.inf) + 0.4)
     stop = min(stop, (_latency(picks, wave + 1) or np.inf) - 0.3)
     found = _pick_within(average, search, start, stop)
