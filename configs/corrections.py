@@ -8,7 +8,11 @@ from stillear.configs import typed
 from stillear.configs.tables import Row, read_table
 from stillear.dsp.errors import InputError
 
-WAVES = {"1": 1, "i": 1, "p1": 1, "3": 3, "iii": 3, "p3": 3, "5": 5, "v": 5, "p5": 5}
+WAVES = {"sp": 0, "ap": 1} | {
+    name: wave
+    for wave, numeral in enumerate(("i", "ii", "iii", "iv", "v"), 1)
+    for name in (numeral, f"{wave}", f"p{wave}")
+}
 _TEXTS = ("recording", "series", "subject", "channel", "file")
 _COLUMNS = {
     **{key: [] for key in _TEXTS},
@@ -61,7 +65,7 @@ def _corrected(row: Row) -> list[Corrected]:
     if row.text("wave") or row.text("peak_ms") or not found:
         peak_ms = row.number("peak_ms", 0, 100)
         if (wave := WAVES.get(row.text("wave").lower().removesuffix(".0"))) is None:
-            raise row.error("wave", "is not a wave that is picked. Write I, III or V")
+            raise row.error("wave", "is not a wave that is picked. Write SP, I, II, III, IV or V")
         if (level := row.optional("level_db", -150, 150)) is not None:
             where["level_db"] = level
         found.append(Corrected(row, where, wave, peak_ms, row.optional("trough_ms", 0, 100)))

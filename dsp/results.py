@@ -97,6 +97,16 @@ class RecordingResult(msgspec.Struct, frozen=True, kw_only=True):
         )
 
 
+class EarDifference(msgspec.Struct, frozen=True, kw_only=True):
+    """One ABR of the left ear less the same ABR of the right. `left` and `right` name the recordings."""
+
+    left: str
+    right: str
+    metrics: dict[str, Metric]
+    corrected: list[str] = []
+    """The metrics that rest on a corrected pick, in either ear."""
+
+
 class Result(msgspec.Struct, frozen=True, kw_only=True):
     """What a session, a replay or an analysis found. `msgspec.to_builtins` makes a dict of it.
 
@@ -119,6 +129,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
         recordings: Each recording's metrics, waveform and plots. A metric's name ends with its unit.
         derived: Metrics across recordings: slopes with level, derived bands.
         thresholds: Each level series' threshold, with its `scale`, and in dB nHL where that is known.
+        between_ears: The ABRs' waves, left ear less right. A visit has them in its later session.
         emissions: What the emissions show across recordings, such as DPOAE thresholds.
         reflex: Each series of the middle-ear reflex: its threshold, size and growth. The profile uses none.
         loudness: The loudness curves, by tone and then by method.
@@ -156,6 +167,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     recordings: list[RecordingResult] = []
     derived: dict[str, Metric] = {}
     thresholds: list[dict[str, Any]] = []
+    between_ears: list[EarDifference] = []
     emissions: dict[str, Any] | None = None
     reflex: list[dict[str, Any]] = []
     loudness: dict[str, Any] | None = None
@@ -190,7 +202,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Correction(msgspec.Struct, frozen=True):
-    """An operator's pick of wave 1, 3 or 5, in ms on the result's time axis. The latest one counts."""
+    """An operator's pick of wave 1 to 5, or 0 for the SP, in ms on the result's time axis. The latest one counts."""
 
     recording: str
     wave: int

@@ -18,6 +18,7 @@ from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.waves import metric_names
 from stillear.dsp.results import Correction
 
 ACTIONS = ("target", "cap", "level", "next", "pick")
@@ -204,7 +205,10 @@ def _pick(command: Command, ear: EarSession) -> str:
     (result,) = conclude([recording], [pick]).recordings
     ear.record(events.Corrected(recording=pick.recording, wave=pick.wave, latency_ms=pick.latency_ms))
     ear.snapshots.expire()
-    size = result.corrected[f"wave{pick.wave}_uv"].value
+    size = result.corrected[metric_names(pick.wave)[0]].value
     doubts = [each for each in result.warnings if each not in recording.result().warnings]
-    told = f"Wave {pick.wave} of {command.name} is now at {pick.latency_ms:.2f} ms"
-    return " ".join([told + ("." if size is None else f", and {size:.2f} µV from peak to trough."), *doubts])
+    wave, span = (
+        (f"Wave {pick.wave}", "from peak to trough") if pick.wave else ("The SP", "above the baseline")
+    )
+    told = f"{wave} of {command.name} is now at {pick.latency_ms:.2f} ms"
+    return " ".join([told + ("." if size is None else f", and {size:.2f} µV {span}."), *doubts])

@@ -31,7 +31,7 @@ KEYS = [
     ("← →", "open and move the cursor"),
     ("↑ ↓", "cursor to the next, last peak"),
     (", .", "cursor to another recording"),
-    ("1 3 5", "pick that wave at the cursor"),
+    ("1-5 0", "pick that wave, or the SP, at the cursor"),
     ("x", "close the cursor"),
     ("?", "show or hide these keys"),
 ]
@@ -150,7 +150,7 @@ class Controls:
             keys = [("y", "yes"), ("n", "no"), ("m", "mute"), ("q", "quit")]
         elif self._cursor:
             keys += [
-                ("1 3 5", "pick"),
+                ("1-5", "pick"),
                 (", .", "recording"),
                 ("x", "close"),
                 ("← →", "move"),

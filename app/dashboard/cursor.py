@@ -54,7 +54,7 @@ class Cursor:
         if (trace := self._trace(snapshot)) is None:
             return []
         at, y = self._index(trace, snapshot), np.array(trace.y)
-        if key in ("1", "3", "5"):
+        if key in ("0", "1", "2", "3", "4", "5"):
             return [Command("pick", f"{key} {trace.x[at]:.4f}", self.name, self.ear)]
         peaks = (np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:])) + 1).tolist()
         at = {

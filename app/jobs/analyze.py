@@ -18,6 +18,7 @@ from stillear.configs import typed
 from stillear.configs.corrections import load_corrections
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.ears import within_files
 from stillear.dsp.results import Correction, Result
 from stillear.jobs.batch import Batch
 
@@ -154,7 +155,7 @@ def analyze(
         estimator: Of an ABR's noise, such as "fsp", "ns-fmp" or "wns-fmp".
         combine: Of several channels: "weights" for the least noise, which is the default, or "mean".
         alpha: The rate of false responses. By default 0.01.
-        picks: Corrected waves. Each is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps
+        picks: Corrected waves. Each is a recording's name, a wave (1 to 5, or 0 for the SP), its peak in ms, and perhaps
             its trough in ms.
         seed: Seeds the bootstrap. By default a session's own, or 0 for files.
 
@@ -302,6 +303,7 @@ def _files(kind: str, inputs: dict[Path, Any], options: AnalyzeOptions, batch: B
         )
     return msgspec.structs.replace(
         batch.finished(result),
+        between_ears=within_files(result.recordings),
         version=version("stillear"),
         files=list(map(str, inputs)),
         seed=options.seed or 0,

@@ -49,7 +49,9 @@ class Batch:
                     f"There is no recording {pick.recording!r} to pick in. "
                     f"There are: {', '.join(names[:100])}."
                 )
-        rows = self._matches([each for each in self._corrections if each.wave], recordings, "recordings")
+        rows = self._matches(
+            [each for each in self._corrections if each.wave is not None], recordings, "recordings"
+        )
         return [Correction(names[at], row.wave or 0, row.peak_ms, row.trough_ms) for row, at in rows] + [
             *given
         ]
@@ -58,7 +60,7 @@ class Batch:
         """With the corrected thresholds beside the automatic ones, and a word on all that was left out."""
         thresholds = list(result.thresholds)
         for row, at in self._matches(
-            [each for each in self._corrections if not each.wave], thresholds, "series"
+            [each for each in self._corrections if each.wave is None], thresholds, "series"
         ):
             thresholds[at] = thresholds[at] | {"corrected": True, "corrected_db": row.threshold_db}
         warnings = [

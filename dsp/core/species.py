@@ -1,6 +1,7 @@
 """All that differs between a person and a mouse. Code asks the record, and never tests the species' name."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -65,6 +66,8 @@ class Traits:
     """How far a peak may move from one level to the next: either way, and later for each dB softer."""
     shift_ms: tuple[float, float, float]
     """How much later a softer response comes: for each dB, the SD of that, and a further SD."""
+    sweep_nv: float
+    """The usual residual noise after one trial, for forecasts."""
     smallest_uv: float
     """The size of the surest wave that the data must exclude before a response is absent."""
     widths_ms: tuple[float, ...]
@@ -84,6 +87,10 @@ class Traits:
     @property
     def surest(self) -> int:
         return next(iter(self.searches))
+
+    def label(self, sound_label: str) -> str:
+        """A sound's label, which has a level in dB nHL only for a person."""
+        return sound_label if self.person else re.sub(r" \(\S+ dB nHL\)", "", sound_label)
 
 
 SPECIES: Mapping[Species, Traits] = {
@@ -109,6 +116,7 @@ SPECIES: Mapping[Species, Traits] = {
         shoulder_ms=(-1.1, -0.35),
         tracking_ms=(0.35, 0.05),
         shift_ms=(0.04, 0.03, 0.1),
+        sweep_nv=2100,
         smallest_uv=0.15,
         widths_ms=(0.28, 0.4, 0.6, 0.9),
         slow_bursts=True,
@@ -135,6 +143,7 @@ SPECIES: Mapping[Species, Traits] = {
         shoulder_ms=(-0.85, -0.25),
         tracking_ms=(0.15, 0.015),
         shift_ms=(0.013, 0.012, 0.04),
+        sweep_nv=1500,
         smallest_uv=0.3,
         widths_ms=(0.11, 0.16, 0.24),
         rings=True,

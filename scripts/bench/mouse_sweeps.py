@@ -33,11 +33,16 @@ def mouse_recording(
     return recording
 
 
+def sweeps(folder: Path, level: int) -> Floats:
+    """In µV, each less the line through its ends, so that they can be joined."""
+    rows = np.load(folder / f"{level:02d}dB.npz")["counts"] * 0.01
+    return rows - np.linspace(rows[:, 0], rows[:, -1], SWEEP).T
+
+
 def mouse_series(folder: Path) -> Result:
     """Each level's sweeps, joined end to end."""
     recordings = []
     for level in range(0, 95, 5):
-        sweeps = np.load(folder / f"{level:02d}dB.npz")["counts"] * 0.01
-        joined = sweeps - np.linspace(sweeps[:, 0], sweeps[:, -1], SWEEP).T
+        joined = sweeps(folder, level)
         recordings.append(mouse_recording(joined.ravel(), range(0, joined.size, SWEEP), level))
     return conclude(recordings)

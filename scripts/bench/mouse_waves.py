@@ -7,19 +7,14 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from mouse_sweeps import RATE, SWEEP, mouse_recording, sweeps
 
-from scripts.bench.mouse_sweeps import SWEEP, mouse_recording
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.signal.filters import band_pass
 
 DATA = Path(__file__).resolve().parents[3] / "shared/data/abr-mouse-sweeps"
 LEVELS = range(80, 20, -10)
-RATE, SWEEPS, NEAR_MS = 24414.0625, 200, 0.4
-
-
-def sweeps(folder: Path, level: int) -> np.ndarray:
-    rows = np.load(folder / f"{level:02d}dB.npz")["counts"] * 0.01
-    return rows - np.linspace(rows[:, 0], rows[:, -1], SWEEP).T
+SWEEPS, NEAR_MS = 200, 0.4
 
 
 def true_fives(folder: Path) -> dict[int, float]:

@@ -6,8 +6,9 @@ import re
 import numpy as np
 import pytest
 
-from scripts.bench.mouse_sweeps import mouse_recording, mouse_series
+from scripts.bench.mouse_sweeps import SWEEP, mouse_recording, mouse_series, sweeps
 from stillear.dsp.averaging.averager import Averager
+from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
 from stillear.dsp.signal.filters import band_pass
@@ -162,3 +163,20 @@ def test_band_pass_gives_the_chinchilla_envelope():
     data = loadmat(shared("data/ffr-chinchilla/Q374_normal.mat"), simplify_cells=True)["data"]["AD_Data"]
     envelope = (data["AD_Avg_PO_V"] + data["AD_Avg_NP_V"]) / 2 / data["Gain"] * 1e6
     assert band_pass(envelope, 48828.125, (90, 160))[2441:63477].std() == pytest.approx(0.409, rel=0.1)
+
+
+@pytest.mark.parametrize(("mouse", "five_ms"), [("wt-01", 5.98), ("wt-02", 6.06)])
+def test_a_mouses_wave_five_at_40_db_is_followed_from_far_above(mouse, five_ms):
+    folder = shared(f"data/abr-mouse-sweeps/{mouse}")
+    rows = {level: sweeps(folder, level) for level in (80, 40)}
+    made = [mouse_recording(x.ravel(), range(0, x.size, SWEEP), level) for level, x in rows.items()]
+    for found in made[1].result(), conclude(made).recordings[1]:
+        assert found.metrics["wave5_ms"].value == pytest.approx(five_ms, abs=0.15)
+        assert found.metrics["wave2_ms"].value < 3 < 4 < found.metrics["wave4_ms"].value < 5
+
+
+def test_without_wave_one_a_mouses_wave_four_is_not_called_five():
+    rows = sweeps(shared("data/abr-mouse-sweeps/wt-01"), 15)
+    found = mouse_recording(rows.ravel(), range(0, rows.size, SWEEP), 15).result()
+    assert found.response == "present"
+    assert [found.metrics[f"wave{wave}_ms"].value for wave in range(1, 6)] == [None] * 5

@@ -50,9 +50,15 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     estimator: Estimator = "weighted"
     in_audiogram: bool = False
     """Whether it is one level of an audiogram's search, whose bursts may overlap at random."""
+    rate_hz: float | None = None
+    """The sounds a second, if the step gave that in place of a period."""
 
     test = "abr"
     own_options = ("species", "estimator", "blank_ms")
+
+    @property
+    def stimulus(self) -> str:
+        return SPECIES[self.species].label(super().stimulus)
 
     def start(self, source: StreamInfo, rng: np.random.Generator) -> "AbrRecording":
         return AbrRecording(self, source, rng)
@@ -224,6 +230,7 @@ class AbrRecording(EvokedRecording):
             series,
             analysis.method != "published",
             in_audiogram=analysis.in_audiogram,
+            rate_hz=analysis.rate_hz,
         )
 
     def describe(self, result: RecordingResult) -> RecordingResult:

@@ -12,6 +12,7 @@ from stillear.dsp.core.metrics import estimate, listed
 from stillear.dsp.core.scales import UNKNOWN, scale_of_series, threshold_scales, with_scale
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.audiogram import audiogram_plot, searched_threshold
+from stillear.dsp.kinds.abr.growth import growth_plots, thresholds_plots
 from stillear.dsp.kinds.abr.peaks import placed
 from stillear.dsp.kinds.abr.summating import HIGHEST_HIGH_PASS_HZ, placed_shoulder
 from stillear.dsp.kinds.abr.thresholds import threshold
@@ -43,6 +44,8 @@ class Member:
     picked: bool = True
     """False if its waves are picked only in its series, which saves picking them twice."""
     in_audiogram: bool = False
+    rate_hz: float | None = None
+    """If its step names one. Where there are several, each series is called by its own."""
 
 
 def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
@@ -53,7 +56,8 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
     for member in members:
         if member.series is not None and member.result.level_db is not None and member.average is not None:
             groups.setdefault(member.series, []).append(member)
-    found, prefixes, audiogram = Result(), set(), []
+    found, prefixes, audiogram, growing = Result(), set(), [], {}
+    several_rates = len({group[0].rate_hz for group in groups.values()}) > 1
     for group in groups.values():
         group.sort(key=_level, reverse=True)
         if len(set(map(_level, group))) < 2 and not group[0].in_audiogram:
@@ -63,12 +67,17 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         sound = group[0].result.stimulus.partition(", ")[0]
         name = f"{frequency:g} Hz{' chirp' * ('chirp' in sound)}" if frequency else sound or "ABR"
         prefix = f"burst{frequency:g}_" if frequency else ""
+        rate = {"rate_hz": group[0].rate_hz} if several_rates and group[0].rate_hz else {}
+        if rate:
+            name, prefix = f"{name} at {group[0].rate_hz:g}/s", f"{prefix}rate{group[0].rate_hz:g}_"
         if prefix in prefixes:
             name, prefix = group[0].result.name, f"{group[0].result.name}_"
         prefixes.add(prefix)
         if not group[0].in_audiogram:
             found.derived.update({prefix + key: slope for key, slope in _slopes(group).items()})
         found.plots.append(stack(f"Level series, {name}", [member.result for member in group]))
+        if group[0].average and group[0].average.traits.surest == 1:
+            growing[name] = [member.result for member in group]
         # Where a level was repeated, its quietest recording speaks for it.
         by_noise = sorted(group, key=lambda member: member.result.residual_noise_nv or 0, reverse=True)
         verdicts = {_level(member): member.result.response for member in by_noise}
@@ -79,7 +88,8 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         elif len(verdicts) > 2:
             lowest = threshold(verdicts)
             scales = threshold_scales(lowest["threshold_db"], [member.result for member in group])
-            found.thresholds.append({"name": name, "frequency_hz": frequency, **lowest, **scales})
+            found.thresholds.append({"name": name, "frequency_hz": frequency, **rate, **lowest, **scales})
+    found.plots.extend([*thresholds_plots(found.thresholds), *growth_plots(growing)])
     if audiogram:
         found.thresholds.extend(audiogram)
         found.plots.insert(0, audiogram_plot(audiogram))

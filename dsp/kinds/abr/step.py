@@ -167,8 +167,9 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
             species=self.species,
             blank_ms=self.blank_ms or self._blank(sound),
             estimator=self.estimator,
+            rate_hz=None if isinstance(self.rate_hz, tuple) else self.rate_hz,
         )
-        return self.condition(analysis, self.period_ms / 10_000, 2100)
+        return self.condition(analysis, self.period_ms / 10_000, self.traits.sweep_nv)
 
     def _usual_window(self) -> tuple[float, float]:
         """At a fast rate it ends sooner, so long as it holds the surest wave."""

@@ -1,0 +1,54 @@
+"""Plots across several level series: the threshold at each frequency, and how wave I grows."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stillear.dsp.core.scales import UNKNOWN, scale_of_series
+from stillear.dsp.plots import Plot, Trace
+from stillear.dsp.results import RecordingResult
+
+
+def thresholds_plots(thresholds: Sequence[Mapping[str, Any]]) -> list[Plot]:
+    """A line for each rate. None unless there are several frequencies, on one scale."""
+    tones = sorted(
+        (each for each in thresholds if each["frequency_hz"]), key=lambda each: each["frequency_hz"]
+    )
+    scales = {each["scale"] for each in tones}
+    if len({each["frequency_hz"] for each in tones}) < 2 or len(scales) > 1:
+        return []
+    points = defaultdict(list)
+    for each in tones:
+        level, rate = each["threshold_db"], each.get("rate_hz")
+        label = f"threshold at {rate:g}/s" if rate else "threshold"
+        points[None if level is None else label].append(
+            (each["frequency_hz"], each["levels_db"][-1] if level is None else level)
+        )
+    traces = [
+        Trace(label, [hz for hz, _ in found], [db for _, db in found], style="line-points")
+        if label
+        else Trace(
+            "none found up to here", [hz for hz, _ in found], [db for _, db in found], "noise", "points"
+        )
+        for label, found in points.items()
+    ]
+    return [Plot("Thresholds", "Hz", scales.pop() or UNKNOWN, traces, log_x=True, y_span=(0.0, 60.0))]
+
+
+def growth_plots(series: Mapping[str, Sequence[RecordingResult]]) -> list[Plot]:
+    """Wave I against level, where it was detected. `series` are by name."""
+    traces = []
+    for name, results in series.items():
+        sizes = [(each, (each.metrics | each.corrected)["wave1_uv"]) for each in reversed(results)]
+        sizes = [
+            (each, size) for each, size in sizes if size.detected is not False and size.value is not None
+        ]
+        label = name + "*" * any("wave1_uv" in each.corrected for each in results)
+        if len(sizes) > 1:
+            levels, values = (
+                [each.level_db or 0.0 for each, _ in sizes],
+                [size.value or 0.0 for _, size in sizes],
+            )
+            traces.append(Trace(label, levels, values, style="line-points"))
+    scale = scale_of_series([each for results in series.values() for each in results]) or UNKNOWN
+    return [Plot("Wave I growth", scale, "µV", traces, y_span=(0.0, 1.0))] * bool(traces)

@@ -1,0 +1,120 @@
+"""Intervals, ratios, the minor waves and the SP, against made-up waves and a real average."""
+
+import msgspec
+import numpy as np
+import pytest
+
+import stillear
+from stillear.dsp.core.options import FileOptions
+from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.ears import between_ears
+from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
+from stillear.dsp.results import Correction
+from tests.needs import shared
+
+RATE = 20_000
+TIME = np.arange(-100, 300) / RATE * 1000
+MAIN = {1: (1.7, 0.4), 3: (3.8, 0.3), 5: (5.8, 0.6)}
+MINOR = {2: (2.8, 0.2), 4: (5.05, 0.25)}
+WIDE = FileOptions(band_hz=(3, 4000), delay_ms=0)
+
+
+def bump(at, width=0.15):
+    return np.exp(-0.5 * ((TIME - at) / width) ** 2)
+
+
+def waves(table, later=0.0):
+    return sum(size * (bump(at + later) - bump(at + later + 0.45)) / 2 for at, size in table.values())
+
+
+def with_sp(height):
+    """A plateau from 0.5 ms, on which wave I stands."""
+    return waves(MAIN) + height * (np.tanh((TIME - 0.5) / 0.12) - np.tanh((TIME - 2.1) / 0.12)) / 2
+
+
+def measured(truth, seed=0, picks=(), noise=0.012, options=WIDE, both=True):
+    rows = truth + np.random.default_rng(seed).normal(0, 4 * noise, (16, TIME.size))
+    average = ExportedAverage(
+        name="a", rate_hz=RATE, start_ms=TIME[0], replicates=rows, difference=0 * TIME if both else None
+    )
+    return analyze_averages([average], options, seed, [Correction("a", *each) for each in picks]).recordings[
+        0
+    ]
+
+
+def test_intervals_and_the_ratio_cover_the_truth():
+    truth = measured(waves(MAIN), noise=1e-4).metrics
+    names = {"interval_1_3_ms": 2.1, "interval_3_5_ms": 2.0, "interval_1_5_ms": 4.1, "ratio_1_5": 0.4 / 0.6}
+    assert {name: truth[name].value for name in names} == pytest.approx(names, abs=0.02)
+    runs = [measured(waves(MAIN), seed, noise=0.04).metrics for seed in range(30)]
+    for name in names:
+        assert sum(each[name].low <= truth[name].value <= each[name].high for each in runs) >= 26
+        assert np.median([each[name].high - each[name].low for each in runs]) < 0.4
+    for name in ("sp_ms", "wave2_ms", "wave4_ms"):
+        assert sum(each[name].value is not None for each in runs) <= 1
+
+
+def test_a_missing_wave_leaves_its_measures_null():
+    found = measured(waves({5: MAIN[5], 3: MAIN[3]})).metrics
+    assert found["interval_3_5_ms"].value == pytest.approx(2.0, abs=0.1)
+    assert [found[name].value for name in ("interval_1_3_ms", "interval_1_5_ms", "ratio_1_5")] == [None] * 3
+
+
+def test_waves_two_and_four_are_picked_where_they_are_peaks():
+    found = measured(waves(MAIN | MINOR))
+    assert [found.metrics[f"wave{wave}_ms"].value for wave in MINOR] == pytest.approx([2.8, 5.05], abs=0.08)
+    assert [mark.label for mark in found.plots[0].marks] == ["I", "II", "III", "IV", "V"]
+
+
+def test_the_sp_and_the_ap_stand_on_one_baseline():
+    found = measured(with_sp(0.15) + 3, noise=0.005).metrics
+    assert found["sp_uv"].value == pytest.approx(0.15, rel=0.15)
+    assert found["ap_uv"].value == pytest.approx(0.35, rel=0.1)
+    assert found["ratio_sp_ap"].value == pytest.approx(0.15 / 0.35, abs=0.06)
+    assert found["ratio_sp_ap"].low < found["ratio_sp_ap"].value < found["ratio_sp_ap"].high
+
+
+@pytest.mark.parametrize("keys", [{"both": False}, {"options": FileOptions(band_hz=(100, 4000), delay_ms=0)}])
+def test_one_polarity_or_a_high_band_gives_no_automatic_sp(keys):
+    found = measured(with_sp(0.15), picks=[(0, 0.9)], noise=0.005, **keys)
+    assert found.metrics["sp_uv"].value is found.metrics["ratio_sp_ap"].value is None
+    assert found.corrected["ratio_sp_ap"].value is not None
+    assert "may be distorted" in found.warnings[0]
+
+
+def test_measures_follow_corrected_picks():
+    found = measured(waves(MAIN | MINOR), picks=[(5, 5.05), (4, 4.6)])
+    assert found.metrics["interval_1_5_ms"].value == pytest.approx(4.1, abs=0.05)
+    assert found.corrected["interval_1_5_ms"].value == pytest.approx(3.35, abs=0.05)
+    assert found.corrected["ratio_1_5"].value > found.metrics["ratio_1_5"].value
+    assert "interval_1_3_ms" not in found.corrected
+
+
+def test_picks_out_of_order_give_no_interval():
+    found = measured(waves(MAIN), picks=[(3, 6.5)])
+    assert found.corrected["interval_3_5_ms"].value is None
+    assert any("V does not come after III" in each for each in found.warnings)
+
+
+@pytest.mark.parametrize(("pick", "said"), [((6, 7.0), "1 to 5"), ((0, 0.9, 1.2), "no trough")])
+def test_a_pick_that_cannot_be_is_refused(pick, said):
+    with pytest.raises(InputError, match=said):
+        measured(waves(MAIN), picks=[pick])
+
+
+def test_the_ears_differ_by_left_less_right():
+    right, left = measured(waves(MAIN), picks=[(3, 3.7)]), measured(waves({3: MAIN[3], 5: MAIN[5]}, 0.4), 1)
+    (found,) = between_ears([right], [left])
+    assert found.metrics["wave5_ms"].low < 0.4 < found.metrics["wave5_ms"].high < 0.5
+    assert found.metrics["wave3_ms"].value == pytest.approx(0.5, abs=0.05)
+    assert found.metrics["wave1_uv"].value is found.metrics["interval_1_5_ms"].value is None
+    assert "wave3_ms" in found.corrected
+    assert "wave5_ms" not in found.corrected
+    assert not between_ears([right], [msgspec.structs.replace(left, level_db=70)])
+
+
+def test_a_real_average():
+    (found,) = stillear.analyze(shared("data/abr-averaged/KG_fzmaABR.csv")).recordings
+    known = {"wave2_ms": 3.04, "interval_1_3_ms": 2.04, "interval_3_5_ms": 1.88, "interval_1_5_ms": 3.92}
+    assert {name: found.metrics[name].value for name in known} == pytest.approx(known, abs=0.1)
+    assert found.metrics["ratio_1_5"].value == pytest.approx(0.341 / 0.420, rel=0.1)
