@@ -202,7 +202,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Correction(msgspec.Struct, frozen=True):
-    """An operator's pick of wave 1 to 5, or 0 for the SP, in ms on the result's time axis. The latest one counts."""
+    """An operator's pick of wave 1 to 5, or 0 for the SP, in ms on the result's times. The last counts."""
 
     recording: str
     wave: int

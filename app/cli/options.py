@@ -159,7 +159,7 @@ def parse_pick(text: str) -> "Correction":
     times = _numbers("--pick", match[3], "ms") if match else ()
     if not match or match[2].lower() not in WAVES or len(times) > 2:
         raise InputError(
-            f"--pick {text} is unclear. Give the recording, the wave (SP, or I to V), and its peak in ms, such as "
-            "180:V=5.6, or its peak and trough, such as 180:V=5.6,6.7."
+            f"--pick {text} is unclear. Give the recording, the wave (SP, or I to V), and its peak in ms, "
+            "such as 180:V=5.6, or its peak and trough, such as 180:V=5.6,6.7."
         )
     return Correction(match[1], WAVES[match[2].lower()], *times)

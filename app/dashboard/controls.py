@@ -31,7 +31,7 @@ KEYS = [
     ("← →", "open and move the cursor"),
     ("↑ ↓", "cursor to the next, last peak"),
     (", .", "cursor to another recording"),
-    ("1-5 0", "pick that wave, or the SP, at the cursor"),
+    ("1-5 0", "pick that wave (0: SP) here"),
     ("x", "close the cursor"),
     ("?", "show or hide these keys"),
 ]

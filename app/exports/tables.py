@@ -62,6 +62,7 @@ def metric_rows(result: Result) -> Iterator[Row]:
     parts = {
         "derived": _derived(result),
         "threshold": _thresholds(result),
+        "between_ears": _between_ears(result),
         "audiogram": _audiogram(result.audiogram or {}),
         "profile": _profile(profile) if (profile := read_profile(result.profile)) else (),
         "emissions": _emissions(result.emissions or {}),
@@ -119,6 +120,17 @@ def _derived(result: Result) -> Iterator[Row]:
     for row in _estimates(msgspec.to_builtins(result.derived)):
         series, _, metric = row["metric"].rpartition(":")
         yield row | origins[series] | {"metric": metric} if series in origins else row | origins.get(None, {})
+
+
+def _between_ears(result: Result) -> Iterator[Row]:
+    """The left ear less the right. The label names the left ear's recording."""
+    named = {each.name: each for each in result.recordings}
+    for each in result.between_ears:
+        own = named.get(each.left) or named[each.right]
+        about = _origin(own.details) | {"ear": "left-right", "label": each.left, "test": own.test}
+        about |= {key: getattr(own, key) for key in ("level_db", "level_scale", "frequency_hz")}
+        for row in _estimates(msgspec.to_builtins(each.metrics)):
+            yield about | row | {"corrected": row["metric"] in each.corrected}
 
 
 def _recording(recording: RecordingResult) -> Iterator[Row]:

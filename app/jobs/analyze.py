@@ -155,8 +155,8 @@ def analyze(
         estimator: Of an ABR's noise, such as "fsp", "ns-fmp" or "wns-fmp".
         combine: Of several channels: "weights" for the least noise, which is the default, or "mean".
         alpha: The rate of false responses. By default 0.01.
-        picks: Corrected waves. Each is a recording's name, a wave (1 to 5, or 0 for the SP), its peak in ms, and perhaps
-            its trough in ms.
+        picks: Corrected waves. Each is a recording's name, a wave (1 to 5, or 0 for the summating
+            potential), its peak in ms, and perhaps its trough in ms.
         seed: Seeds the bootstrap. By default a session's own, or 0 for files.
 
     Returns:

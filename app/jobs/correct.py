@@ -23,8 +23,8 @@ def correct(
 
     Args:
         session: A session's folder.
-        picks: Corrected waves. Each is a recording's name, a wave (1, 3 or 5), its peak in ms, and perhaps
-            its trough in ms.
+        picks: Corrected waves. Each is a recording's name, a wave (1 to 5, or 0 for the summating
+            potential), its peak in ms, and perhaps its trough in ms.
         attempts: By a step's name, which of its attempts counts, from 1.
         note: Text to add to the session's notes.
 

@@ -19,6 +19,7 @@ from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.scales import threshold_scales, with_scale
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import Fault, InputError
+from stillear.dsp.kinds.abr.ears import between_ears
 from stillear.dsp.profile import read_profile, read_truth
 from stillear.dsp.results import Result
 from stillear.stored.beside import other_ear, siblings, started
@@ -108,7 +109,32 @@ def completed(folder: SessionFolder, result: Result) -> Result:
 
         truth = true_profile(folder.setting(folder.info.listener, Listener).of_ear(str(folder.info.ear)))
         result = msgspec.structs.replace(result, truth=msgspec.to_builtins(truth))
-    return with_session_loudness(folder, result)
+    return _with_other_ear(folder, with_session_loudness(folder, result))
+
+
+def _comes_second(folder: SessionFolder, other: SessionFolder) -> bool:
+    """Of two ears that were recorded together, the left."""
+    if folder.info.pair and folder.info.pair == other.info.pair:
+        return folder.info.ear == "left"
+    return started(folder.info) > started(other.info)
+
+
+def _with_other_ear(folder: SessionFolder, result: Result) -> Result:
+    """A visit's second ear holds the differences between the two."""
+    if (other := other_ear(folder)) and _comes_second(folder, other):
+        with contextlib.suppress(InputError, OSError):
+            ears = result.recordings, other.read_result().recordings
+            right, left = ears if folder.info.ear == "right" else ears[::-1]
+            return msgspec.structs.replace(result, between_ears=between_ears(right, left))
+    return result
+
+
+def _compare_ears_again(folder: SessionFolder) -> None:
+    """The second ear's result follows a change to the first's, unless it is being recorded."""
+    if (other := other_ear(folder)) and _comes_second(other, folder):
+        with contextlib.suppress(InputError, OSError), other.locked():
+            if (new := _with_other_ear(other, old := other.read_result())) != old:
+                other.write_result(new)
 
 
 def load_result(path: Path | str) -> Result:
@@ -167,6 +193,7 @@ def check_profile(result: Result, file: Path) -> None:
 def store(folder: SessionFolder, result: Result) -> None:
     """Write `result.json` and `report.html`, and the other reports that show this session."""
     folder.write_result(result)
+    _compare_ears_again(folder)
     _write_reports(folder, result)
 
 

@@ -12,6 +12,7 @@ from stillear.views.profile_tables import measure_tables
 from stillear.views.tables import (
     Table,
     bound_sentence,
+    ears_table,
     effort,
     findings,
     loss_table,
@@ -22,6 +23,8 @@ from stillear.views.words import RESEARCH_ONLY, number, percent, steps_left, who
 
 _WIDTH = 80
 _MOST_LISTED = 100
+_MOST_IN_FULL = 30
+"""More ABRs than this get a line each."""
 
 
 def result_text(result: Result) -> str:
@@ -29,7 +32,15 @@ def result_text(result: Result) -> str:
     parts = [[who] * bool(who) + _wrap(" ".join(filter(None, [result.ended, *steps_left(result)])))]
     if result.files and result.thresholds and not result.session:
         return "\n\n".join("\n".join(part) for part in parts + _of_series(result) if part)
-    for metric, group in groupby(result.recordings, _only_metric):
+    abrs = [each for each in result.recordings if each.test == "abr"]
+    tabled = abrs if len(abrs) > _MOST_IN_FULL else []
+    if tabled:
+        parts.append(
+            _waves(tabled) + [text for each in _own_warnings(tabled) for text in _wrap(f"Warning: {each}")]
+        )
+    for metric, group in groupby(
+        (each for each in result.recordings if not tabled or each.test != "abr"), _only_metric
+    ):
         alike = list(group)
         parts += [_series(metric, alike)] if metric and len(alike) > 2 else map(_recording, alike)
     parts.append(["Nothing was recorded."] * (not result.recordings))
@@ -48,16 +59,23 @@ def _of_series(result: Result) -> list[list[str]]:
         count = f"{len(result.recordings):,} recordings in {len(result.files):,} file(s)"
         parts = [_wrap(f"{count}. --table and --report give each of them.")]
     else:
-        waves = waves_table(result.recordings, by_level=False)
-        parts = [table_lines(waves._replace(title="Waves (* is corrected)"))]
+        parts = [_waves(result.recordings)]
         parts += [table_lines(each) for each in findings(result)[:1] if len(result.thresholds) == 1]
-    own = dict.fromkeys(text for each in result.recordings for text in each.warnings)
-    warnings = [*result.warnings, *list(own)[:_MOST_LISTED]]
+    warnings = [*result.warnings, *_own_warnings(result.recordings)]
     return [
         *parts,
         table_lines(thresholds_table(result)),
+        table_lines(ears_table(result)) if result.between_ears else [],
         [text for each in warnings for text in _wrap(f"Warning: {each}")],
     ]
+
+
+def _waves(recordings: Sequence[RecordingResult]) -> list[str]:
+    return table_lines(waves_table(recordings, by_level=False)._replace(title="Waves (* is corrected)"))
+
+
+def _own_warnings(recordings: Sequence[RecordingResult]) -> list[str]:
+    return list(dict.fromkeys(text for each in recordings for text in each.warnings))[:_MOST_LISTED]
 
 
 def profile_lines(view: ProfileView) -> list[str]:

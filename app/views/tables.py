@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from stillear.dsp.core.scales import NHL, UNSTATED
 from stillear.dsp.results import ON_DETECTION, Metric, RecordingResult, Result
 from stillear.views import loudness
+from stillear.views.ears import EARS_HEADER, EARS_TITLE, ear_rows
 from stillear.views.profile import Loss, ProfileView
 from stillear.views.words import (
     MISSING,
@@ -77,10 +78,15 @@ def findings(result: Result) -> list[Table]:
     tables = [
         Table("Across recordings", ["Measure", "Value", "95% interval", ""], metric_rows(result.derived)),
         records_table("Thresholds", [_threshold_record(each) for each in result.thresholds]),
+        ears_table(result),
         *emission_tables(result.emissions or {}),
         *loudness_tables(result.loudness),
     ]
     return [table for table in tables if table.rows]
+
+
+def ears_table(result: Result) -> Table:
+    return Table(EARS_TITLE, EARS_HEADER, ear_rows(result))
 
 
 def emission_tables(emissions: Mapping[str, Any]) -> list[Table]:

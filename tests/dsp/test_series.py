@@ -54,7 +54,7 @@ def test_a_pick_on_the_rising_slope_still_falls_to_the_trough(recordings):
     ("correction", "words"),
     [
         (Correction("clack", 5, 6), "click-70, click-100"),
-        (Correction("click-70", 2, 3), "1, 3 or 5"),
+        (Correction("click-70", 6, 3), "1 to 5"),
         (Correction("click-70", 5, 60), "from 0 to"),
         (Correction("click-70", 5, 6, 5), "then a trough"),
     ],
