@@ -8,6 +8,7 @@ import pytest
 
 import stillear
 from stillear.configs.loader import shipped
+from stillear.dsp.kinds.abr.measures import RESTS_ON
 from tests.interface import interface
 from tests.needs import ROOT
 
@@ -69,7 +70,7 @@ def test_its_raw_data_give_its_numbers(session, request):
     assert (result.loudness or {}).keys() == (stored["loudness"] or {}).keys()
     for now, then in zip(result.recordings, stored["recordings"], strict=True):
         assert (now.name, now.trials, now.stop) == (then["name"], then["trials"], then["stop"])
-        assert now.corrected.keys() == then["corrected"].keys()
+        assert now.corrected.keys() - RESTS_ON.keys() == then["corrected"].keys()
         assert now.response == ("inconclusive" if now.name == "tone-80" else then["response"])
         noise_nv = then["residual_noise_nv"]
         assert now.residual_noise_nv == (noise_nv and pytest.approx(noise_nv, rel=0.03 if bursts else 0.005))
