@@ -20,6 +20,7 @@ MOST_BOOST_DB = 20.0
 """Equalising stops this far under the earphone's median level, as it would only distort there."""
 MASKER_BAND_HZ = (250.0, 8000.0)
 _PADDING = 4096
+_FINE = 16
 
 
 def covered_hz(earphone: Earphone) -> tuple[float, float]:
@@ -98,11 +99,19 @@ def _corrected(
     count = len(pressure) + len(pressure) % 2 + _PADDING
     spectrum = np.fft.rfft(pressure, count)
     if sound.correction == "peak":
-        heard = np.fft.irfft(spectrum * _response(earphone, count, rate_hz))
+        heard, named_pa = spectrum * _response(earphone, count, rate_hz), 2 * amplitude_pa(sound.level_db)
+        # A high burst's peaks fall between samples. A click has its level on them, and overshoots between.
+        span_pa, fine = _span(spectrum, _FINE), _FINE
+        if not carrier_hz and span_pa > 1.01 * named_pa:
+            span_pa, fine = peak_to_peak(pressure), 1
         # A derived set of clicks spans more than its loudest one, whose level it is named by.
-        wanted_pa = min(peak_to_peak(pressure), 2 * amplitude_pa(sound.level_db))
-        return np.asarray(pressure * wanted_pa / np.ptp(heard))
+        return np.asarray(pressure * min(span_pa, named_pa) / _span(heard, fine))
     return np.fft.irfft(spectrum * equaliser(earphone, np.fft.rfftfreq(count, 1 / rate_hz)))[: len(pressure)]
+
+
+def _span(spectrum: Complexes, fine: int) -> float:
+    """The peak-to-peak size of a waveform, on a grid this many times finer than its samples."""
+    return float(fine * np.ptp(np.fft.irfft(spectrum, 2 * (len(spectrum) - 1) * fine)))
 
 
 def peak_to_peak(pressure: Floats) -> float:
@@ -138,6 +147,16 @@ def drive(sound: Sound, audio: Audio, ear: str, calibration: Calibration, probed
         for column, carrier, output in zip(pressure.T, carriers, outputs, strict=False)
     ]
     return _unclipped(np.stack(columns, axis=1), f"The sound ({sound.label})")
+
+
+def looped(sound: Sound, earphone: Earphone, rate_hz: float) -> Floats:
+    """A noise in units of full scale, equalised so that its end still joins its start."""
+    pressure = sound.waveform(rate_hz)[:, 0]
+    _check_covered(sound, pressure, None, earphone, rate_hz)
+    gain = equaliser(earphone, np.fft.rfftfreq(len(pressure), 1 / rate_hz))
+    return _unclipped(
+        np.fft.irfft(np.fft.rfft(pressure) * gain, len(pressure)), f"The masker ({sound.label})"
+    )
 
 
 def masker(level_db: float, audio: Audio, ear: str, calibration: Calibration) -> tuple[int, Floats]:

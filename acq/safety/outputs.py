@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
-import msgspec
 import numpy as np
 
-from stillear.acq.safety.drive import check_peak, drive, masker
+from stillear.acq.safety.drive import check_peak, drive, looped, masker
 from stillear.configs.calibration import Calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.arrays import Floats
@@ -59,8 +58,7 @@ def outputs(
         for each in condition.maskers:
             output = masker_output(condition, each.side, audio, ear)
             if output not in drives.setdefault(each.label, {}):
-                alone = msgspec.structs.replace(audio, left=(output,), right=(), probe=(), masker=None)
-                drives[each.label][output] = drive(each.sound, alone, "left", calibration)[:, 0]
+                drives[each.label][output] = looped(each.sound, calibration.earphone(output), audio.rate_hz)
             peaks.update({output: float(np.abs(drives[each.label][output]).max())})
         for group in condition.groups():
             peaks.update(_peaks(group, drives, audio.rate_hz))

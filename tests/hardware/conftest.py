@@ -26,9 +26,9 @@ def favour(process):
 
 
 @contextmanager
-def serving(name, environment):
+def serving(name, environment, rate_hz):
     # Synchronous, so that a busy machine slows the clock rather than losing samples.
-    options = f"-n {name} -r -S -L 4 -d dummy -r 48000 -p {PERIOD}".split()
+    options = f"-n {name} -r -S -L 4 -d dummy -r {rate_hz} -p {PERIOD}".split()
     quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     # It inherits our deafness to SIGPIPE, which a killed client would send it.
     with subprocess.Popen([program("jackd"), *options], restore_signals=False, **quiet) as server:
@@ -40,8 +40,8 @@ def serving(name, environment):
             server.terminate()
 
 
-@pytest.fixture(scope="session")
-def jack():
+@contextmanager
+def jack_at(rate_hz):
     """The environment of a process that is to use this server. PortAudio lists its devices only once."""
     name = f"stillear-{secrets.token_hex(4)}"
     environment = os.environ | {
@@ -49,12 +49,18 @@ def jack():
         "JACK_NO_AUDIO_RESERVATION": "1",
         "JACK_NO_START_SERVER": "1",
     }
-    with serving(name, environment) as server:
+    with serving(name, environment, rate_hz) as server:
         yield environment
     if server.returncode:
         # A server that crashes as it ends keeps one of JACK's eight places, until its name ends cleanly.
-        with serving(name, environment):
+        with serving(name, environment, rate_hz):
             pass
+
+
+@pytest.fixture(scope="session")
+def jack():
+    with jack_at(48000) as environment:
+        yield environment
 
 
 class Lab:

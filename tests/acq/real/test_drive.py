@@ -5,10 +5,11 @@ import pytest
 from scipy import signal
 
 from stillear.acq.rigs.real import measure
-from stillear.acq.safety.drive import drive, masker
+from stillear.acq.safety.drive import drive, looped, masker
 from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
-from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, ToneBurst
+from stillear.dsp.signal.chirp import Chirp
+from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, Noise, Pip, ToneBurst
 from tests.acq.real.benches import AUDIO, calibration
 
 RATE, LAG = 48000, 1500
@@ -73,6 +74,30 @@ def test_a_transient_has_its_peak_to_peak_level_and_is_not_equalised(measured, s
     level = 20 * np.log10(np.ptp(earphone(samples)) / 2 / amplitude_pa(0))
     assert level == pytest.approx(sound.level_db, abs=tolerance_db)
     assert samples / samples.max() == pytest.approx(meant / meant.max(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "sound",
+    [
+        Pip(level_db=80, frequency_hz=12_000, rise_ms=0.5, plateau_ms=2),
+        Pip(level_db=80, frequency_hz=16_000, rise_ms=0.5, plateau_ms=2),
+        Chirp(level_db=80),
+        Chirp(level_db=80, centre_hz=4000),
+    ],
+)
+def test_a_level_holds_between_the_samples(measured, sound):
+    heard = earphone(drive(sound, AUDIO, "left", measured)[:, 0])
+    span = np.ptp(signal.resample(heard, 32 * len(heard)))
+    assert 20 * np.log10(span / 2 / amplitude_pa(0)) == pytest.approx(80, abs=0.1)
+
+
+def test_a_steps_masker_has_no_seam_and_one_beyond_the_calibration_is_refused(measured):
+    noise = Noise(level_db=70, band_hz=(2000, 4000), duration_s=0.1, ramp_s=0)
+    power = np.abs(np.fft.rfft(looped(noise, measured.earphones[0], RATE))) ** 2
+    assert power[500:].sum() < 1e-10 * power.sum()
+    high = Noise(level_db=70, band_hz=(10_000, 20_000), duration_s=0.1, ramp_s=0)
+    with pytest.raises(InputError, match="covers 125 to 8000 Hz"):
+        looped(high, calibration(coupler="2cc").earphones[0], RATE)
 
 
 def test_a_tone_is_corrected_at_its_frequency(measured):
