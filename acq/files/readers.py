@@ -17,7 +17,7 @@ from stillear.dsp.core.plugins import Plugins
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import RecordingResult
 
-Holds = Literal["eeg", "microphone", "averages", "emissions"]
+Holds = Literal["eeg", "microphone", "averages", "emissions", "reflex"]
 _HEAD_BYTES = 80_000
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _LAST_RESORT = "table"
@@ -39,7 +39,10 @@ class Reader(msgspec.Struct, frozen=True, kw_only=True):
     sniff: Callable[[Head], bool]
     """Whether a file that starts so is in this format."""
     open: Callable[[Path, AnalyzeOptions], Source | Pressure | Export | list[RecordingResult]]
-    """Gives what `holds` says, in that order of types. Raises InputError if nothing can be read."""
+    """Gives what `holds` says, in that order of types; the last is for "emissions" and "reflex" both.
+
+    Raises InputError if nothing can be read.
+    """
     suffixes: tuple[str, ...] = ()
     """In lower case. They pick files out of a folder, and decide where no reader knows the content."""
     wraps: bool = False

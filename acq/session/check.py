@@ -46,7 +46,7 @@ def silent_check(
     first = lead_in(rig_link.opened.audio_rate_hz)
     second = Block(first.stop, 2 * first.stop, ())
     blocks = (first, second, Block(second.stop, 3 * first.stop, (), last=True))
-    tracker = TakeTracker(rig_link, Take(number, ("", 0, 0)), blocks, dict.fromkeys(streams, 0.0))
+    tracker = TakeTracker(rig_link, Take(number, ("", 0, 0)), blocks, {each: {} for each in streams})
     try:
         while not tracker.over:
             if tracker.settle() is None:

@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 
 from stillear.acq.rigs.interface import Block, Take
@@ -51,15 +51,16 @@ class TakeRunner:
 
         Returns the operator's action, if one stopped it. Raises Trouble.
         """
-        reach_s: dict[str, float] = {}
+        reach_s: dict[str, dict[str, float]] = defaultdict(dict)
         for ear in ears:
             self._rig_link.teach(on_rig(each, ear.side) for each in ear.attempt.conditions.values())
             ear.record(events.TakeBegan(step=ear.attempt.step.name))
-            for recording in ear.attempt.recordings.values():
-                stream = recording.analysis.stream
-                seconds = recording.span[1] / ear.state.layouts[stream].rate_hz
-                reach_s[stream] = max(reach_s.get(stream, 0), seconds)
-        schedule = self._schedule(ears[0], max(reach_s.values()))
+            for condition in (on_rig(each, ear.side) for each in ear.attempt.conditions.values()):
+                for analysis in condition.analyses:
+                    span, train = ear.attempt.recordings[analysis.name].span, condition.train_of(analysis)
+                    rate_hz, own = ear.state.layouts[analysis.stream].rate_hz, reach_s[analysis.stream]
+                    own[train.name] = max(own.get(train.name, 0), span[1] / rate_hz)
+        schedule = self._schedule(ears[0], max(max(each.values()) for each in reach_s.values()))
         blocks = (schedule.lead_in(), self._next_block(ears, schedule))
         take = Take(self.next_number(), ears[0].take_key, schedule.position)
         tracker = TakeTracker(self._rig_link, take, blocks, reach_s)

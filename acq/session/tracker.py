@@ -54,7 +54,7 @@ class Settled(msgspec.Struct, frozen=True):
 class StreamTrack:
     """The take in one stream. Samples count from its origin."""
 
-    def __init__(self, writer: StreamWriter, rig_link: RigLink, reach_s: float) -> None:
+    def __init__(self, writer: StreamWriter, rig_link: RigLink, reach_s: Mapping[str, float]) -> None:
         self.writer, self._rig_link, self._reach_s = writer, rig_link, reach_s
         self.first = writer.stored
         self.origin = (0, 0)
@@ -66,9 +66,13 @@ class StreamTrack:
         # A stimulus's own copy rises sooner or later with its shape.
         self.matcher = Matcher(rate_hz, 1e-3 if onsets.source == "copy" else 1e-4)
 
-    def horizon(self, times: list[float], until_s: float) -> int:
-        """How many samples must be stored before a block can be settled."""
-        end_s = max(until_s, times[-1] + self._reach_s if times else 0.0)
+    def horizon(self, block: Block, times: list[float], until_s: float) -> int:
+        """How many samples must be stored before a block can be settled.
+
+        Only its own epochs count. The longer ones of another train could reach past all that is queued.
+        """
+        reaches = (self._reach_s.get(each.train or "", 0.0) for each in block.presentations)
+        end_s = max([until_s, *(at + reach for at, reach in zip(times, reaches, strict=True))])
         return math.ceil(self.matcher.sample_at(end_s + (GUARD_S if self.matcher.locked else SEARCH_S)))
 
     def holds(self, count: int) -> bool:
@@ -144,9 +148,13 @@ class StreamTrack:
 
 class TakeTracker:
     def __init__(
-        self, rig_link: RigLink, take: Take, blocks: tuple[Block, ...], reach_s: Mapping[str, float]
+        self,
+        rig_link: RigLink,
+        take: Take,
+        blocks: tuple[Block, ...],
+        reach_s: Mapping[str, Mapping[str, float]],
     ) -> None:
-        """Starts the take. `reach_s` names the streams to follow, and how far past an onset epochs run."""
+        """Starts the take. `reach_s` names the streams to follow, and how far each train's epochs run."""
         self._rig_link = rig_link
         self._rate_hz = rig_link.opened.audio_rate_hz
         self.tracks = {
@@ -189,14 +197,14 @@ class TakeTracker:
         for name, track in self.tracks.items():
             if started and name in started.samples:
                 track.first = started.samples[name]
-            horizons[name] = track.horizon(times, until_s)
+            horizons[name] = track.horizon(block, times, until_s)
         if not (started and all(track.holds(horizons[name]) for name, track in self.tracks.items())):
             self._check_streams(1.5)
             return None
         for name, track in self.tracks.items():
             track.scan(horizons[name])
             # Finding the take may have moved the horizon.
-            horizons[name] = track.horizon(times, until_s)
+            horizons[name] = track.horizon(block, times, until_s)
         if not all(track.holds(horizons[name]) for name, track in self.tracks.items()):
             return None
         onsets = {}

@@ -25,7 +25,7 @@ _analysis = functools.partial(_option, "How to analyse it")
 
 
 def parse_options(
-    test: Annotated[str | None, _file("abr|efr|dpoae|teoae", "The kind of test.")] = None,
+    test: Annotated[str | None, _file("abr|efr|dpoae|teoae|reflex", "The kind of test.")] = None,
     protocol: Annotated[str | None, _file("NAME|FILE", "Take the analysis settings from a protocol.")] = None,
     markers: Annotated[
         list[str] | None,
@@ -57,7 +57,9 @@ def parse_options(
     window: Annotated[str | None, _analysis("FROM,TO", "The response window, in ms from the marker.")] = None,
     target: Annotated[
         str | None,
-        _analysis("T", "Stop at this residual noise (nV; dB SPL for emissions), as a session would."),
+        _analysis(
+            "T", "Stop at this residual noise (nV; emissions: dB SPL; reflex: dB), as a session would."
+        ),
     ] = None,
     method: Annotated[str | None, _analysis("default|published", "Ours, or the papers' own.")] = None,
     estimator: Annotated[str | None, _analysis("NAME", "An ABR's noise estimator, such as fsp.")] = None,

@@ -66,6 +66,7 @@ def metric_rows(result: Result) -> Iterator[Row]:
         "audiogram": _audiogram(result.audiogram or {}),
         "profile": _profile(profile) if (profile := read_profile(result.profile)) else (),
         "emissions": _emissions(result.emissions or {}),
+        "reflex": _reflex(result.reflex),
         "loudness": _loudness(result.loudness or {}),
         "skipped": (
             {"subject": None, "ear": None, "session": file, "file": file, "label": reason}
@@ -193,12 +194,24 @@ def _thresholds(result: Result) -> Iterator[Row]:
 def _emissions(emissions: Mapping[str, Any]) -> Iterator[Row]:
     found = msgspec.convert(emissions, Emissions).thresholds
     for each, stored in zip(found, emissions.get("thresholds", ()), strict=True):
-        origin = Origin.of(stored)
-        about: Row = (
-            {"subject": origin.subject, "ear": origin.ear, "series": origin.series} if origin.series else {}
-        )
-        about |= {"frequency_hz": each.f2_hz, "label": each.tones}
+        about = _whose(stored) | {"frequency_hz": each.f2_hz, "label": each.tones}
         yield from (row | about for row in _estimates(msgspec.to_builtins(each), "threshold."))
+
+
+def _reflex(series: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
+    for each in series:
+        about = _whose(each) | {"test": "reflex", "label": each["name"], "response": each["response"]}
+        about |= {"level_scale": each["scale"], "check": each["check"] or None}
+        own = {
+            "reflex_threshold_db": {"unit": each["scale"] or "dB"},
+            "reflex_size_db": {"level_db": each["loudest_db"]},
+        }
+        yield from (about | row | own.get(row["metric"], {}) for row in _estimates(each, "reflex_"))
+
+
+def _whose(stored: Mapping[str, Any]) -> Row:
+    origin = Origin.of(stored)
+    return {"subject": origin.subject, "ear": origin.ear, "series": origin.series} if origin.series else {}
 
 
 def _loudness(loudness: Mapping[str, Any]) -> Iterator[Row]:

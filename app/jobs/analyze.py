@@ -51,6 +51,11 @@ _UNUSED = {
     ),
     "microphone": (*_NOT_OF_SOUND, "picks", "method", "estimator", "combine"),
     "emissions": [key for key in AnalyzeOptions.__struct_fields__ if key not in ("test", "subject", "ear")],
+    "reflex": [
+        key
+        for key in AnalyzeOptions.__struct_fields__
+        if key not in ("test", "subject", "ear", "band_hz", "method", "level_scale")
+    ],
 }
 _KINDS = {
     "session": "a session",
@@ -58,6 +63,7 @@ _KINDS = {
     "averages": "a file of averages",
     "microphone": "a microphone's recording",
     "emissions": "a DP-gram",
+    "reflex": "a file of reflex spectra",
 }
 
 
@@ -118,13 +124,14 @@ def analyze(
     All but `paths` are optional keywords. One that does not apply to the kind of file raises InputError.
 
     Args:
-        paths: A session's folder, or files of one kind: continuous EEG, epochs, exported averages, WAV, or
-            DP-grams. A folder stands for the files in and below it. In place of a file: an array of epochs ×
-            samples, a dict of arrays as an .npz file holds them, or MNE's Raw, Epochs or Evoked.
+        paths: A session's folder, or files of one kind: continuous EEG, epochs, exported averages, WAV, DP-
+            grams, or reflex spectra. A folder stands for the files in and below it. In place of a file: an
+            array of epochs × samples, a dict of arrays as an .npz file holds them, or MNE's Raw, Epochs or
+            Evoked.
         corrections: A table of picks and thresholds that were corrected by eye.
         report: An .html file to write, with each series stacked and its threshold marked.
         table: A .csv file to write, with a row for each number.
-        test: What the file holds: "abr", "efr", "dpoae" or "teoae". Exported averages need none.
+        test: What the file holds: "abr", "efr", "dpoae", "teoae" or "reflex". Averages and spectra need none.
         protocol: In place of `test`: a protocol's name or file, for its bands, windows and levels.
         markers: For each recording, its marker code, or the pair of codes of its two polarities.
         channel: By name, or by number from 1. By default the only electrode, else Cz.
@@ -296,11 +303,10 @@ def _files(kind: str, inputs: dict[Path, Any], options: AnalyzeOptions, batch: B
 
         result = analyze_exports(opened(open_export, objects.open_evoked), options, batch)
     else:
-        from stillear.jobs.analyze_microphone import analyze_emissions, analyze_microphone
+        from stillear.jobs.analyze_microphone import analyze_emissions, analyze_microphone, analyze_reflex
 
-        result = (analyze_microphone if kind == "microphone" else analyze_emissions)(
-            list(inputs), options, batch
-        )
+        jobs = {"microphone": analyze_microphone, "emissions": analyze_emissions, "reflex": analyze_reflex}
+        result = jobs[kind](list(inputs), options, batch)
     return msgspec.structs.replace(
         batch.finished(result),
         between_ears=within_files(result.recordings),
@@ -340,13 +346,13 @@ def _session(path: Path, options: AnalyzeOptions) -> Result:
 
 
 def _not_applied(result: Result, changes: FileOptions) -> list[str]:
-    """Warnings of the options that left a session's emissions as they were recorded."""
-    tests = sorted({each.test for each in result.recordings} & {"dpoae", "teoae"})
-    warnings = []
+    """Warnings of the options that left a session's emissions or reflex as they were recorded."""
+    tests = sorted({each.test for each in result.recordings} & {"dpoae", "teoae", "reflex"})
+    warnings, what = [], "reflex's levels" if tests == ["reflex"] else "emissions"
     if tests and changes.method == "published":
-        warnings.append("--method published is for ABRs and EFRs. It did not change the emissions.")
+        warnings.append(f"--method published is for ABRs and EFRs. It did not change the {what}.")
     settings = (changes.band_hz, changes.window_ms, changes.target, changes.alpha)
     if tests and changes.test is None and any(each is not None for each in settings):
         flags = " or ".join(f"--test {test}" for test in tests)
-        warnings.append(f"The emissions keep their own settings. To change those, give {flags}.")
+        warnings.append(f"The {what} keep their own settings. To change those, give {flags}.")
     return warnings

@@ -32,6 +32,11 @@ def result_text(result: Result) -> str:
     parts = [[who] * bool(who) + _wrap(" ".join(filter(None, [result.ended, *steps_left(result)])))]
     if result.files and result.thresholds and not result.session:
         return "\n\n".join("\n".join(part) for part in parts + _of_series(result) if part)
+    if result.files and len(result.reflex) > 1:
+        parts += [*map(table_lines, findings(result)), _wrap("--table and --report give each level.")]
+        warnings = [*result.warnings, *_own_warnings(result.recordings)]
+        parts.append([text for each in warnings for text in _wrap(f"Warning: {each}")])
+        return "\n\n".join("\n".join(part) for part in parts if part)
     abrs = [each for each in result.recordings if each.test == "abr"]
     tabled = abrs if len(abrs) > _MOST_IN_FULL else []
     if tabled:

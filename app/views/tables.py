@@ -8,6 +8,7 @@ from stillear.dsp.results import ON_DETECTION, Metric, RecordingResult, Result
 from stillear.views import loudness
 from stillear.views.ears import EARS_HEADER, EARS_TITLE, ear_rows
 from stillear.views.profile import Loss, ProfileView
+from stillear.views.reflex import reflex_rows
 from stillear.views.words import (
     MISSING,
     STOPS,
@@ -80,6 +81,7 @@ def findings(result: Result) -> list[Table]:
         records_table("Thresholds", [_threshold_record(each) for each in result.thresholds]),
         ears_table(result),
         *emission_tables(result.emissions or {}),
+        Table("Middle-ear reflex (95% intervals; no part of the profile)", *reflex_rows(result)),
         *loudness_tables(result.loudness),
     ]
     return [table for table in tables if table.rows]

@@ -43,8 +43,13 @@ class Kind(msgspec.Struct, frozen=True, kw_only=True):
 
     It gives several where one marker starts several responses.
     """
-    for_microphone: Callable[[str, Floats, float, FileOptions], RecordingResult] | None = None
-    """What a microphone's recording holds, from a name, the pressure in Pa, its rate and the options."""
+    for_microphone: (
+        Callable[[str, Floats, float, FileOptions], RecordingResult | list[RecordingResult]] | None
+    ) = None
+    """What a microphone's recording holds, from a name, the pressure in Pa, its rate and the options.
+
+    It gives a list where the file is a series of levels.
+    """
     simulate: Simulate | None = None
     """The virtual listener's response to a sound, in a stream and at a rate. None leaves it to the model.
 
