@@ -14,7 +14,7 @@ def command(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write each session's report.html again, with that ear's earlier visits overlaid."""
+    """Write each session's report.html again, with its visit's other ear and the earlier visits."""
     from stillear.jobs.report import report
     from stillear.stored.sessions import find_sessions
 
