@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from stillear.acq.files.epochs import Epochs
 from stillear.acq.files.export import LEAST_SAMPLES, label, microvolts_of, time_axis
 from stillear.acq.files.matlab import MOST_BYTES, check_matlab
+from stillear.acq.files.nel import is_nel
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import Head, Reader
 from stillear.configs import typed
@@ -171,7 +172,7 @@ def _open(path: Path, options: AnalyzeOptions) -> Epochs:
 
 def _sniff(head: Head) -> bool:
     if head.raw.startswith(b"MATLAB 5"):
-        return head.path.suffix.lower() != ".set"
+        return head.path.suffix.lower() != ".set" and not is_nel(head)
     return head.raw.startswith(b"\x93NUMPY") or bool(re.match(rb"PK\x03\x04.{26,200}\.npy", head.raw, re.S))
 
 

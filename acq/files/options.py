@@ -1,13 +1,16 @@
 """What a person can say about a file that another system recorded."""
 
 import math
+from pathlib import Path
 from typing import Literal
 
 from stillear.acq.streams.units import microvolts_per_unit
+from stillear.configs import typed
 from stillear.dsp.core.kinds import installed_kinds
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction
+from stillear.dsp.signal.wav_sound import WavFile, WavSound
 
 
 class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
@@ -55,6 +58,17 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
             raise InputError("--start is out of range. Give the time of the first sample, in ms.")
         if self.mask is not None and not 0 < self.mask < 2**24:
             raise InputError("--mask is out of range. Give the trigger's bits, such as 255 or 0xFF.")
+        if self.stimulus and self.protocol:
+            raise InputError("The protocol names the sound. Leave out --stimulus, or use --test ffr.")
+        if (self.stimulus or self.fundamental_hz) and self.test != "ffr" and not self.protocol:
+            raise InputError(
+                "--stimulus and --fundamental describe an FFR. Add --test ffr, or leave them out."
+            )
+        if self.test == "ffr" and (self.rates_hz or self.blank_ms or self.estimator or self.picks):
+            raise InputError(
+                "An FFR takes no --modulation, --blank, --estimator or --pick. Name its sound with "
+                "--stimulus, or its pitch with --fundamental."
+            )
         if self.mains_hz not in (None, 50, 60):
             raise InputError(f"--mains is {self.mains_hz}. Give 50 or 60.")
         if self.ear not in (None, "left", "right"):
@@ -77,3 +91,13 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
                 f"{', '.join(names[:30])}. Give one for each, in that order."
             )
         return [*self.levels] or [None] * len(names)
+
+
+def read_stimulus(path: str | Path | None) -> WavSound | None:
+    if path is None:
+        return None
+    content = typed.read_bytes(Path(path))
+    try:
+        return WavSound(level_db=0, file=WavFile(Path(path).name, content))
+    except ValueError as error:
+        raise InputError(f"The stimulus {error}.") from None

@@ -65,7 +65,7 @@ def plan_files(sources: Sequence[Source], options: AnalyzeOptions) -> list[FileP
         )
     if options.test is None and options.protocol is None:
         raise InputError(
-            f"Say which test {sources[0].path.name} holds: --test abr, --test efr or --protocol NAME."
+            f"Say which test {sources[0].path.name} holds: --test abr, efr or ffr, or --protocol NAME."
         )
     warnings = [list(source.warnings) for source in sources]
     groups = (

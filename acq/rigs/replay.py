@@ -1,5 +1,6 @@
 """The replayed rig: a recorded file sent over LSL, with its markers turned into triggers."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
 from stillear.dsp.kinds.efr.analysis import EfrAnalysis
+from stillear.dsp.kinds.ffr.analysis import FfrAnalysis
+from stillear.dsp.kinds.ffr.stimulus import Tone
 from stillear.dsp.signal.chirp import Chirp
 from stillear.dsp.signal.epochs import Montage
 from stillear.dsp.signal.stimuli import Click, ModulatedNoise, ModulatedTone, Pip, ToneBurst
@@ -29,7 +32,7 @@ from stillear.dsp.signal.wav_sound import BriefWavSound, WavSound
 
 _ONSET = "Replayed onset"
 FORMAT_1_SOUNDS = (Click, ToneBurst, ModulatedTone, ModulatedNoise)
-_SOUNDS = {each.__name__: each for each in (*FORMAT_1_SOUNDS, Pip, Chirp, WavSound, BriefWavSound)}
+_SOUNDS = {each.__name__: each for each in (*FORMAT_1_SOUNDS, Pip, Chirp, WavSound, BriefWavSound, Tone)}
 
 
 class ReplayRig(PacedRig):
@@ -78,6 +81,9 @@ class ReplayedRecording(msgspec.Struct, frozen=True):
     efr: list[EfrAnalysis]
     sound: tuple[str, dict[str, Any]] | None = None
     """The class and the fields of a protocol's sound, which an analysis read back from JSON has lost."""
+    ffr: list[FfrAnalysis] = []
+    other_tones: list[ModulatedTone] = []
+    """Where several played at once, the sound of each further EFR."""
 
 
 class Replayed(msgspec.Struct, frozen=True):
@@ -104,13 +110,15 @@ def describe(path: Path, plan: FilePlan) -> dict[str, Any]:
         condition = plan.conditions[index]
         abr = [each for each in condition.analyses if isinstance(each, AbrAnalysis)]
         efr = [each for each in condition.analyses if isinstance(each, EfrAnalysis)]
-        if len(abr) + len(efr) < len(condition.analyses):
+        ffr = [each for each in condition.analyses if isinstance(each, FfrAnalysis)]
+        if len(abr) + len(efr) + len(ffr) < len(condition.analyses):
             raise InputError(
-                f"{condition.name} is no ABR or EFR, so it cannot be replayed. Use `stillear analyze`."
+                f"{condition.name} is no ABR, EFR or FFR, so it cannot be replayed. Analyse it instead."
             )
-        sound, count = (abr or efr)[0].sound, int((indices == index).sum())
+        sound, count = (abr or efr or ffr)[0].sound, int((indices == index).sum())
         stored = (type(sound).__name__, msgspec.to_builtins(sound)) if sound else None
-        recordings.append(ReplayedRecording(condition.name, step, count, abr, efr, stored))
+        tones = [each.sound for each in efr[1:] if isinstance(each.sound, ModulatedTone)]
+        recordings.append(ReplayedRecording(condition.name, step, count, abr, efr, stored, ffr, tones))
     return dict(msgspec.to_builtins(Replayed(str(path), recordings)))
 
 
@@ -118,7 +126,9 @@ def replayed_steps(replayed: Replayed) -> tuple[Step, ...]:
     steps: dict[int, list[Condition]] = {}
     for each in replayed.recordings:
         sound = msgspec.convert(each.sound[1], _SOUNDS[each.sound[0]]) if each.sound else None
-        analyses = tuple(msgspec.structs.replace(one, sound=sound) for one in (*each.abr, *each.efr))
+        sounds = itertools.chain([sound], each.other_tones, itertools.repeat(sound))
+        stored = (*each.abr, *each.efr, *each.ffr)
+        analyses = tuple(msgspec.structs.replace(one, sound=next(sounds)) for one in stored)
         condition = Condition.single(
             name=each.name,
             sound=None,

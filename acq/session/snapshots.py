@@ -53,7 +53,7 @@ class SnapshotMaker:
         state, info = self._state, self._state.folder.info
         running = forecast.running
         if state.current and running:
-            self._shown = state.current, state.current.of(running[0])[0]
+            self._shown = state.current, state.current.slowest(running[0])
         dose_to_come = sum(
             seconds / each.period_s * self._per_period[each.name].test
             for step in forecast.to_come.values()

@@ -14,6 +14,7 @@ from stillear.acq.files.plan import distinct_names
 from stillear.dsp.core.origin import Origin, joined
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages, check_options
+from stillear.dsp.kinds.ffr.exported import analyze_ffr
 from stillear.dsp.results import Correction, Result
 from stillear.jobs.batch import Batch, described
 
@@ -30,13 +31,18 @@ class _Series(NamedTuple):
 
 
 def analyze_exports(exports: Sequence[tuple[Path, Export]], options: AnalyzeOptions, batch: Batch) -> Result:
+    sustained = any(one.sound_ms for _, export in exports for each in export.series.values() for one in each)
+    if sustained and options.test not in (None, "ffr"):
+        raise InputError(f"These files hold FFRs. Leave out --test {options.test}, or analyse them apart.")
+    if sustained or options.test == "ffr":
+        options = msgspec.structs.replace(options, test="ffr")
     check_options(options)
     if (options.channel or options.reference) and not all(export.montage for _, export in exports):
         flag = "--channel" if options.channel else "--reference"
         raise InputError(f"{flag} does not apply to {exports[0][0].name}, a file of averages. Leave it out.")
     warnings = [each for _, export in exports for each in export.warnings]
     series = _series(exports, options)
-    if options.species is None and any(each.animal for each in series):
+    if options.species is None and options.test != "ffr" and any(each.animal for each in series):
         warnings.append("Formats from animal work are expected to have a mouse's latencies. See --species.")
     recordings = [
         described(with_file(each.origin, [path]), average.name, average.frequency_hz, average.level_db)
@@ -58,7 +64,12 @@ def analyze_exports(exports: Sequence[tuple[Path, Export]], options: AnalyzeOpti
 def _analyze(series: _Series, options: AnalyzeOptions, picks: Sequence[Correction]) -> Result:
     if options.species is None and series.animal:
         options = msgspec.structs.replace(options, species="mouse")
-    result = analyze_averages(series.averages, options, options.seed or 0, picks)
+    if options.test == "ffr":
+        result = Result(
+            recordings=[analyze_ffr(each, options, options.seed or 0) for each in series.averages]
+        )
+    else:
+        result = analyze_averages(series.averages, options, options.seed or 0, picks)
     paths = list(zip(result.recordings, series.paths, strict=True))
     thresholds = [
         each | {"file": with_file(series.origin, held).file}

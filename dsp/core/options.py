@@ -6,6 +6,7 @@ import msgspec
 
 from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.limits import rising, within
+from stillear.dsp.core.sound import Sound
 from stillear.dsp.core.species import Species as Species
 from stillear.dsp.errors import InputError
 
@@ -27,6 +28,9 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
     modulation_hz: float | tuple[float, ...] | None = None
     """Several are tones that played at once."""
     harmonics: int | None = None
+    stimulus: Sound | None = None
+    """What an FFR follows. Only its shape counts."""
+    fundamental_hz: float | None = None
     delay_ms: float | None = None
     """The caller also gives it to `StreamInfo`."""
     species: Species | None = None
@@ -58,11 +62,12 @@ class FileOptions(msgspec.Struct, frozen=True, kw_only=True):
             within("the number of rates", len(self.rates_hz), 0, 1000)
             for rate in self.rates_hz:
                 within("modulation", rate, 10, 2000)
+            within("fundamental", self.fundamental_hz, 10, 5000)
             within("harmonics", self.harmonics, 1, 16)
             within("delay", self.delay_ms, 0, 100)
             within("alpha", self.alpha, 1e-6, 0.1)
             within("target", self.target, -100, 100_000)
-            if self.test in ("abr", "efr"):
+            if self.test in ("abr", "efr", "ffr"):
                 within("target", self.target, 0.1, 100_000)
             if self.window_ms:
                 longest = 500 if self.test == "abr" else 10_000

@@ -112,7 +112,7 @@ class Case:
         self.analysis = condition.analyses[0]
         fast = condition.period_s < 0.2
         stretches, rate = real_noise(fast) if noise == "real" else (np.empty(0), 16384.0 if fast else 4096.0)
-        if noise == "real":
+        if noise == "real" and self.analysis.test != "ffr":
             # As for a file, which sums the harmonics that its rate can carry.
             self.analysis = msgspec.structs.replace(self.analysis, sound=None)
         self.source = StreamInfo(rate_hz=rate, delay_ms=DELAY_MS)

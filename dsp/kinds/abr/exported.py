@@ -61,6 +61,8 @@ class ExportedAverage(msgspec.Struct, frozen=True, kw_only=True):
     """The averages of the two polarities, 2 × samples, if the file has them."""
     difference: Floats | None = None
     """Half the difference between the polarities, where it does not show the noise."""
+    sound_ms: float | None = None
+    """How long its sound lasted, if the file says that it is an FFR."""
 
 
 def analyze_averages(
@@ -91,8 +93,8 @@ def analyze_averages(
 
 
 def check_options(options: FileOptions) -> None:
-    if options.test not in (None, "abr"):
-        raise InputError("Exported averages give ABR waves only. Leave out --test.")
+    if options.test not in (None, "abr", "ffr"):
+        raise InputError("Exported averages give ABRs and FFRs only. Leave out --test, or give --test ffr.")
     if (
         options.target is not None
         or options.method == "published"

@@ -1,0 +1,1 @@
+"""The frequency-following response (FFR)."""
