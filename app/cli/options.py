@@ -25,7 +25,7 @@ _analysis = functools.partial(_option, "How to analyse it")
 
 
 def parse_options(
-    test: Annotated[str | None, _file("abr|efr|dpoae|teoae|reflex", "The kind of test.")] = None,
+    test: Annotated[str | None, _file("abr|efr|ffr|dpoae|teoae|reflex", "The kind of test.")] = None,
     protocol: Annotated[str | None, _file("NAME|FILE", "Take the analysis settings from a protocol.")] = None,
     markers: Annotated[
         list[str] | None,
@@ -39,6 +39,8 @@ def parse_options(
     modulation: Annotated[
         str | None, _file("HZ,...", "An EFR's modulation rate, or those of several tones.")
     ] = None,
+    stimulus: Annotated[str | None, _file("FILE.wav", "The sound that an FFR follows.")] = None,
+    fundamental: Annotated[str | None, _file("HZ", "An FFR's fundamental, if it is steady.")] = None,
     mains: Annotated[str | None, _file("50|60", "The mains frequency where it was recorded.")] = None,
     primaries: Annotated[str | None, _file("F1,F2", "A DPOAE's two tones, in Hz.")] = None,
     full_scale_pa: Annotated[str | None, _file("P", "The pressure of a WAV sample of 1.0.")] = None,
@@ -64,7 +66,7 @@ def parse_options(
     method: Annotated[str | None, _analysis("default|published", "Ours, or the papers' own.")] = None,
     estimator: Annotated[str | None, _analysis("NAME", "An ABR's noise estimator, such as fsp.")] = None,
     combine: Annotated[str | None, _analysis("weights|mean", "How several channels are combined.")] = None,
-    harmonics: Annotated[int | None, _analysis("N", "How many harmonics make an EFR's marker.")] = None,
+    harmonics: Annotated[int | None, _analysis("N", "How many harmonics of an EFR or an FFR.")] = None,
     blank: Annotated[str | None, _analysis("FROM,TO", "Blank an ABR's stimulus artefact, in ms.")] = None,
     alpha: Annotated[str | None, _analysis("P", "The rate of false responses (default 0.01).")] = None,
     pick: Annotated[
@@ -72,7 +74,7 @@ def parse_options(
     ] = None,
     seed: Annotated[int | None, _analysis("N", "Seeds the bootstrap.")] = None,
 ) -> "AnalyzeOptions":
-    from stillear.acq.files.options import AnalyzeOptions
+    from stillear.acq.files.options import AnalyzeOptions, read_stimulus
 
     scale = min(typed.scales_in(levels or ""), default=None)
     words: dict[str, Any] = {
@@ -89,6 +91,8 @@ def parse_options(
         **{key: word and word.strip().lower() for key, word in words.items()},
         protocol=protocol,
         mains_hz=mains_hz,
+        stimulus=read_stimulus(stimulus),
+        fundamental_hz=_number("--fundamental", fundamental, "hz"),
         markers=tuple(markers or ()),
         channel=channel,
         reference=tuple(each.strip() for each in reference.split(",")) if reference else (),

@@ -10,7 +10,7 @@ import msgspec
 
 from stillear.acq.files import objects
 from stillear.acq.files.folders import files_in
-from stillear.acq.files.options import AnalyzeOptions
+from stillear.acq.files.options import AnalyzeOptions, read_stimulus
 from stillear.acq.files.readers import main_file, open_export, open_recording, reader_for
 from stillear.acq.ipc.threads import single_threaded
 from stillear.acq.store.folder import SessionFolder
@@ -34,6 +34,7 @@ _NOT_OF_SOUND = (
     "rate_hz",
     "start_ms",
     "mains_hz",
+    "stimulus",
 )
 _UNUSED = {
     "session": (*_NOT_OF_SOUND, "channel", "subject", "ear", "full_scale_pa"),
@@ -88,6 +89,8 @@ class Options(TypedDict, total=False):
     window_ms: tuple[float, float]
     blank_ms: tuple[float, float]
     modulation_hz: float | Sequence[float]
+    stimulus: str | Path
+    fundamental_hz: float
     mains_hz: Literal[50, 60]
     harmonics: int
     primaries_hz: tuple[float, float]
@@ -131,7 +134,7 @@ def analyze(
         corrections: A table of picks and thresholds that were corrected by eye.
         report: An .html file to write, with each series stacked and its threshold marked.
         table: A .csv file to write, with a row for each number.
-        test: What the file holds: "abr", "efr", "dpoae", "teoae" or "reflex". Averages and spectra need none.
+        test: What the file holds: "abr", "efr", "ffr", "dpoae", "teoae" or "reflex". Averages and spectra need none.
         protocol: In place of `test`: a protocol's name or file, for its bands, windows and levels.
         markers: For each recording, its marker code, or the pair of codes of its two polarities.
         channel: By name, or by number from 1. By default the only electrode, else Cz.
@@ -144,8 +147,10 @@ def analyze(
         blank_ms: The start and end of an ABR's stimulus artefact, in ms, which is bridged.
         modulation_hz: An EFR's modulation rate in Hz; or the rates of tones that played at once, each of
             which becomes a recording.
+        stimulus: A WAV file of the sound that an FFR follows, for its pitch, correlation and lag.
+        fundamental_hz: An FFR's fundamental, in Hz. By default the stimulus's, if that is steady.
         mains_hz: 50 or 60. A rate on one of its harmonics is no response. By default the hum decides.
-        harmonics: How many harmonics add up to an EFR's amplitude.
+        harmonics: How many harmonics add up to an EFR's amplitude, or are measured in an FFR.
         primaries_hz: A DPOAE's two tones, in Hz.
         full_scale_pa: The pressure of a WAV sample of 1.0, in Pa.
         unit: Of values in a table, an array or XDF that name none, or the wrong one: "V", "mV", "uV" or "nV".
@@ -205,6 +210,7 @@ def options_from(options: Options) -> AnalyzeOptions:
         given["level_scale"] = min(typed.scales_in(scale), default=None)
         if given["level_scale"] is None:
             raise InputError(f"There is no level scale {scale!r}. Give dB nHL, dB peSPL or dB SPL.")
+    given["stimulus"] = read_stimulus(given.get("stimulus"))
     given["picks"] = tuple(Correction(*each) for each in given.get("picks", ()))
     return AnalyzeOptions(**given)
 

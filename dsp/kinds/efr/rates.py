@@ -42,13 +42,14 @@ def neighbours(
     own_hz: Floats, rates_hz: Sequence[float], mains_hz: Sequence[float], seconds: float, rate_hz: float
 ) -> list[float]:
     """The nearest lines of the other tones and of the mains, as far as they can be told apart."""
-    lines = np.concatenate([np.outer(mains_hz, np.arange(1, 21)), np.outer(rates_hz, np.arange(1, 6))], None)
+    numbers = np.arange(1, 21)
+    lines = np.concatenate([np.outer(mains_hz, numbers), np.outer(rates_hz, numbers[:_HARMONICS])], None)
     lines = lines[lines < rate_hz / 2 - APART / seconds]
+    lines = lines[np.argsort(np.abs(lines[:, None] - own_hz).min(axis=1), kind="stable")[:_MOST_FITTED]]
     # Of two lines that coincide, a rate itself is the stronger.
-    order = np.lexsort((np.abs(lines[:, None] - own_hz).min(axis=1), ~np.isin(lines, rates_hz)))
-    nearest = np.argsort(np.abs(lines[:, None] - own_hz).min(axis=1))[:_MOST_FITTED]
-    fitted = own_hz.tolist()
-    for line in lines[order[np.isin(order, nearest)]].tolist():
+    lines = lines[np.argsort(~np.isin(lines, rates_hz), kind="stable")]
+    fitted: list[float] = own_hz.tolist()
+    for line in lines.tolist():
         if min(abs(line - each) for each in fitted) * seconds >= APART:
             fitted.append(line)
     return fitted[own_hz.size :]
@@ -63,10 +64,10 @@ def line_basis(
     With `drift`, so is a straight line.
     """
     turns: Complexes = np.exp(-2j * np.pi * np.outer(time_s, [*own_hz, *others_hz]))
-    weighted = (turns * (2 * weights / weights.sum())[:, None]).view(np.float64)
+    weighted: Floats = (turns * (2 * weights / weights.sum())[:, None]).view(np.float64)
     if not (len(others_hz) or drift):
         return weighted
     trend = [np.ones(time_s.size), np.linspace(-1, 1, time_s.size)] * drift
     fitted = np.column_stack([turns.view(np.float64), *trend])
     weighted = fitted * weights[:, None]
-    return weighted @ np.linalg.pinv(fitted.T @ weighted, hermitian=True)[:, : 2 * own_hz.size]
+    return np.asarray(weighted @ np.linalg.pinv(fitted.T @ weighted, hermitian=True)[:, : 2 * own_hz.size])

@@ -167,8 +167,8 @@ class EfrStep(EvokedStep, frozen=True, kw_only=True, tag="efr"):
         )
 
         def sound(kind: type[Modulated], level_db: float, rate_hz: float, **carrier: Any) -> Modulated:
-            keys = msgspec.structs.asdict(shape) | {"level_db": level_db, "modulation_hz": rate_hz}
-            return self.in_pressure(kind(**keys, **carrier))
+            own = msgspec.structs.replace(shape, level_db=level_db, modulation_hz=rate_hz)
+            return self.in_pressure(kind(**msgspec.structs.asdict(own), **carrier))
 
         widest = max((high - low for low, high in self.noise_bands_hz), default=0)
         for name, (carrier, rate, level) in expanded(

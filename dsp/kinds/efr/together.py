@@ -95,7 +95,7 @@ def efr_answers(result: Result) -> list[Answer]:
     """A row for each set of tones that played at once."""
     answers = []
     for name, group in tone_groups(result.recordings).items():
-        by_verdict = defaultdict(list)
+        by_verdict: dict[str, list[str]] = defaultdict(list)
         for rate, each in group.items():
             carrier = each.frequency_hz
             by_verdict[each.response].append(f"{number(carrier / 1000)} kHz" if carrier else f"{rate:g} Hz")

@@ -1,7 +1,7 @@
 """The frequency-following response to a sustained sound, from single epochs."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import msgspec
 import numpy as np
@@ -57,11 +57,11 @@ class FfrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
             )
         return FfrRecording(self, source, rng)
 
-    def revised(self, options: FileOptions) -> EvokedAnalysis:
+    def revised(self, options: FileOptions) -> "FfrAnalysis":
         """It has no published method, so a session's FFRs stay as they are when its EFRs take theirs."""
         if options.method == "published" and options.test == self.test:
             raise InputError("An FFR has no published method. Leave out --method.")
-        return super().revised(msgspec.structs.replace(options, method=None))
+        return cast(FfrAnalysis, super().revised(msgspec.structs.replace(options, method=None)))
 
     def measures(self, time_ms: Floats, source: StreamInfo) -> Measures:
         """For averages at these times. Raises InputError if there is nothing to measure."""
@@ -228,7 +228,8 @@ class FfrRecording(EvokedRecording):
                 averager.replicates()[:, :size],
             )
             result = self._unless_hum(self.measures.described(result, averages, analysis.rule.alpha))
-        return msgspec.structs.replace(result, warnings=doubts + result.warnings)
+        # While it runs, the operator sees only what can be mended.
+        return msgspec.structs.replace(result, warnings=doubts + result.warnings * bool(result.stop))
 
     def _unless_hum(self, result: RecordingResult) -> RecordingResult:
         stated, steady = self.source.mains_hz, in_step(self.onsets, self.source.joined)

@@ -61,7 +61,7 @@ class Measures:
         self.window = slice(*np.searchsorted(time_ms, window_ms).tolist())
         self._rate_hz = round(1000 * (time_ms.size - 1) / float(time_ms[-1] - time_ms[0]), 6)
         self._fundamental_hz = fundamental_hz or (stimulus.fundamental_hz if stimulus else None)
-        wanted = (self._fundamental_hz or 0) * np.arange(1, harmonics + 1)
+        wanted: Floats = (self._fundamental_hz or 0.0) * np.arange(1.0, harmonics + 1)
         gain = butterworth_gain(wanted, band_hz)
         cycles = wanted[0] * (window_ms[1] - window_ms[0]) / 1000
         self._numbers = np.flatnonzero((gain > 0.2) & (wanted < highest_hz) & (cycles >= 2))
@@ -81,7 +81,7 @@ class Measures:
 
     def described(self, result: RecordingResult, averages: Averages, alpha: float) -> RecordingResult:
         """Adds the metrics and plots. A response that may be pickup of the stimulus is no longer present."""
-        found, metrics, warnings = result.response == "present", {}, []
+        found, metrics, warnings = result.response == "present", dict[str, Metric](), list[str]()
         candidates, correlations, neural = {}, {}, False
         for name, trace in averages.traces.items():
             rows = np.vstack([trace, trace + averages.deviations])
@@ -201,7 +201,7 @@ class Measures:
         shown = frequency <= min(1.1 * self._band_hz[1], max(self._lines_hz.max(initial=0) * 2, 1000))
 
         def sizes(rows: Floats) -> Floats:
-            return np.abs(np.fft.rfft(rows[..., self.window], length)[..., shown]) * 2 / count
+            return np.abs(np.fft.rfft(rows[..., self.window] * (2 / count), length)[..., shown])
 
         spectra = {key: sizes(trace) for key, trace in averages.traces.items()}
         floor = np.sqrt(np.mean(sizes(averages.deviations[:32]) ** 2, axis=0))
