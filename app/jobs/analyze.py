@@ -134,7 +134,8 @@ def analyze(
         corrections: A table of picks and thresholds that were corrected by eye.
         report: An .html file to write, with each series stacked and its threshold marked.
         table: A .csv file to write, with a row for each number.
-        test: What the file holds: "abr", "efr", "ffr", "dpoae", "teoae" or "reflex". Averages and spectra need none.
+        test: What the file holds: "abr", "efr", "ffr", "dpoae", "teoae" or "reflex".
+            Averages and spectra need none.
         protocol: In place of `test`: a protocol's name or file, for its bands, windows and levels.
         markers: For each recording, its marker code, or the pair of codes of its two polarities.
         channel: By name, or by number from 1. By default the only electrode, else Cz.
