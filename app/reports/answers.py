@@ -12,7 +12,7 @@ from stillear.dsp.core.kinds import kind_called
 from stillear.dsp.profile import NO_VERDICTS, Comparison, Profile
 from stillear.dsp.results import RecordingResult, Result
 from stillear.reports.ear import Ear, marks_of, same_recording, visit_name
-from stillear.reports.emissions import dpoae_answers, dpoae_points
+from stillear.reports.emissions import dpoae_answers, dpoae_points, dpoae_threshold_answers
 from stillear.reports.series import level_series, threshold_answer
 from stillear.views import loudness
 from stillear.views.profile_tables import measure_name
@@ -102,6 +102,7 @@ def _worded(result: Result) -> list[Answer]:
     curves = loudness.summary_rows(result.loudness or {})[1:]
     return [
         *own_answers(result),
+        *dpoae_threshold_answers(result),
         *dpoae_answers(dpoae_points(result)),
         *(
             Answer(

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 
+from msgspec.structs import replace
+
+from stillear.dsp.kinds.abr.ears import between_ears
 from stillear.dsp.profile import Comparison, read_profile
 from stillear.dsp.results import RecordingResult, Result
 from stillear.profiler import words as profile_words
 from stillear.reports.answers import ear_comparison
 from stillear.reports.ear import Ear, marks_of, same_recording, visit_label, visit_name
-from stillear.reports.layout import Block, Cell, Row, Section, one_by_one, side_by_side
+from stillear.reports.layout import Block, Cell, Row, Section, in_halves, one_by_one, side_by_side
 from stillear.views.ear_chart import ear_chart, suits
 from stillear.views.profile import profile_view
 from stillear.views.profile_tables import before_and_after, measure_name, standing_table
-from stillear.views.tables import Table, loss_table
+from stillear.views.tables import Table, ears_table, loss_table
 from stillear.views.words import MISSING, estimate, name_and_unit
 
 _VISITS_IN_TABLE = 4
@@ -60,12 +63,11 @@ def ears_section(ears: Sequence[Ear]) -> Section:
         order = {"right": "Left → right", "left": "Right → left"}.get(ear.side, "The other → this")
         table = _changes("The difference", order, comparison)
         table = _marked(table, list(dict.fromkeys(m for each in ears for m in marks_of(each.result))))
-        half = -(-len(table.rows) // 2) if len(table.rows) > 6 else len(table.rows)
-        tables += [
-            table._replace(rows=table.rows[:half]),
-            table._replace(title="Continued", rows=table.rows[half:]),
-        ]
-    return Section("Between the ears", side_by_side({"": tables}))
+        tables += in_halves(table)
+    waves = ears[-1].result
+    if ears[1:]:
+        waves = replace(waves, between_ears=between_ears(*(each.result.recordings for each in ears)))
+    return Section("Between the ears", side_by_side({"": [*tables, *in_halves(ears_table(waves))]}))
 
 
 def _changes(title: str, order: str, found: Comparison) -> Table:

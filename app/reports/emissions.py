@@ -5,8 +5,18 @@ from collections.abc import Sequence
 from stillear.dsp.core.answer import Answer
 from stillear.dsp.results import Metric, RecordingResult, Result
 from stillear.views.ear_chart import Point
-from stillear.views.tables import Table, missed_target
-from stillear.views.words import MISSING, STOPS, counted, frequency, give_or_take, listed
+from stillear.views.tables import Table, dpoae_thresholds, dpoae_tones, missed_target
+from stillear.views.words import (
+    MISSING,
+    STOPS,
+    counted,
+    estimate,
+    frequency,
+    give_or_take,
+    listed,
+    quantity,
+    sentence,
+)
 
 
 def dpoae_points(result: Result) -> list[RecordingResult]:
@@ -32,6 +42,19 @@ def dpoae_answers(points: Sequence[RecordingResult]) -> list[Answer]:
     return answers
 
 
+def dpoae_threshold_answers(result: Result) -> list[Answer]:
+    """Each growth function's, by the first rule that gives one."""
+    answers = []
+    for row in (result.emissions or {}).get("thresholds", ()):
+        found = dpoae_thresholds(row)
+        text = next((quantity(level.value, scale) for level, scale in found.values()), "Cannot tell")
+        notes = [f"{rule}: L2 {estimate(*level)}." for rule, level in found.items()] or [
+            sentence(row["note"])
+        ]
+        answers.append(Answer(f"DPOAE threshold, {dpoae_tones(row)}", text, " ".join(notes)))
+    return answers
+
+
 def _place(point: RecordingResult) -> str:
     return f"{frequency(point.frequency_hz or 0)} (L2 {point.level_db or 0:.0f})"
 
@@ -47,7 +70,7 @@ def dpoae_table(points: Sequence[RecordingResult]) -> Table:
         rows.append(
             [
                 frequency(each.frequency_hz or 0) + ", swept" * bool(each.details.get("swept")),
-                tones,
+                tones + " FPL" * (each.level_scale == "dB FPL"),
                 f"under {level.high:z.1f}"
                 if unsure
                 else give_or_take(level, "dB SPL").removesuffix(" dB SPL"),

@@ -59,6 +59,15 @@ def audiogram_plots(result: Result) -> list[Plot]:
     return [Plot("Audiogram", "Hz", "dB HL", traces, log_x=True, downward=True)] * bool(levels)
 
 
+def few_levels(plot: Plot) -> Plot:
+    """A DP-gram of many levels shows four, from the loudest to the softest. Its growth plots have all."""
+    signals = [each for each in plot.traces if each.role == "signal"]
+    if len(signals) <= 4 or not plot.title.endswith("DP-gram"):
+        return plot
+    kept = [signals[round(at)] for at in np.linspace(0, len(signals) - 1, 4)]
+    return replace(plot, traces=kept + [each for each in plot.traces if each.role != "signal"])
+
+
 def _waveform_plot(waveform: Waveform) -> Plot:
     time = (waveform.start_ms + 1000 * np.arange(len(waveform.average)) / waveform.rate_hz).tolist()
     traces = [Trace("average", time, waveform.average)]

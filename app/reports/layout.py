@@ -62,6 +62,14 @@ def side_by_side(blocks: Mapping[str, Sequence[Block]], title: str = "", subtitl
     return [rows[0]._replace(title=title, subtitle=subtitle), *rows[1:]]
 
 
+def in_halves(table: Table) -> list[Block]:
+    """A long, narrow table as two, to stand side by side."""
+    if len(table.rows) <= 12:
+        return [table]
+    half = (len(table.rows) + 1) // 2
+    return [table._replace(rows=table.rows[:half]), table._replace(title="Continued", rows=table.rows[half:])]
+
+
 def one_by_one(blocks: Mapping[str, Sequence[Block]]) -> list[Row]:
     """As `side_by_side`, but with a row for each title, so that little of a page stays empty."""
     if len(blocks) == 1:

@@ -10,8 +10,18 @@ from stillear.dsp.results import RecordingResult, Result
 from stillear.reports.answers import MOST_ALONE, own_answers
 from stillear.reports.ear import Ear
 from stillear.reports.emissions import dpoae_points, dpoae_table, faint_points
-from stillear.reports.figures import audiogram_plots, overlaid, plots_in, recording_plots
-from stillear.reports.layout import Block, Cell, Row, Section, Warned, one_by_one, side_by_side
+from stillear.reports.figures import audiogram_plots, few_levels, overlaid, plots_in, recording_plots
+from stillear.reports.layout import (
+    Block,
+    Cell,
+    Row,
+    Section,
+    Warned,
+    filled,
+    in_halves,
+    one_by_one,
+    side_by_side,
+)
 from stillear.reports.series import Series, level_series, other_measures, stacks, waves_table
 from stillear.views.ear_chart import ear_chart, suits
 from stillear.views.tables import (
@@ -40,10 +50,15 @@ def by_frequency(ears: Sequence[Ear]) -> Section:
     points: dict[str, list[Block]] = {}
     for ear in ears:
         own = dpoae_points(ear.result)
-        points[ear.side] = [dpoae_table(own), *_warnings(own)]
+        table = dpoae_table(own)
+        points[ear.side] = [*([table] if ears[1:] else in_halves(table)), *_warnings(own)]
     audiogram = _audiogram_table(ears)
     if len(ears) == 1:
-        rows = side_by_side({ears[0].side: [*figures, *points[ears[0].side], audiogram]})
+        rows = side_by_side({ears[0].side: figures})
+        tables = [*points[ears[0].side], audiogram]
+        if len(filled(tables)) == 1:  # It fits beside a lone chart.
+            rows, tables = side_by_side({ears[0].side: [*figures, *tables]}), []
+        rows += side_by_side({ears[0].side: tables})
     else:
         # The audiogram's numbers fill the gap under a shorter chart.
         tall = any(plot.downward for each in list(charts.values())[1:2] for plot in each.values())
@@ -58,7 +73,7 @@ def _across(ear: Ear) -> list[Plot]:
 
     def plots(result: Result) -> list[Plot]:
         found = audiogram_plots(result) + result.plots + plots_in(result.emissions)
-        return [each for each in found if "Level series" not in each.title]
+        return [few_levels(each) for each in found if "Level series" not in each.title]
 
     return [overlaid(plot, [(each, plots(each)) for each in ear.earlier]) for plot in plots(ear.result)]
 
@@ -145,7 +160,7 @@ def _together(ear: Ear, grouped: set[str], series: Mapping[str, Series]) -> Iter
     left = [e for e in ear.result.recordings if e.name in grouped - tabled and e.test != "dpoae"]
     yield metrics_table(left)
     yield from _warnings(left)
-    yield from findings(replace(ear.result, thresholds=[]))
+    yield from findings(replace(ear.result, thresholds=[], between_ears=[]))
 
 
 def metrics_table(recordings: Sequence[RecordingResult]) -> Table:

@@ -54,12 +54,17 @@ def figure(plot: Plot, ear: str | None = None) -> Markup:
     parts += [_curve(curve, chart.base, frame, symbol) for curve in ordered]
     for curve in chart.stack:
         parts.append(text(frame.right + 5, frame.y(curve.y[-1]) + 4, curve.trace.label[:16], "start"))
+    taken: list[tuple[float, float, float]] = []
     for mark, x, y in chart.marks:
         # An operator's pick points up from below, so that it never hides the automatic one.
         side, kind = (1, "pick corrected") if mark.corrected else (-1, "pick")
         arrow = f"M{frame.x(x)},{frame.y(y) + 3 * side}l-3.5,{6 * side}h7z"
         name = mark.label.removesuffix("*") + " corrected" if mark.corrected else mark.label
-        label = text(frame.x(x), frame.y(y) + (22 if mark.corrected else -12), name, "middle")
+        at, height, reach = frame.x(x), frame.y(y) + (22 if mark.corrected else -12), _LETTER * len(name) / 2
+        while any(abs(at - a) < reach + r and abs(height - h) < 13 for a, h, r in taken):
+            height += 7 * side  # Its label steps aside for an earlier one.
+        taken.append((at, height, reach))
+        label = text(at, height, name, "middle")
         parts.append(f'<g class="{kind}"><path d="{arrow}"/>{label}</g>')
     legend = "".join(map(_legend_entry, chart.legend)) if len(chart.legend) > 1 else ""
     return framed(plot.title, "".join(parts), frame.height, legend)

@@ -91,29 +91,38 @@ def ears_table(result: Result) -> Table:
     return Table(EARS_TITLE, EARS_HEADER, ear_rows(result))
 
 
+_THRESHOLD_RULES = {"criterion": "For a 0 dB SPL emission", "cubic": "By a cubic fit", "linear": "By a line"}
+
+
 def emission_tables(emissions: Mapping[str, Any]) -> list[Table]:
     """Whether the rig's own distortion was measured is for the methods to say."""
-    thresholds = [
+    found = [(each, dpoae_thresholds(each)) for each in emissions.get("thresholds", ())]
+    rules = [rule for rule in _THRESHOLD_RULES.values() if any(rule in own for _, own in found)]
+    rows = [
         [
-            ", ".join(
-                filter(
-                    None,
-                    [each.get("series"), frequency(each["f2_hz"] or 0), "swept" * (each["tones"] == "swept")],
-                )
-            ),
-            *(estimate(metric_from(each[f"{rule}_db_spl"]), "dB SPL") for rule in ("cubic", "linear")),
+            dpoae_tones(each),
+            *(estimate(*own[rule]) if rule in own else MISSING for rule in rules),
             each["note"],
         ]
-        for each in emissions.get("thresholds", ())
+        for each, own in found
     ]
     return [
-        Table(
-            "DPOAE thresholds: L2, with its 95% interval",
-            ["f2", "By a cubic fit", "By a line", ""],
-            thresholds,
-        ),
+        Table("DPOAE thresholds: L2, with its 95% interval", ["f2", *rules, ""], rows),
         records_table("Probe checks", emissions.get("probe_checks", ())),
     ]
+
+
+def dpoae_thresholds(row: Mapping[str, Any]) -> dict[str, tuple[Metric, str]]:
+    """By the name of each rule that gave one, the threshold and its scale."""
+    found = {name: metric_from(row.get(f"{rule}_db_spl")) for rule, name in _THRESHOLD_RULES.items()}
+    return {
+        name: (each, row.get("scale") or "dB SPL") for name, each in found.items() if each.value is not None
+    }
+
+
+def dpoae_tones(row: Mapping[str, Any]) -> str:
+    parts = (row.get("series"), frequency(row["f2_hz"] or 0), "swept" * (row["tones"] == "swept"))
+    return ", ".join(filter(None, parts))
 
 
 def loudness_tables(part: Mapping[str, Any] | None) -> list[Table]:

@@ -30,7 +30,7 @@ _UNITS = {
     "_rad": "rad", "_uv": "µV", "_nv": "nV", "_ms": "ms", "_hz": "Hz", "_db": "dB", "_pa": "Pa", "_s": "s",
 }  # fmt: skip
 # The decimal places that mean something, however narrow an interval is.
-_FINEST = {"dB SPL": 1, "dB peSPL": 1, "dB nHL": 1, "dB HL": 1, "ms": 2}
+_FINEST = {"dB": 3, "dB SPL": 1, "dB FPL": 1, "dB peSPL": 1, "dB nHL": 1, "dB HL": 1, "ms": 2}
 _TERMS = {
     "abr": "ABR", "dpoae": "DPOAE", "eeg": "EEG", "efr": "EFR", "ffr": "FFR", "assr": "ASSR",
     "inex": "INEX", "ohc": "OHC", "ram": "RAM",
