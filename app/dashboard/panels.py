@@ -37,7 +37,7 @@ def badge(ear: str) -> Text:
     return line((f" {name} ", f"bold grey100 on {_EARS[ear]}"), " ") if (name := ear_name(ear)) else line()
 
 
-def header(snapshot: Snapshot, width: int) -> Text:
+def header(snapshot: Snapshot, width: int, instead: status.Status | None = None) -> Text:
     """The ear and the flag come first, so that a long subject code cannot push them out."""
     left = line()
     for each in snapshot.ears():
@@ -45,7 +45,7 @@ def header(snapshot: Snapshot, width: int) -> Text:
     if snapshot.simulated:
         left += line((" SIMULATED ", "bold grey0 on gold3"), " ")
     left += line((snapshot.subject or "Stillear", "bold"), (f"  {snapshot.protocol}", DIM))
-    word, tone = status.status_of(snapshot)
+    word, tone = instead or status.status_of(snapshot)
     state = (f" ● {word.upper()}", f"bold {TONES[tone]}")
     right = line(state, (f"  {clock(snapshot.seconds)}", DIM))
     for name, value in session_end(snapshot):

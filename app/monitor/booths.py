@@ -63,7 +63,9 @@ class Booth:
     @property
     def remark(self) -> str:
         """One line to go beside the status."""
-        return remark(shown) if (shown := self.current) else self.notice.removeprefix("STALE: ")
+        if self.stale and not self.problem:
+            return f"No news for {clock(self.silent_s)}"
+        return remark(shown) if (shown := self.current) else self.notice
 
     @property
     def time_left(self) -> str:

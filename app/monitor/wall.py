@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from msgspec.structs import replace
 from rich.text import Text
 
 from stillear.dashboard.cells import BAD, DIM, RULE, Block, beside, line, sized, spread
 from stillear.dashboard.layout import frame, key_help
-from stillear.dashboard.panels import TONES, banner
+from stillear.dashboard.panels import TONES, banner, header
 from stillear.monitor.booths import Booth
 
 _LEAST_COLUMNS, _LEAST_ROWS = 78, 20
@@ -63,6 +64,7 @@ def tile(booth: Booth, width: int, height: int, back: int = 0) -> Block:
         return sized(notice, width, height)
     picture = frame(booth.snapshot, width, height - len(notice), [])
     if alarm:
+        picture[:1] = [header(replace(booth.snapshot, seconds_left=None), width, booth.status)]
         picture = [line((each.plain, RULE)) for each in picture]
     return sized(notice + picture, width, height)
 

@@ -87,9 +87,10 @@ def test_several_booths_are_tiled_or_listed():
     booths[2].heard -= 10
     small, large = ("\n".join(row.plain for row in wall(booths, 1, *size)) for size in ((80, 24), (170, 50)))
     assert (small.count("Residual noise"), large.count("Residual noise")) == (1, 3)
+    assert large.count("RECORDING") == large.count("Session ends in") == 2
     assert small.count("S02") == 2 and "S03 R ● STALE" in small
     for screen in (small, large):
-        assert "S01" in screen and "S03" in screen and "nothing from the recorder" in screen
+        assert "S01" in screen and "S03" in screen and "● STALE" in screen
 
 
 def test_an_alarm_shows_even_if_its_booth_has_no_line():

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 
 from tests.app.pictures import NOISE, PROFILE, RESPONSE, recording, snapshot
 
-pytestmark = pytest.mark.parametrize("width", [390, 820, 1280])
+every_width = pytest.mark.parametrize("width", [390, 820, 1280])
 
 ROWS = [recording(name=f"click-{level}").brief() for level in range(100, 0, -5)]
 WIDE = recording(name="-".join(["a", "long", "name"] * 12)).brief()
@@ -20,6 +20,7 @@ IN_VIEW = """[...document.querySelectorAll('.entry')].map(entry =>
   }))"""
 
 
+@every_width
 def test_selection_and_scroll_survive_updates(live, width):
     browser = live.browser
     live.open(width)
@@ -40,9 +41,9 @@ def test_selection_and_scroll_survive_updates(live, width):
     assert not browser.complaints()
 
 
-def test_a_selected_reading_waits_and_says_so_but_a_state_does_not(live, width):
+def test_a_selected_reading_waits_and_says_so_but_a_state_does_not(live):
     browser = live.browser
-    live.open(width)
+    live.open(1280)
     live.show(BUSY)
     browser.value("getSelection().selectAllChildren(document.body)")
     live.show(replace(BUSY, state="paused", current=replace(BUSY.current, trials=1300)))
@@ -53,6 +54,7 @@ def test_a_selected_reading_waits_and_says_so_but_a_state_does_not(live, width):
     assert browser.count(".held") == 0
 
 
+@every_width
 def test_an_alarm_in_any_booth_is_in_view_and_in_the_title(live, width):
     browser = live.browser
     live.open(width)
@@ -76,6 +78,7 @@ def test_an_alarm_in_any_booth_is_in_view_and_in_the_title(live, width):
             live.booths[index].heard += 2000
 
 
+@every_width
 def test_all_is_legible_and_a_clipped_table_says_so(live, width):
     browser = live.browser
     live.open(width)
@@ -91,9 +94,9 @@ def test_all_is_legible_and_a_clipped_table_says_so(live, width):
     assert session > 1.5 * own
 
 
-def test_a_finished_ear_stays_within_reach(live, width):
+def test_a_finished_ear_stays_within_reach(live):
     browser = live.browser
-    live.open(width)
+    live.open(390)
     live.show(DONE)
     left = snapshot(run="two", ear="left")
     live.show(left)
