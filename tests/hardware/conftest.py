@@ -28,7 +28,7 @@ def favour(process):
 @contextmanager
 def serving(name, environment, rate_hz):
     # Synchronous, so that a busy machine slows the clock rather than losing samples.
-    options = f"-n {name} -r -S -L 4 -d dummy -r {rate_hz} -p {PERIOD}".split()
+    options = f"-n {name} -r -S -L 4 -d dummy -r {rate_hz} -p {PERIOD * rate_hz // 48000}".split()
     quiet = {"env": environment, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     # It inherits our deafness to SIGPIPE, which a killed client would send it.
     with subprocess.Popen([program("jackd"), *options], restore_signals=False, **quiet) as server:
@@ -78,7 +78,7 @@ class Lab:
     def rig(self, audio="", rest="", top="mains_hz = 50", right="[1]"):
         (self.folder / "rig.toml").write_text(
             f'kind = "real"\ncalibration = "calibration.toml"\n{top}\n[lsl]\nsession = "{self.session}"\n'
-            f'[audio]\ndevice = "loopback"\nblock = {PERIOD}\nright = {right}\ntrigger = 3\nloopback ='
+            f'[audio]\ndevice = "loopback"\nblock = {self.period}\nright = {right}\ntrigger = 3\nloopback ='
             f" 3\n{audio}\n{rest}"
         )
 

@@ -13,6 +13,7 @@ from tests.hardware.conftest import Lab, jack_at
 def test_each_sound_comes_back_at_its_level(tmp_path, rate_hz):
     with jack_at(rate_hz) as environment:
         lab = Lab(tmp_path, environment)
+        lab.period *= rate_hz // 48_000
         lab.rig(f"microphone = 1\nrate_hz = {rate_hz}")
         with lab.start(Path(__file__).with_name("levels.py"), stdout=subprocess.PIPE) as process:
             try:
