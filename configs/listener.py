@@ -10,6 +10,7 @@ from stillear.configs.reflex import MiddleEarReflex
 from stillear.configs.table import Table
 from stillear.dsp.core.limits import within
 from stillear.dsp.core.scales import Hl
+from stillear.dsp.core.species import SPECIES, Species
 from stillear.dsp.people import Measure
 
 FibreProfile = Literal["N", "A", "B", "C", "D", "E"]
@@ -26,6 +27,7 @@ class OneEar(Table, frozen=True, omit_defaults=True):
     probe: Probe | None = None
     reflex: MiddleEarReflex | None = None
     audiogram: dict[int, Hl] | None = None
+    threshold_shift_db: dict[int, float] | None = None
 
     def __post_init__(self) -> None:
         _check_ear(self)
@@ -56,6 +58,9 @@ class Listener(Table, frozen=True):
     """Which person. None: the session's seed says."""
     left: OneEar | None = None
     right: OneEar | None = None
+    species: Species = "human"
+    threshold_shift_db: dict[int, float] = {}
+    """An animal's hearing loss, by frequency in Hz."""
 
     def __post_init__(self) -> None:
         within("noise_uv", self.noise_uv, 0, 1000)
@@ -65,6 +70,15 @@ class Listener(Table, frozen=True):
         if self.seed is not None and not self.person:
             raise ValueError("`seed` says which person is drawn; add `person = true`, or leave it out")
         _check_ear(self)
+        ears = [each for each in (self, self.left, self.right) if each]
+        if SPECIES[self.species].person:
+            if any(each.threshold_shift_db for each in ears):
+                raise ValueError("`threshold_shift_db` is for an animal; give a person an `audiogram`")
+        elif self.person or any(e.audiogram or e.fibres or e.profile not in (None, "N") for e in ears):
+            raise ValueError(
+                "`person`, `audiogram`, `profile` and `fibres` describe people; give an animal"
+                " `threshold_shift_db` and `sizes_db`"
+            )
 
     def of_ear(self, side: str) -> "Listener":
         """The listener as the "left" or the "right" ear is."""
@@ -89,6 +103,9 @@ def _check_ear(ear: Listener | OneEar) -> None:
         within("fibres", count, 0, 100)
     for measure, db in (ear.sizes_db or {}).items():
         within(f"sizes_db.{measure}", db, -60, 40)
+    for frequency, shift in (ear.threshold_shift_db or {}).items():
+        within("a threshold shift's frequency", frequency, 1000, 80_000)
+        within(f"threshold_shift_db.{frequency}", shift, -20, 130)
     for frequency, loss in (ear.audiogram or {}).items():
         within("an audiogram's frequency", frequency, 100, 20000)
         within(f"audiogram.{frequency}", min(loss, 130) if loss == math.inf else loss, -20, 130)

@@ -8,6 +8,7 @@ from stillear.dsp.core.hearing import ReferenceLevels
 from stillear.dsp.core.limits import within
 from stillear.dsp.core.roles import with_roles
 from stillear.dsp.core.scales import PeSpl, Spl
+from stillear.dsp.core.species import Species
 
 
 class Onsets(Table, frozen=True):
@@ -193,6 +194,8 @@ class RigConfig(Table, frozen=True):
     audio: Audio | None = None
     eeg: Eeg | None = None
     virtual: Virtual = Virtual()
+    species: Species | None = None
+    """The only one that it may play to. None: the protocol says."""
 
     def __post_init__(self) -> None:
         within("max_transient_db", self.max_transient_db, 0, 125)
@@ -224,4 +227,4 @@ class RigConfig(Table, frozen=True):
 
     @property
     def audio_rate_hz(self) -> int:
-        return self.audio.rate_hz if self.audio else VIRTUAL_RATE_HZ
+        return self.audio.rate_hz if self.audio else self.virtual.rate_hz or VIRTUAL_RATE_HZ

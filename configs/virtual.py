@@ -5,6 +5,8 @@ from typing import Literal
 from stillear.configs.table import Table
 from stillear.dsp.core.limits import within
 
+HIGHEST_RATE_HZ = 192_000
+
 
 class Faults(Table, frozen=True):
     drift_ppm: float = 0.0
@@ -45,7 +47,10 @@ class Virtual(Table, frozen=True):
     prompts: bool = False
     """Ask what a real rig would ask, for practice."""
     faults: Faults = Faults()
+    rate_hz: int | None = None
+    """Of the sound card. None: 48 kHz, or the highest if the protocol needs more."""
 
     def __post_init__(self) -> None:
+        within("rate_hz", self.rate_hz, 32_000, HIGHEST_RATE_HZ)
         within("channels", self.channels, 3, 256)
         within("delay_ms", self.delay_ms, 0, 10)

@@ -43,6 +43,8 @@ class Case:
     """This ear at an earlier visit."""
     other_ear: "Case | None" = None
     """At the same visit."""
+    animal: bool = False
+    """It then has no profile, whatever was recorded."""
 
     @property
     def label(self) -> str:

@@ -66,7 +66,7 @@ class Profiler:
 
         ``complete`` is False for a session that has ended before its last step did.
         """
-        if not final and self._awaits_emissions(recordings):
+        if self.case.animal or (not final and self._awaits_emissions(recordings)):
             return None
         if not final or self._readings(recordings):
             missing = [run for run in self.runs(recordings) if run not in self.done]

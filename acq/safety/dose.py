@@ -1,6 +1,7 @@
 """The noise dose by NIOSH (1998): 85 dBA for 8 hours is 100%, and equal energy is an equal dose.
 
 NIOSH's levels are in the open air and ours at the eardrum, where sound is stronger, so this errs high.
+An animal hears what the A curve discounts, so its dose weights no frequency down. The limit is the same.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import REFERENCE_PA
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.train import SIDES, Group, Periodic, Side, Train
 from stillear.dsp.errors import InputError
 
@@ -58,12 +60,14 @@ NONE = Dose()
 
 
 @lru_cache(maxsize=2048)
-def _exposure_pa2_s(group: Group, side: Side, rate_hz: float) -> float:
+def _exposure_pa2_s(group: Group, side: Side, rate_hz: float, person: bool = True) -> float:
     exposures = [0.0]
     for pressure in pressures(group, side, rate_hz):
         # The padding gives a click's spectrum enough points.
         count = len(pressure) + 4096
-        weighted = np.fft.rfft(pressure, count) * a_weighting(np.fft.rfftfreq(count, 1 / rate_hz))
+        gains = a_weighting(np.fft.rfftfreq(count, 1 / rate_hz))
+        # The curve lifts 1 to 6 kHz a little. That stays, so that no species' dose is under a person's.
+        weighted = np.fft.rfft(pressure, count) * (gains if person else np.maximum(gains, 1))
         exposures.append(float(2 * np.sum(np.abs(weighted) ** 2) / count / rate_hz))
     return max(exposures)
 
@@ -74,12 +78,14 @@ def by_group(condition: Condition, rig: RigConfig) -> dict[str, Dose]:
     The lead's includes a period of each masker. The rig's own is in the other ear, but that ear is often
     tested next, so it counts for the tested one, and unweighted.
     """
-    doses = {}
+    doses, person = {}, all(species_of(each).person for each in (rig, *condition.analyses))
     for group in condition.groups():
-        test, other = (_exposure_pa2_s(group, side, rig.audio_rate_hz) for side in SIDES)
+        test, other = (_exposure_pa2_s(group, side, rig.audio_rate_hz, person) for side in SIDES)
         for each in condition.maskers if group.name == condition.lead.name else ():
             loop = Group(Periodic(each.sound.seconds), (Train("", each.sound, Periodic(each.sound.seconds)),))
-            exposure = _exposure_pa2_s(loop, "test", rig.audio_rate_hz) * condition.period_s / loop.seconds
+            exposure = (
+                _exposure_pa2_s(loop, "test", rig.audio_rate_hz, person) * condition.period_s / loop.seconds
+            )
             test, other = (test + exposure, other) if each.side == "test" else (test, other + exposure)
         if rig.masker_db is not None and group.name == condition.lead.name and condition.sounds:
             test += REFERENCE_PA**2 * 10 ** (rig.masker_db / 10) * condition.period_s

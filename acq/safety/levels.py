@@ -10,6 +10,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.hearing import at_frequency, burst_threshold_db, tone_threshold_db
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.train import SIDES, Side
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.stimuli import CLICK_0_DB_NHL
@@ -100,6 +101,8 @@ def masking_advice(
     conditions: Sequence[Condition], rig: RigConfig, audiogram: Mapping[int, float] | None
 ) -> list[str]:
     """A warning if the other ear could answer. `audiogram` is the tested ear's; the other may be perfect."""
+    if not species_of(rig).person:
+        return []
     risks = []
     measured = {
         one.train_of(a): one

@@ -11,11 +11,13 @@ from stillear.acq.safety import dose, levels
 from stillear.acq.safety.drive import unknown_share
 from stillear.acq.safety.outputs import masker_output, outputs, outputs_of
 from stillear.acq.safety.plausible import earphone_doubt
+from stillear.acq.safety.species import animal_notes
 from stillear.acq.safety.summed import loudest_mixes
 from stillear.configs.calibration import Calibration, Earphone, load_calibration
 from stillear.configs.rig import Audio, RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.train import SIDES, Periodic, Side
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.onsets import STAMPS_REFUSED
@@ -56,7 +58,7 @@ def preflight(
     likely, most = dose.check_dose(conditions, rig, earlier)
     if rig.eeg and rig.eeg.onsets.source == "timestamps":
         raise InputError(STAMPS_REFUSED)
-    warnings = levels.masking_advice(conditions, rig, audiogram)
+    warnings = [*animal_notes(rig), *levels.masking_advice(conditions, rig, audiogram)]
     question = stored = None
     if rig.audio:
         if not subject or not subject.strip():
@@ -200,7 +202,9 @@ def _question(
     other = "" if rig.masker_db is None else f" The other ear gets noise at {rig.masker_db:g} dB SPL."
     if sounds["other"]:
         other += f" Loudest in the other ear: {_loudest(sounds['other'])}."
-    return (
-        f"{subject}, {ear.upper()} ear. Loudest: {_loudest(sounds['test']) or 'none'}.{other} Today's dose"
-        f" will be at most {percent:.1f}%. Is the earphone in the {ear} ear, and may this play?"
+    traits = species_of(rig)
+    animal = "" if traits.person else f"For a {str(rig.species).upper()}, and never for a person. "
+    return traits.label(
+        f"{animal}{subject}, {ear.upper()} ear. Loudest: {_loudest(sounds['test']) or 'none'}.{other}"
+        f" Today's dose will be at most {percent:.1f}%. Is the earphone in the {ear} ear, and may this play?"
     )

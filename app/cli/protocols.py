@@ -17,7 +17,9 @@ def command(
     copy: Annotated[
         Path | None, typer.Option(help="Copy that protocol, or a shipped rig, to this file.")
     ] = None,
-    rig: Annotated[str, typer.Option(help="The rig whose caps, mains and masker apply.")] = "virtual",
+    rig: Annotated[
+        str, typer.Option(help="The rig whose sample rate, caps, mains and masker apply.")
+    ] = "virtual",
     as_json: Json = False,
 ) -> None:
     """Show each protocol's steps, likely duration and noise dose, or copy one out for editing."""

@@ -64,6 +64,11 @@ def profile_session(
     if options.protocol:
         raise InputError("--protocol is for tables: a session holds its own. Leave it out.")
     case, result = session_case(Path(session), options, Path(baseline) if baseline else None)
+    if case.animal:
+        raise InputError(
+            f"{session} is an animal's, and the profile describes people. Its thresholds and wave I growth"
+            " are in its report."
+        )
     years, given_sex = checked_age_and_sex(age, sex)
     case = dataclasses.replace(case, age=case.age if years is None else years, sex=given_sex or case.sex)
     (profiler,) = simulated_profilers([case], options, progress)

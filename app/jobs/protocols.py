@@ -4,13 +4,16 @@ from pathlib import Path
 
 import msgspec
 
+from stillear.acq.rigs.virtual.suited import uncarried, with_rate
 from stillear.acq.safety import dose, levels
+from stillear.acq.safety.species import animal_notes, with_species
 from stillear.acq.session.schedule import BLOCK_S
 from stillear.configs.loader import load_protocol, load_rig, locate, shipped
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.core.lanes import listening_s
 from stillear.dsp.core.scales import SL
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 
@@ -47,7 +50,10 @@ class Catalogue(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def catalogue(name: str | None = None, rig: str | Path = "virtual") -> Catalogue:
-    """One protocol, or all shipped ones, as they would play on this rig."""
+    """One protocol, or all shipped ones, as they would play on this rig.
+
+    The virtual rig takes the sample rate that a protocol needs, so by default none is assumed.
+    """
     config = load_rig(rig)
     return Catalogue(
         protocols=[_protocol(each, config) for each in ([name] if name else shipped("protocol"))],
@@ -82,7 +88,9 @@ def _step(step: Step, rig: RigConfig) -> StepForecast:
     return StepForecast(
         name=step.name,
         test=str(step.__struct_config__.tag),
-        sounds=list(dict.fromkeys(sound.label for each in conditions for sound in each.sounds)),
+        sounds=list(
+            dict.fromkeys(species_of(rig).label(sound.label) for each in conditions for sound in each.sounds)
+        ),
         likely_s=overhead_s + listening_s((each, each.likely * each.period_s) for each in conditions),
         most_s=overhead_s + listening_s((each, each.most * each.period_s) for each in conditions),
         likely_dose_percent=likely.test,
@@ -94,9 +102,28 @@ def _protocol(name: str, rig: RigConfig) -> ProtocolForecast:
     protocol = load_protocol(name, Hearing(rig.reference_levels, NORMAL)).for_session(
         "right", rig.crossing_db
     )
-    conditions, steps = protocol.conditions(), [_step(step, rig) for step in protocol.steps]
+    conditions, refusals = protocol.conditions(), []
+    try:
+        rig = with_species(rig, protocol.steps)
+    except InputError as refusal:
+        rig = with_species(msgspec.structs.replace(rig, species=None), protocol.steps)
+        refusals.append(str(refusal))
+    rig = with_rate(rig, conditions, animal=not species_of(rig).person)
+    if problem := uncarried(conditions, rig.audio_rate_hz):
+        # Its time and its dose are still worth knowing.
+        unbound = RigConfig(mains_hz=rig.mains_hz, masker_db=rig.masker_db, species=rig.species)
+        rig = with_rate(unbound, conditions, animal=True)
+        refusals.append(problem)
+    steps = [_step(step, rig) for step in protocol.steps]
     warnings = [
-        text for each in conditions for analysis in each.analyses for text in analysis.cautions(rig.mains_hz)
+        *(f"It would be refused. {each}" for each in refusals),
+        *animal_notes(rig),
+        *(
+            text
+            for each in conditions
+            for analysis in each.analyses
+            for text in analysis.cautions(rig.mains_hz)
+        ),
     ]
     if any(getattr(step, "level_scale", None) == SL for step in protocol.steps):
         warnings.append(

@@ -14,9 +14,12 @@ import msgspec
 from stillear.acq.ipc.publish import check_address
 from stillear.acq.rigs.choose import rig_maker
 from stillear.acq.rigs.virtual.audiometer import measured_audiogram
+from stillear.acq.rigs.virtual.mouse import DESCRIPTIVE
 from stillear.acq.rigs.virtual.person import drawn
 from stillear.acq.rigs.virtual.scalp import true_profile
+from stillear.acq.rigs.virtual.suited import listener_for, with_rate
 from stillear.acq.safety.preflight import check_together, preflight
+from stillear.acq.safety.species import with_species
 from stillear.acq.session.plan import Plan
 from stillear.acq.store.folder import SessionFolder, SessionInfo, marker_codes
 from stillear.acq.store.formats import with_format
@@ -24,10 +27,11 @@ from stillear.acq.store.history import rig_distortion
 from stillear.acq.store.ledger import Account
 from stillear.configs.audiogram import load_audiogram
 from stillear.configs.listener import Listener
-from stillear.configs.loader import in_pressure, load_listener, load_protocol, load_rig
-from stillear.configs.rig import RigConfig
+from stillear.configs.loader import in_pressure, load_protocol, load_rig
+from stillear.configs.rig import VIRTUAL_RATE_HZ, RigConfig
 from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.core.seeds import generator
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
@@ -92,7 +96,7 @@ def run(
     Args:
         protocol: A shipped protocol's name, or a TOML file.
         rig: A shipped rig's name, or a TOML file. The virtual rig plays no sound.
-        listener: The virtual listener: a shipped name or a TOML file. By default "normal".
+        listener: The virtual listener: a shipped name or a TOML file. By default "normal", or "mouse".
         subject: The listener's code. Monitors see it, so use no names. A real rig needs one.
         ear: "left" or "right". A real rig needs one; a virtual one takes the right.
         visit: The code that a sitting's sessions share. By default today's date.
@@ -191,10 +195,16 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         raise InputError(f"The ear is {ear!r}. Give --ear left or --ear right.")
     seed = secrets.randbelow(2**31) if request.seed is None else checked_seed(request.seed)
     who = request.person or (seed, request.visit or "")
-    person = drawn(load_listener(request.listener or "normal"), *who) if virtual else None
+    species = with_species(config, protocol.steps).species
+    person = drawn(listener_for(species, request.listener), *who) if virtual else None
     levels = _audiogram(request.audiogram, request.subject, ear or "right", person, seed)
     protocol = in_pressure(request.protocol, protocol, Hearing(config.reference_levels, levels))
     protocol = protocol.for_session(ear or "right", config.crossing_db)
+    config = with_rate(config, protocol.conditions(), animal=not species_of(person).person)
+    if person and person.species != (species or "human") and config.audio_rate_hz > VIRTUAL_RATE_HZ:
+        raise InputError(
+            f"The protocol is for a {species}, and the listener is a person. Leave out --listener."
+        )
     age, sex = checked_age_and_sex(request.age, request.sex)
     now = datetime.datetime.now().astimezone()
     info = SessionInfo(
@@ -221,7 +231,7 @@ def prepare(request: Request) -> tuple[SessionInfo, Plan]:
         named_baseline(Path(request.baseline), info)
     plan, calibration = _plan(
         info,
-        config,
+        with_species(config, protocol.steps),
         protocol.steps,
         request.out,
         (request.subject, ear),
@@ -304,7 +314,10 @@ def _resumed(
         raise InputError(f"This session has no step {unknown[0]!r}. It has: {', '.join(state.steps)}.")
     due = {step.name for step in state.remaining()} | set(redo)
     steps = [step for step in protocol.steps if step.name in due]
-    config, out = folder.setting(info.rig, RigConfig), folder.path.resolve().parents[1]
+    config, out = (
+        with_species(folder.setting(info.rig, RigConfig), protocol.steps),
+        folder.path.resolve().parents[1],
+    )
     plan, calibration = _plan(
         info, config, steps, out, (info.subject, info.ear), speed, publish, keys, operator, resumed=True
     )
@@ -324,7 +337,9 @@ def _audiogram(
     file: str | Path | None, subject: str | None, ear: str, listener: Listener | None, seed: int
 ) -> Mapping[int, float] | None:
     if file is None:
-        return measured_audiogram(listener.of_ear(ear), generator(seed, "audiometer")) if listener else None
+        if listener is None or not species_of(listener).person:
+            return None
+        return measured_audiogram(listener.of_ear(ear), generator(seed, "audiometer"))
     return None if file == "none" else load_audiogram(file, ear, subject)
 
 
@@ -367,6 +382,13 @@ def _plan(
     cautions = [
         text for each in conditions for one in each.analyses for text in one.cautions(config.mains_hz)
     ]
+    human = species_of(listener).person
+    if not human:
+        cautions.append(DESCRIPTIVE)
+    elif listener and not species_of(config).person:
+        cautions.append(
+            f"The virtual listener is a person, whose waves are searched for as a {config.species}'s."
+        )
     plan = Plan(
         folder=out,
         steps=tuple(steps),
@@ -378,6 +400,6 @@ def _plan(
         account=account,
         publish=publish,
         keys=Path(keys) if keys else None,
-        truth=true_profile(listener.of_ear(str(info.ear))) if listener else None,
+        truth=true_profile(listener.of_ear(str(info.ear))) if listener and human else None,
     )
     return plan, checked.calibration

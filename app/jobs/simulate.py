@@ -14,6 +14,7 @@ from stillear.acq.rigs.virtual.scalp import true_counts, true_ear
 from stillear.configs.loader import load_listener
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import REFERENCE_PA
+from stillear.dsp.core.species import species_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.outline import outline
 from stillear.model.anatomy import DECIMATION, RESPONSE_RATE, STIMULUS_RATE
@@ -189,6 +190,8 @@ def _check_length(seconds: float) -> None:
 
 def _listener_ear(name: str | Path, notes: list[str]) -> tuple[Ear, Floats, float]:
     listener = load_listener(name).of_ear("right")
+    if not species_of(listener).person:
+        raise InputError(f"The model is of a person's ear, and {name} is a {listener.species}. Give another.")
     if beyond := [str(hz) for hz, loss in listener.audiogram.items() if loss > most_loss_db(hz)]:
         notes.append(f"The loss at {', '.join(beyond)} Hz is beyond the model, which uses its largest.")
     return true_ear(listener), true_counts(listener), 0.0 if listener.deaf else listener.gain

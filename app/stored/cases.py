@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from stillear.acq.safety.species import with_species
 from stillear.acq.store.folder import SessionFolder, SessionInfo
 from stillear.configs.loader import VIRTUAL_NORMS
 from stillear.configs.rig import RigConfig
+from stillear.dsp.core.species import species_of
 from stillear.dsp.errors import InputError
 from stillear.dsp.results import Result
 from stillear.profiler import evidence
@@ -79,8 +81,8 @@ def session_of_ear(path: Path, ear: str) -> Path:
 
 
 def _alone(folder: SessionFolder, result: Result | None) -> Case:
-    info, conditions = folder.info, folder.protocol().conditions()
-    rig = folder.setting(info.rig, RigConfig)
+    info, protocol = folder.info, folder.protocol()
+    rig, conditions = with_species(folder.setting(info.rig, RigConfig), protocol.steps), protocol.conditions()
     return Case(
         subject=info.subject,
         ear=info.ear,
@@ -97,6 +99,7 @@ def _alone(folder: SessionFolder, result: Result | None) -> Case:
         visit=info.visit,
         site=Path(info.rig_name).stem,
         amplifier=rig.eeg,
+        animal=not species_of(rig).person,
     )
 
 

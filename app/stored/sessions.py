@@ -17,6 +17,7 @@ from stillear.acq.store.folder import SessionFolder
 from stillear.configs.listener import Listener
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.scales import threshold_scales, with_scale
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.kinds.abr.ears import between_ears
@@ -107,8 +108,10 @@ def completed(folder: SessionFolder, result: Result) -> Result:
     if folder.info.listener is not None and result.truth is None:
         from stillear.acq.rigs.virtual.scalp import true_profile
 
-        truth = true_profile(folder.setting(folder.info.listener, Listener).of_ear(str(folder.info.ear)))
-        result = msgspec.structs.replace(result, truth=msgspec.to_builtins(truth))
+        listener = folder.setting(folder.info.listener, Listener)
+        if species_of(listener).person:
+            truth = true_profile(listener.of_ear(str(folder.info.ear)))
+            result = msgspec.structs.replace(result, truth=msgspec.to_builtins(truth))
     return _with_other_ear(folder, with_session_loudness(folder, result))
 
 

@@ -152,6 +152,6 @@ SPECIES: Mapping[Species, Traits] = {
 
 
 def species_of(settings: object) -> Traits:
-    """That of a step, an analysis or a listener. One without the key `species` is a person's."""
+    """That of a step, an analysis, a rig or a listener. One without the key `species` is a person's."""
     name: Species = getattr(settings, "species", None) or "human"
     return SPECIES[name]

@@ -9,6 +9,8 @@ from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.ears import between_ears
 from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
+from stillear.dsp.kinds.abr.series import Member, conclude_abrs
+from stillear.dsp.kinds.abr.waves import AbrAverage
 from stillear.dsp.results import Correction
 from tests.needs import shared
 
@@ -118,3 +120,20 @@ def test_a_real_average():
     known = {"wave2_ms": 3.04, "interval_1_3_ms": 2.04, "interval_3_5_ms": 1.88, "interval_1_5_ms": 3.92}
     assert {name: found.metrics[name].value for name in known} == pytest.approx(known, abs=0.1)
     assert found.metrics["ratio_1_5"].value == pytest.approx(0.341 / 0.420, rel=0.1)
+
+
+def test_each_listed_rate_is_a_series_of_its_own():
+    def member(rate_hz, level_db):
+        result = msgspec.structs.replace(measured(waves(MAIN) * level_db / rate_hz), level_db=level_db)
+        average = AbrAverage(
+            time_ms=TIME, mean=0 * TIME, deviations=None, present=True, species="human", window_ms=(1, 12)
+        )
+        return Member(result, average, rate_hz, track=False, rate_hz=rate_hz)
+
+    found = conclude_abrs([member(rate, level) for rate in (20, 80) for level in (60, 70, 80)])
+    assert [(each["name"], each["rate_hz"]) for each in found.thresholds] == [
+        ("ABR at 20/s", 20),
+        ("ABR at 80/s", 80),
+    ]
+    slopes = [found.derived[f"rate{rate}_wave1_uv_per_db"].value for rate in (20, 80)]
+    assert slopes == pytest.approx([0.4 / 20, 0.4 / 80], rel=0.25)

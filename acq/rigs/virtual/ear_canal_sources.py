@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from stillear.acq.rigs.virtual import mouse
 from stillear.configs.listener import Listener
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import species_of
 from stillear.dsp.kinds.oae.sounds import Primaries, SweptPrimaries, gate
 from stillear.model.anatomy import STIMULUS_RATE
 from stillear.model.cache import cached_array
@@ -23,6 +25,8 @@ _PER_OCTAVE = 24
 
 def emission(sound: Sound, ear: Ear, listener: Listener, rate_hz: float) -> Floats:
     """Pa from the sound's arrival. Empty for a steady sound other than two tones."""
+    if not species_of(listener).person:
+        return mouse.emission_pa(listener, sound, rate_hz)
     if isinstance(sound, Primaries):
         pressure, frequency_hz = _distortion_product(sound, ear, rate_hz), sound.f2_hz
     elif sound.transient:

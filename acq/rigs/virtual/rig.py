@@ -36,13 +36,15 @@ class VirtualRig(PacedRig):
         self, config: RigConfig, ear: str, listener: Listener, seed: int, speed: float, run_id: str
     ) -> None:
         self._faults = config.virtual.faults
-        super().__init__(AUDIO_RATE_HZ, speed, self._faults.stop_delay_s)
+        super().__init__(config.audio_rate_hz, speed, self._faults.stop_delay_s)
         self._config, self._listener, self._seed, self._run_id = config, listener, seed, run_id
         self._eeg_rate_hz = config.eeg.rate_hz if config.eeg and config.eeg.rate_hz else EEG_RATE_HZ
-        self._canal_delay = round(config.virtual.delay_ms / 1e3 * AUDIO_RATE_HZ)
+        self._canal_delay = round(config.virtual.delay_ms / 1e3 * self.audio_rate_hz)
         self._ear, tested = ear, listener.of_ear(ear)
         own = {side: listener.of_ear(ear_of(side, ear)) for side in SIDES}
-        self._canals = {side: EarCanal(each, true_ear(each), AUDIO_RATE_HZ) for side, each in own.items()}
+        self._canals = {
+            side: EarCanal(each, true_ear(each), self.audio_rate_hz) for side, each in own.items()
+        }
         # A person's seed is the same at every visit, but their noise must not be.
         self._day = [str(db) for db in tested.sizes_db.values()]
         self._cues: dict[str, Cue] = {}
@@ -64,9 +66,11 @@ class VirtualRig(PacedRig):
                 canal.length_mm = canal.length_mm or USUAL_MM
         self.add(conditions)
         streams = [self._open_eeg()]
-        if self._config.virtual.microphone:
+        # At a high rate, a microphone that nothing analyses would fill the disk.
+        heard = any(each.stream == "microphone" for one in conditions for each in one.analyses)
+        if self._config.virtual.microphone and (heard or self.audio_rate_hz <= AUDIO_RATE_HZ):
             streams.append(self._open_microphone())
-        return Opened(audio_rate_hz=AUDIO_RATE_HZ, streams=tuple(streams), live=False)
+        return Opened(audio_rate_hz=self.audio_rate_hz, streams=tuple(streams), live=False)
 
     def add(self, conditions: Sequence[Condition]) -> None:
         for name, cue in cues(conditions).items():
@@ -124,8 +128,8 @@ class VirtualRig(PacedRig):
     def _open_microphone(self) -> StreamSpec:
         source_id = f"stillear-{self._run_id}-microphone"
         units = {"Microphone": "Pa", "Onset": "code"}
-        outlet = lsl.Outlet("Stillear virtual microphone", "Audio", source_id, AUDIO_RATE_HZ, units)
-        self.add_stream("microphone", outlet, AUDIO_RATE_HZ)
+        outlet = lsl.Outlet("Stillear virtual microphone", "Audio", source_id, self.audio_rate_hz, units)
+        self.add_stream("microphone", outlet, self.audio_rate_hz)
         return StreamSpec(
             name="microphone",
             query=("source_id", source_id),
@@ -133,7 +137,7 @@ class VirtualRig(PacedRig):
             electrodes={"microphone": "Microphone"},
             counter="Counter",
             probe=self._canals["test"].setup(self._canal_delay),
-            delay_ms=1e3 * self._canal_delay / AUDIO_RATE_HZ,
+            delay_ms=1e3 * self._canal_delay / self.audio_rate_hz,
         )
 
     def start(self, take: Take, blocks: tuple[Block, ...]) -> None:
@@ -141,20 +145,20 @@ class VirtualRig(PacedRig):
         self._before_s, self._queued_s = self._before_s + self._queued_s, 0.0
         super().start(take, blocks)
         rng = generator(self._seed, *take.key, "eeg", *self._day)
-        self._amplifier = Amplifier(self._config, self._listener, self._eeg_rate_hz, AUDIO_RATE_HZ, rng)
+        self._amplifier = Amplifier(self._config, self._listener, self._eeg_rate_hz, self.audio_rate_hz, rng)
         playing = (self._cues[each.train] for block in blocks for each in block.presentations if each.train)
         canal = self._canals[next((cue.side for cue in playing if cue.probed), "test")]
         self._canal_noise = canal.noise(generator(self._seed, *take.key, "microphone", *self._day))
         ears = {side: self._listener.of_ear(ear_of(side, self._ear)) for side in SIDES}
         pulse = generator(self._seed, *take.key, "middle ear", *self._day)
-        self._middle_ear = MiddleEar(ears, AUDIO_RATE_HZ, pulse)
+        self._middle_ear = MiddleEar(ears, self.audio_rate_hz, pulse)
         self._pressure = Mixer()
         self._first_sample = self.sent["eeg"]
 
     def queue(self, block: Block) -> None:
         super().queue(block)
         if self.take and not self.take.idle:
-            self._queued_s = block.stop / AUDIO_RATE_HZ
+            self._queued_s = block.stop / self.audio_rate_hz
 
     def work(self) -> tuple[list[Started | Stopped], float]:
         if self._revive_at is not None and time.monotonic() > self._revive_at:
@@ -166,10 +170,10 @@ class VirtualRig(PacedRig):
         futures = self._simulate({each.train for each in block.presentations if each.train})
         if not all(each.done() and self._echoes[name].done() for name, each in futures.items()):
             return None
-        now_s = self._before_s + (0 if take.idle else block.start / AUDIO_RATE_HZ)
+        now_s = self._before_s + (0 if take.idle else block.start / self.audio_rate_hz)
         failure = self._failure(now_s)
         if take.idle:
-            self._mending_s += (failure != "none") * (block.stop - block.start) / AUDIO_RATE_HZ
+            self._mending_s += (failure != "none") * (block.stop - block.start) / self.audio_rate_hz
         elif failure in EVENTS and not self._survives(failure):
             return None
         evoked = {name: each.result() for name, each in futures.items()}
@@ -190,7 +194,7 @@ class VirtualRig(PacedRig):
             if each.train:
                 canal, answer = self._canals[self._cues[each.train].side], self._echoes[each.train].result()
                 pressure = canal.pressure(answer, each.polarity, now_s)
-                at_s = now_s + (each.at - block.start) / AUDIO_RATE_HZ
+                at_s = now_s + (each.at - block.start) / self.audio_rate_hz
                 pressure = self._middle_ear.heard(self._cues[each.train], pressure, at_s)
                 self._pressure.add(each.at + self._canal_delay, pressure)
         samples[:, 0] = self._pressure.take(len(samples)) + self._canal_noise.next(len(samples))

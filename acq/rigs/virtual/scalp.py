@@ -7,6 +7,7 @@ import msgspec
 import numpy as np
 
 from stillear.acq.rigs.interface import Cue
+from stillear.acq.rigs.virtual import mouse
 from stillear.acq.rigs.virtual.described import simulated
 from stillear.acq.rigs.virtual.middle_latency import with_middle_latency
 from stillear.configs.listener import Listener
@@ -14,6 +15,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Complexes, Floats
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.core.sound import Sound
+from stillear.dsp.core.species import species_of
 from stillear.dsp.core.train import ear_of
 from stillear.dsp.people import WAVE_I_SAME_SIDE, Measure, efr_measure, source_gains
 from stillear.dsp.profile import Truth
@@ -109,6 +111,8 @@ def potential_uv(
         return np.zeros((2, 1))
     if (own := simulated(cue, "eeg", RESPONSE_RATE)) is not None:
         return np.outer([listener.gain, 0], own)
+    if not species_of(listener).person:
+        return np.outer([1, 0], mouse.abr_uv(listener, cue.sound, RESPONSE_RATE))
     response = _in_company(company, ear)[company.index(cue)] if company else _alone(cue, ear)
     counts, gains = true_counts(listener), wave_gains(listener, cue.sound)
     vertex, beside = (response.potential(counts, polarity, each) for each in gains)
@@ -160,7 +164,9 @@ class Evoked:
         rate_hz: float,
     ) -> None:
         self._lead, delay_ms = math.ceil(LEAD_S * rate_hz), config.virtual.delay_ms
-        artefact = (ARTEFACT_UV_PER_PA + config.virtual.faults.pickup_uv_per_pa) * _stimulus(cue)
+        sound_rate_hz = max(STIMULUS_RATE, config.audio_rate_hz)
+        pickup = ARTEFACT_UV_PER_PA + config.virtual.faults.pickup_uv_per_pa
+        artefact = pickup * cue.sound.waveform(sound_rate_hz).sum(axis=1)
         self._fine = {}
         for polarity in (1, -1):
             found = at_electrodes(listener, side, cue, company, config, polarity)
@@ -173,7 +179,7 @@ class Evoked:
                 [_spectrum(each, RESPONSE_RATE, seconds, len(frequency)) for each in potential]
             )
             spectrum *= np.exp(-2j * np.pi * frequency * delay_ms / 1e3)
-            spectrum[0] += polarity * _spectrum(artefact, STIMULUS_RATE, seconds, len(frequency))
+            spectrum[0] += polarity * _spectrum(artefact, sound_rate_hz, seconds, len(frequency))
             anti_alias = np.sin(np.pi / 2 * np.clip((0.5 - frequency / rate_hz) / 0.15, 0, 1)) ** 2
             spectrum *= anti_alias * np.exp(-2j * np.pi * frequency * self._lead / rate_hz)
             count = round(seconds * rate_hz) * PHASES
