@@ -1,6 +1,7 @@
 """A step that measures the reflex: clicks between bursts of noise, at rising levels of the noise."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import pairwise
 
 from stillear.dsp.averaging.stopping import StopRule
@@ -69,6 +70,7 @@ class ReflexStep(Step, frozen=True, kw_only=True, tag="reflex"):
     def levels(self) -> tuple[float, ...]:
         return self.level_db if isinstance(self.level_db, tuple) else (self.level_db,)
 
+    @lru_cache(maxsize=16)  # noqa: B019  A session asks several times a block, and there are many trains.
     def conditions(self) -> tuple[Condition, ...]:
         measured = tuple(map(self._at_level, self.levels))
         return with_checks(self.name, measured, 1) if self.probe_check else measured
