@@ -2,7 +2,7 @@
 
 import msgspec
 
-from stillear.dsp.kinds.reflex.answers import interval_text, threshold_text
+from stillear.dsp.kinds.reflex.answers import VIRTUAL, interval_text, threshold_text
 from stillear.dsp.kinds.reflex.details import Reflex
 from stillear.dsp.results import Result
 from stillear.views.words import estimate
@@ -22,7 +22,7 @@ def reflex_rows(result: Result) -> tuple[list[str], list[list[str]]]:
         ["Threshold", threshold_text(reflex) + f" ({interval})" * bool(interval)],
         [f"Size at {reflex.loudest_db:g} dB", _size(reflex)],
         ["Growth", "" if growth.value is None else estimate(growth, "dB/dB")],
-        ["Note", reflex.check],
+        ["Note", " ".join(filter(None, (reflex.check, VIRTUAL * result.simulated)))],
     ]
     return [], [row for row in rows if row[1]]
 

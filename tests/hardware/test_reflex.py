@@ -19,7 +19,7 @@ def test_a_wire_has_no_reflex_and_the_noise_comes_back_at_its_level(lab):
     assert level["metrics"]["reflex_db"]["value"] < 0.02
 
     pressure = np.concatenate(
-        [each.get_data()[0] for each in stillear.to_raw(result["session"], "microphone")]
+        [each.get_data()[0] for each in stillear.to_raw(lab.folder / result["session"], "microphone")]
     )
     first = np.flatnonzero(pressure > 1.5)[0]
     starts = first + np.round(48000 * (TO_BURST_S + np.arange(6) * (TO_BURST_S + 0.12 + TO_CLICK_S))).astype(

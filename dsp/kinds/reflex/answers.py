@@ -7,13 +7,17 @@ from stillear.dsp.core.scales import UNKNOWN
 from stillear.dsp.kinds.reflex.details import Reflex
 from stillear.dsp.results import Result
 
+VIRTUAL = "The virtual reflex is descriptive: the listener's file sets it, and synapses play no part."
+
 
 def reflex_answers(result: Result) -> list[Answer]:
     answers = []
     for stored in result.reflex:
         reflex = msgspec.convert(stored, Reflex)
         which = f" ({stored.get('series') or reflex.name})" * (len(result.reflex) > 1)
-        detail = " ".join(filter(None, (_interval(reflex), _size(reflex), reflex.check)))
+        detail = " ".join(
+            filter(None, (_interval(reflex), _size(reflex), reflex.check, VIRTUAL * result.simulated))
+        )
         answers.append(
             Answer(f"Reflex threshold{which}", threshold_text(reflex), detail, tuple(reflex.recordings))
         )
