@@ -25,19 +25,19 @@ class _Sums:
     SQUARED = ("weight2", "first", "second", "products")
     """The sums that hold each epoch's weight once, and those that hold its square."""
 
-    def __init__(self, size: int, drawn: int, tested: int) -> None:
+    def __init__(self, size: int, drawn: int, tested: int, draws: int) -> None:
         self.count = 0
         self.weight = self.weight2 = 0.0
         self.halves, self.half_weights = np.zeros((2, size)), np.zeros(2)
         self.first, self.second = np.zeros(size), np.zeros(size)
         self.products = np.zeros((tested, tested))
         self.signed: Floats = np.zeros((1, drawn))
-        """It grows to DRAWS rows with its first epochs. Most levels of a search never get any."""
-        self.signed_weights = np.zeros(DRAWS)
+        """It grows to a row for each draw with its first epochs. Most levels of a search never get any."""
+        self.signed_weights = np.zeros(draws)
         self._unsigned: list[tuple[Floats, Floats]] = []
 
     def draw(self, signs: Floats, weighted: Floats, weights: Floats) -> None:
-        """Gives each epoch its DRAWS signs. One large matrix product is cheaper than many small ones."""
+        """Gives each epoch a sign for each draw. One large matrix product is cheaper than many small ones."""
         self.signed_weights += weights @ signs
         self._unsigned.append((signs, weighted))
         if sum(len(each) for each, _ in self._unsigned) >= 100:
@@ -101,9 +101,11 @@ class Averager:
     `features` (tests × size) projects a vector onto the few numbers that the test of a response uses.
     """
 
-    def __init__(self, size: int, drawn: int, features: Floats, rng: np.random.Generator) -> None:
-        self._drawn, self.features, self._rng = drawn, features, rng
-        self._sums = [_Sums(size, drawn, len(features)) for _ in range(2)]
+    def __init__(
+        self, size: int, drawn: int, features: Floats, rng: np.random.Generator, draws: int = DRAWS
+    ) -> None:
+        self._drawn, self.features, self._rng, self._draws = drawn, features, rng, draws
+        self._sums = [_Sums(size, drawn, len(features), draws) for _ in range(2)]
 
     def add(self, vectors: Floats, weights: Floats, polarities: Ints) -> None:
         """Takes epochs × size vectors."""
@@ -124,11 +126,13 @@ class Averager:
             projected = weighted @ self.features.T
             sums.products += projected.T @ projected
             if self._drawn:
-                signs = np.copysign(1.0, self._rng.random((weight.size, DRAWS)) - 0.5)
+                signs = np.copysign(1.0, self._rng.random((weight.size, self._draws)) - 0.5)
                 sums.draw(signs, weighted[:, : self._drawn], weight)
 
     def emptied(self, bootstrap: bool = True) -> "Averager":
-        return Averager(self.features.shape[1], self._drawn * bootstrap, self.features, self._rng)
+        return Averager(
+            self.features.shape[1], self._drawn * bootstrap, self.features, self._rng, self._draws
+        )
 
     def of_features(self) -> "Averager":
         """An empty averager of vectors that have been projected already, without a bootstrap."""
@@ -189,7 +193,7 @@ class Averager:
         return _mean(parts) / len(parts)
 
     def deviations(self) -> Floats:
-        """Draws of the noise in the mean, DRAWS × drawn: each epoch's residual with a random sign.
+        """Draws of the noise in the mean, draws × drawn: each epoch's residual with a random sign.
 
         Added to the mean they are bootstrap draws (Wu 1986); by themselves they are its noise floor.
         """

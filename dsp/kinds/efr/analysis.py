@@ -238,6 +238,7 @@ class EfrRecording(EvokedRecording):
             **msgspec.structs.asdict(settings),
             modulation_hz=analysis.modulation_hz,
             played_in=analysis.played_in or None,
+            unfiltered=self._unfiltered is not None,
         )
         warnings = []
         if self.frequencies_hz.size < analysis.harmonics:

@@ -19,6 +19,8 @@ class EfrDetails(EvokedDetails, frozen=True, kw_only=True):
     harmonics: list[Harmonic] = []
     played_in: str | None = None
     """Where several tones played at once, what they are called together."""
+    unfiltered: bool = False
+    """Whether its harmonics were fitted to epochs that had only lost their drift."""
 
 
 def efr_methods(details: EfrDetails) -> list[str]:
@@ -29,7 +31,10 @@ def efr_methods(details: EfrDetails) -> list[str]:
         )
         summed = f"The amplitudes of {len(details.harmonics)} harmonics were summed."
         sentences = [measured, *[summed] * (len(details.harmonics) > 1)]
-        return [*reference_sentences(details), *averaging_sentences(details), *sentences]
+        averaging = averaging_sentences(details)
+        if details.unfiltered:
+            averaging[0] = "A straight line was taken out of each epoch, which was not filtered."
+        return [*reference_sentences(details), *averaging, *sentences]
     marker = (
         f"The response is the summed amplitude of the first {len(details.harmonics)} harmonics of "
         f"{number(details.modulation_hz)} Hz, corrected for their noise."

@@ -63,7 +63,12 @@ def _unless_harmonic(
 
 def efr_plots(recordings: Sequence[RecordingResult]) -> list[Plot]:
     """Amplitudes against the rate for tones at once, and against the level for a series."""
-    measured = [each for each in recordings if each.test == "efr" and each.metrics["efr_uv"].sd]
+    # A rate on the mains has no p-value, and its hum would dwarf the responses.
+    measured = [
+        each
+        for each in recordings
+        if each.test == "efr" and each.p_value is not None and each.metrics["efr_uv"].sd
+    ]
     plots = [
         Plot(f"{name}: each tone's response", "Modulation rate (Hz)", "µV", _sized(group), y_span=(0, 0))
         for name, group in tone_groups(measured).items()

@@ -6,7 +6,7 @@ from typing import Any, cast
 import msgspec
 import numpy as np
 
-from stillear.dsp.averaging.averager import Averager, time_bins
+from stillear.dsp.averaging.averager import DRAWS, Averager, time_bins
 from stillear.dsp.averaging.replicates import ratio_test
 from stillear.dsp.averaging.stopping import RunningAverage, StopRule
 from stillear.dsp.core.analysis import StreamInfo
@@ -32,6 +32,7 @@ SAMPLES_PER_CYCLE = 5
 _USUAL_MS = 15.0
 """The longest lag that the test of a response allows for."""
 _MOST_SHAPES = 10
+_MOST_DRAWN = 500_000
 
 
 def usual_window(duration_ms: float) -> tuple[float, float]:
@@ -149,9 +150,11 @@ class FfrRecording(EvokedRecording):
         features[: len(shared), :size] = shared
         features[len(shared) :, size:] = np.eye(len(self._reversing))
         self._shaped = tested > 0
+        # A session must describe a long sound's average without holding up the sound.
+        draws = DRAWS if analysis.from_file else min(max(_MOST_DRAWN // size, 48), DRAWS)
         if self._shaped:
             running = RunningAverage(
-                Averager(features.shape[1], size, features, rng), analysis.rule, self._nv
+                Averager(features.shape[1], size, features, rng, draws), analysis.rule, self._nv
             )
         else:
             averager = Averager(size, size, time_bins(size, window, 10), rng)

@@ -9,6 +9,7 @@ from stillear.dsp.core.arrays import Complexes, Floats
 from stillear.dsp.core.metrics import estimate
 from stillear.dsp.kinds.ffr.stimulus import Template
 from stillear.dsp.results import Metric
+from stillear.dsp.signal.filters import fast_length
 
 LONGEST_MS = 20.0
 NEURAL_MS = 2.5
@@ -51,19 +52,24 @@ class Lagged:
 
     def __init__(self, template: Template, time_ms: Floats, duration_ms: float, delay_ms: float) -> None:
         step = float(time_ms[1] - time_ms[0])
-        self._step, first, last = step, math.floor((-delay_ms - 1.5) / step), math.ceil(LONGEST_MS / step)
+        first, last = math.floor((-delay_ms - 1.5) / step), math.ceil(LONGEST_MS / step)
         self.lag_ms = step * np.arange(first, last + 1)
         self._span = slice(*np.searchsorted(time_ms, (self.lag_ms[0], duration_ms + LONGEST_MS)).tolist())
         longer = template.at(time_ms[0] + step * np.arange(-last, time_ms.size - first))
         # Samples × lags.
         self.shifted: Complexes = np.lib.stride_tricks.sliding_window_view(longer, last - first + 1)[:, ::-1]
-        self._norm = float(np.linalg.norm(self.shifted[self._span].real, axis=0).max())
+        self._norm = float(np.linalg.norm(self.shifted[self._span, ::16].real, axis=0).max())
+        met = longer[self._span.start : self._span.stop + last - first]
+        self._spectrum = np.fft.fft(met, fast_length(met.size))
 
     def correlate(self, rows: Floats) -> Correlation:
         from scipy.interpolate import CubicSpline
 
         rows = rows[:, self._span]
-        fit = (rows @ np.ascontiguousarray(self.shifted[self._span]).view(np.float64)).view(np.complex128)
+        length = self._spectrum.size
+        # The template is analytic, so it has no negative frequencies.
+        products = np.fft.rfft(rows, length).conj() * self._spectrum[: length // 2 + 1]
+        fit = np.fft.ifft(products, length)[:, : self.lag_ms.size][:, ::-1]
         lags = np.linspace(self.lag_ms[0], self.lag_ms[-1], _FINE * (self.lag_ms.size - 1) + 1)
         fine = CubicSpline(self.lag_ms, fit / self._norm, axis=1)(lags)
         return Correlation(lags, fine, np.maximum(np.linalg.norm(rows, axis=1), 1e-30))
