@@ -27,6 +27,8 @@ class AnalyzeOptions(FileOptions, frozen=True, kw_only=True):
     picks: tuple[Correction, ...] = ()
     full_scale_pa: float | None = None
     """The pressure of a WAV sample of 1.0."""
+    microphone_response: str | Path | None = None
+    """A table of the frequency response of the microphone that recorded a WAV file."""
     unit: str | None = None
     """Of values in a file that names none, or the wrong one."""
     rate_hz: float | None = None

@@ -5,7 +5,10 @@ from pathlib import Path
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import Reader
 from stillear.acq.files.source import Pressure
+from stillear.configs.microphone import read_response
+from stillear.dsp.core.probe import flattened
 from stillear.dsp.errors import InputError
+from stillear.dsp.signal.clipping import clipped_samples
 from stillear.dsp.signal.wav_sound import decode_wav, in_full_scale
 
 MOST_BYTES = 1_000_000_000
@@ -32,6 +35,20 @@ def read_pressure(path: Path, options: AnalyzeOptions) -> Pressure:
         else [f"{path.name} was cut short; its first {len(samples) / rate:.3g} s are used."]
     )
     trace = in_full_scale(samples[:, _columns(path, samples.shape[1], options)])
+    if options.microphone_response:
+        response, columns = read_response(Path(options.microphone_response)), trace.reshape(len(trace), -1)
+        # The correction would hide the rails, by which clipping is known.
+        if any(map(clipped_samples, columns.T)):
+            raise InputError(
+                f"{path.name} is clipped, so its microphone's response cannot be taken out. Record it again"
+                " with less gain, or leave out --microphone-response."
+            )
+        if options.primaries_hz and max(options.primaries_hz) > response[-1][0]:
+            raise InputError(
+                f"{options.microphone_response} ends at {response[-1][0]:g} Hz, under the tones. Give a"
+                " longer table."
+            )
+        trace = flattened(columns, response, rate).reshape(trace.shape)
     return Pressure(trace.T * options.full_scale_pa, float(rate), notes)
 
 

@@ -86,7 +86,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Calibrate a rig's microphone, earphones, delay and probe, or show what is left to do."""
-    from stillear.jobs.calibrate import METER_HZ, Calibrator, read_meter, read_response
+    from stillear.configs.microphone import read_response
+    from stillear.jobs.calibrate import METER_HZ, Calibrator, read_meter
 
     if file:
         if part is not Part.cavities:

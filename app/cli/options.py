@@ -44,6 +44,9 @@ def parse_options(
     mains: Annotated[str | None, _file("50|60", "The mains frequency where it was recorded.")] = None,
     primaries: Annotated[str | None, _file("F1,F2", "A DPOAE's two tones, in Hz.")] = None,
     full_scale_pa: Annotated[str | None, _file("P", "The pressure of a WAV sample of 1.0.")] = None,
+    microphone_response: Annotated[
+        str | None, _file("FILE", "That microphone's table: frequency, dB.")
+    ] = None,
     unit: Annotated[str | None, _file("V|uV|nV", "The unit of values that name none.")] = None,
     rate: Annotated[str | None, _file("HZ", "The sampling rate of values without times.")] = None,
     start: Annotated[str | None, _file("MS", "The time of their first sample (default 0).")] = None,
@@ -101,6 +104,7 @@ def parse_options(
         modulation_hz=rates if len(rates) > 1 else next(iter(rates), None),
         primaries_hz=_pair("--primaries", primaries, "hz", "3333,4000"),
         full_scale_pa=_number("--full-scale-pa", full_scale_pa, "pa"),
+        microphone_response=microphone_response,
         unit=unit,
         rate_hz=_number("--rate", rate, "hz"),
         start_ms=_number("--start", start, "ms"),

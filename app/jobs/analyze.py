@@ -37,14 +37,15 @@ _NOT_OF_SOUND = (
     "stimulus",
 )
 _UNUSED = {
-    "session": (*_NOT_OF_SOUND, "channel", "subject", "ear", "full_scale_pa"),
-    "eeg": ("full_scale_pa", "primaries_hz"),
+    "session": (*_NOT_OF_SOUND, "channel", "subject", "ear", "full_scale_pa", "microphone_response"),
+    "eeg": ("full_scale_pa", "microphone_response", "primaries_hz"),
     "averages": (
         "protocol",
         "markers",
         "trigger",
         "mask",
         "full_scale_pa",
+        "microphone_response",
         "primaries_hz",
         "target",
         "mains_hz",
@@ -96,6 +97,7 @@ class Options(TypedDict, total=False):
     primaries_hz: tuple[float, float]
     level_scale: str
     full_scale_pa: float
+    microphone_response: str | Path
     unit: str
     rate_hz: float
     start_ms: float
@@ -154,6 +156,7 @@ def analyze(
         harmonics: How many harmonics add up to an EFR's amplitude, or are measured in an FFR.
         primaries_hz: A DPOAE's two tones, in Hz.
         full_scale_pa: The pressure of a WAV sample of 1.0, in Pa.
+        microphone_response: A table of that microphone's response, with the columns frequency and dB.
         unit: Of values in a table, an array or XDF that name none, or the wrong one: "V", "mV", "uV" or "nV".
         rate_hz: The sampling rate of epochs or averages that have no times, in Hz.
         start_ms: The time of their first sample, in ms from the marker. By default 0.

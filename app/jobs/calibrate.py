@@ -28,7 +28,7 @@ from stillear.configs.calibration import (
 from stillear.configs.loader import load_rig, shipped
 from stillear.configs.settings import read_settings
 from stillear.configs.tables import check_scale, read_table
-from stillear.dsp.core.probe import Response, flattened, response_db
+from stillear.dsp.core.probe import Response, flattened
 from stillear.dsp.core.scales import SPL
 from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import Fault, InputError
@@ -62,30 +62,6 @@ def read_meter(path: Path) -> dict[float, float]:
             raise row.error("frequency", "is there twice. Keep one reading")
         readings[frequency] = row.number("level_db", 20, 140, scales=[SPL])
     return readings
-
-
-def read_response(path: Path) -> Response:
-    """A table of a microphone's sensitivity in dB by frequency, against any reference."""
-    columns = {
-        "frequency_hz": ["frequency", "freq", "hz", "f"],
-        "response_db": ["response", "gain", "gain_db", "sensitivity", "magnitude", "level", "level_db", "db"],
-    }
-    gains: dict[float, float] = {}
-    for row in read_table(path, columns, required=list(columns)).rows:
-        if (frequency := row.number("frequency_hz", 0.001, 200_000)) in gains:
-            raise row.error("frequency_hz", "is there twice. Keep one row")
-        gains[frequency] = row.number("response_db", -120, 120)
-    # Such a table may start at 10 or 20 Hz, so only its top can show that it is in kHz.
-    if max(gains) <= 200:
-        gains = {1000 * frequency: gain for frequency, gain in gains.items()}
-    if not min(gains) <= 1000 <= max(gains) or max(gains) < 4000:
-        raise InputError(
-            f"{path} covers {min(gains):g} to {max(gains):g} Hz. It must cover 1000 Hz, where the sensitivity"
-            " holds, and reach 4000 Hz or more."
-        )
-    rows = tuple(sorted(gains.items()))
-    reference = float(response_db(rows, np.array(1000.0)))
-    return tuple((frequency, round(gain - reference, 3)) for frequency, gain in rows)
 
 
 def _source(output: int, cavities: Cavities) -> CavitySource:

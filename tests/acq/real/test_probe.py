@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 from scipy import signal
+from scipy.io import wavfile
 
+import stillear
 from stillear.acq.rigs.real import measure
 from stillear.acq.safety.outputs import outputs
 from stillear.acq.safety.preflight import preflight
 from stillear.configs.calibration import Calibration, Microphone, calibration_text
+from stillear.configs.microphone import read_response
 from stillear.configs.rig import Eeg, RigConfig
 from stillear.configs.settings import read_settings
 from stillear.dsp.core.analysis import StreamInfo
@@ -19,7 +22,6 @@ from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.step import AbrStep
 from stillear.dsp.kinds.oae.dpoae_step import DpoaeStep
-from stillear.jobs.calibrate import read_response
 from tests.acq.real.benches import AUDIO, calibration
 
 PROBED = replace(AUDIO, probe=(4, 5), microphone=1, loopback=2)
@@ -135,3 +137,24 @@ def test_an_emission_is_measured_as_a_flat_microphone_would():
     result = recording.result()
     assert result.metrics["dpoae_db_spl"].value == pytest.approx(0, abs=0.1)
     assert [result.details[f"measured_l{n}_db"] for n in (1, 2)] == pytest.approx([65, 55], abs=0.05)
+
+
+def test_a_mouses_files_give_a_threshold_at_64_khz_through_that_microphone(tmp_path):
+    heard_by, table = microphone_at(192_000)
+    (tmp_path / "table.csv").write_text("Hz,dB\n" + "".join(f"{hz},{db}\n" for hz, db in table))
+    times, rng, paths = np.arange(9600) / 192_000, np.random.default_rng(0), []
+    at_1_khz = 10 ** (np.interp(1000, *zip(*table, strict=True)) / 20)
+    for l2_db in 30, 40, 50:
+        levels = {42_000: l2_db - 44, 53_000: l2_db + 10, 64_000: l2_db}
+        pressure = sum(amplitude_pa(db) * np.sin(2 * np.pi * hz * times) for hz, db in levels.items())
+        paths.append(tmp_path / f"mouse-{l2_db}dB.wav")
+        samples = heard_by(pressure)[960:] / at_1_khz + rng.normal(0, 1e-6, 8640)
+        wavfile.write(paths[-1], 192_000, samples.astype(np.float32))
+    options = {"test": "dpoae", "primaries_hz": (53_000, 64_000), "full_scale_pa": 1, "species": "mouse"}
+    result = stillear.analyze(paths, microphone_response=tmp_path / "table.csv", **options)
+    assert [each.metrics["dpoae_db_spl"].value for each in result.recordings] == pytest.approx(
+        [-14, -4, 6], abs=0.3
+    )
+    (row,) = result.emissions["thresholds"]
+    assert row["criterion_db_spl"]["value"] == pytest.approx(44, abs=0.2)
+    assert row["cubic_db_spl"]["value"] is None
