@@ -20,7 +20,7 @@ from stillear.reports.series import level_series, stacks, waves_table
 from stillear.reports.session import write_report
 from stillear.views.batch import series_name, settings_text, threshold_text, thresholds_table
 from stillear.views.ear_chart import ear_chart, suits
-from stillear.views.tables import Table, emission_tables
+from stillear.views.tables import Table, ears_table, emission_tables
 from stillear.views.words import counted
 
 _MOST_WARNINGS = 5
@@ -46,6 +46,7 @@ def write_batch_report(result: Result, path: Path) -> None:
         result=result,
         tables=[
             thresholds_table(result),
+            ears_table(result),
             *emission_tables(result.emissions or {}),
             Table("", ["", "", ""], answers),
         ],

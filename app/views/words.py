@@ -37,6 +37,11 @@ _TERMS = {
     "rms": "RMS", "sd": "SD", "snr": "SNR", "teoae": "TEOAE", "wave1": "wave I", "wave2": "wave II",
     "wave3": "wave III", "wave4": "wave IV", "wave5": "wave V",
 }  # fmt: skip
+_NAMES = {
+    "interval_1_3_ms": "I-III interval", "interval_3_5_ms": "III-V interval",
+    "interval_1_5_ms": "I-V interval", "ratio_1_5": "I/V amplitude ratio", "ratio_sp_ap": "SP/AP ratio",
+    "sp_uv": "SP amplitude", "sp_ms": "SP latency", "ap_uv": "AP above the baseline",
+}  # fmt: skip
 
 
 def quantity(value: object, unit: str) -> str:
@@ -124,12 +129,13 @@ def steps_left(result: Result) -> list[str]:
 def name_and_unit(key: str) -> tuple[str, str]:
     """`("Wave I", "µV")` for `wave1_uv`."""
     suffix = next((each for each in _UNITS if key.endswith(each)), "")
-    stem = re.sub(r"burst(\d+)_", lambda hz: f"{frequency(float(hz[1]))},_", key.removesuffix(suffix))
+    stem = re.sub(r"burst([\d.]+)_", lambda hz: f"{frequency(float(hz[1]))},_", key.removesuffix(suffix))
+    stem = re.sub(r"(?<![a-z])rate([\d.]+)_(?=wave)", r"\1/s,_", stem)
     name = " ".join(_TERMS.get(word) or re.sub(r"(?<=[a-z]{4})(?=\d)", " ", word) for word in stem.split("_"))
     if re.search(r"wave\d$", stem) and suffix[:3] in ("_uv", "_ms"):
         name += " amplitude" if suffix.startswith("_uv") else " latency"
     name += " slope" * (suffix.endswith("_per_db") and "slope" not in name)
-    return name[:1].upper() + name[1:], _UNITS.get(suffix, "")
+    return _NAMES.get(key, name[:1].upper() + name[1:]), _UNITS.get(suffix, "")
 
 
 def metric_from(fields: object) -> Metric:

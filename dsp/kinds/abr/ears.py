@@ -30,7 +30,7 @@ def within_files(recordings: Sequence[RecordingResult]) -> list[EarDifference]:
 
 
 def _by_sound(recordings: Iterable[RecordingResult]) -> dict[Hashable, list[RecordingResult]]:
-    found = defaultdict(list)
+    found: dict[Hashable, list[RecordingResult]] = defaultdict(list)
     for each in recordings:
         if each.test == "abr" and not each.details.get("control"):
             settings = [str(each.details.get(key)) for key in _ALIKE]
