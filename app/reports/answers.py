@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from stillear.dsp.core.answer import Answer
 from stillear.dsp.core.caveats import CORRECTED, caveats
 from stillear.dsp.core.kinds import kind_called
+from stillear.dsp.kinds.loudness.segments import DEFAULT
 from stillear.dsp.profile import NO_VERDICTS, Comparison, Profile
 from stillear.dsp.results import RecordingResult, Result
 from stillear.reports.ear import Ear, marks_of, same_recording, visit_name
@@ -22,6 +23,7 @@ from stillear.views.words import counted, give_or_take, listed, name_and_unit, p
 MOST_ALONE = 3
 """More recordings of one kind than this share a row, and a table."""
 _HAIR_CELLS = "Hair cells: "
+_LOUDNESS_FROM = {DEFAULT: "from the ABR", "emission": "from the emission"}
 
 
 class Said(NamedTuple):
@@ -93,6 +95,8 @@ def _of_ear(ear: Ear) -> tuple[list[Said], list[Said]]:
         for answer, alone in _recording_answers(rest)
         for twin in [same_recording(alone, before) if alone and before else None]
     ]
+    if result.loudness:  # Its series were not recorded for their thresholds.
+        main, worded = worded, main
     if asks_of_synapses(ear):
         return [*main, *_of_profile(ear, True), *worded], singles
     return [*main, *worded, *_of_profile(ear, False)], singles
@@ -106,7 +110,7 @@ def _worded(result: Result) -> list[Answer]:
         *dpoae_answers(dpoae_points(result)),
         *(
             Answer(
-                f"Loudness growth, {tone} Hz, {method}",
+                f"Loudness growth, {tone} Hz, {_LOUDNESS_FROM.get(method, method)}",
                 f"Slope {slope}",
                 "An estimate, with its 95% interval.",
             )

@@ -58,7 +58,7 @@ def write_batch_report(result: Result, path: Path) -> None:
 def _section(whole: Result, label: str | None, recordings: list[RecordingResult]) -> Section:
     """Of one ear, or one channel."""
     origin = Origin.of(recordings[0].details)
-    side = origin.ear or ""
+    side = origin.ear if origin.ear in ("right", "left") else ""
     own = Result(
         files=whole.files,
         recordings=recordings,

@@ -35,9 +35,8 @@ def overlaid(plot: Plot, before: Sequence[tuple[Result, Sequence[Plot]]]) -> Plo
     labels = [trace.label for trace in plot.traces if trace.role == "signal"]
     if len(labels) > len(SERIES):
         return plot  # A stack's offsets differ from visit to visit.
-    picks = plot.x_label.startswith("dB") or "wave" in plot.title.lower().split()
     added = [
-        replace(trace, label=visit_label(visit, picks), role="earlier", low=None, high=None)
+        replace(trace, label=visit_label(visit, shows_picks(plot)), role="earlier", low=None, high=None)
         for visit, plots in before[:EARLIER_PENS]
         for old in plots
         if (old.title, old.x_label, old.y_label) == (plot.title, plot.x_label, plot.y_label)
@@ -57,6 +56,11 @@ def audiogram_plots(result: Result) -> list[Plot]:
         Trace("no response", unheard, [_AUDIOMETER_DB_HL] * len(unheard), "noise", "points"),
     ]
     return [Plot("Audiogram", "Hz", "dB HL", traces, log_x=True, downward=True)] * bool(levels)
+
+
+def shows_picks(plot: Plot) -> bool:
+    """Whether its points are the sizes or times of waves."""
+    return plot.x_label != "ms" and "wave" in plot.title.lower().split()
 
 
 def few_levels(plot: Plot) -> Plot:

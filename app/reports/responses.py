@@ -5,12 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from msgspec.structs import replace
 
+from stillear.dsp.core.caveats import CORRECTED
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, Result
 from stillear.reports.answers import MOST_ALONE, own_answers
-from stillear.reports.ear import Ear
+from stillear.reports.ear import Ear, marks_of
 from stillear.reports.emissions import dpoae_points, dpoae_table, faint_points
-from stillear.reports.figures import audiogram_plots, few_levels, overlaid, plots_in, recording_plots
+from stillear.reports.figures import (
+    audiogram_plots,
+    few_levels,
+    overlaid,
+    plots_in,
+    recording_plots,
+    shows_picks,
+)
 from stillear.reports.layout import (
     Block,
     Cell,
@@ -75,7 +83,14 @@ def _across(ear: Ear) -> list[Plot]:
         found = audiogram_plots(result) + result.plots + plots_in(result.emissions)
         return [few_levels(each) for each in found if "Level series" not in each.title]
 
-    return [overlaid(plot, [(each, plots(each)) for each in ear.earlier]) for plot in plots(ear.result)]
+    before, picked = [(each, plots(each)) for each in ear.earlier], CORRECTED in marks_of(ear.result)
+    return [
+        replace(
+            overlaid(plot, before),
+            title=plot.title + " (with a corrected pick)" * (picked and shows_picks(plot)),
+        )
+        for plot in plots(ear.result)
+    ]
 
 
 def _audiogram_table(ears: Sequence[Ear]) -> Table:

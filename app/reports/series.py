@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
@@ -10,6 +11,7 @@ from msgspec.structs import replace
 
 from stillear.dsp.core.answer import Answer
 from stillear.dsp.core.scales import NHL, UNKNOWN, UNSTATED, scale_of_series
+from stillear.dsp.core.species import SPECIES
 from stillear.dsp.kinds.abr.audiogram import in_nhl
 from stillear.dsp.results import Metric, RecordingResult, Result
 from stillear.reports.ear import same_recording, visit_label
@@ -21,6 +23,7 @@ from stillear.views.words import MISSING, frequency, give_or_take, name_and_unit
 
 _LEVEL = re.compile(r",? ?\(?-?[\d.]+ dB (?:peSPL|SPL|nHL|HL|SL|FPL)\)?(?: \(-?[\d.]+ dB \w+\))?")
 _SETTINGS = ("series", "period_s", "control", "reference", "polarity", "masker")
+_MOST_COLUMNS = 2
 _WAVES = {"wave1": "Wave I", "wave3": "Wave III", "wave5": "Wave V"}
 
 
@@ -31,19 +34,19 @@ class Series(NamedTuple):
     threshold: Mapping[str, Any] | None
 
     @property
-    def hearing_scale(self) -> tuple[str, float] | None:
-        """Such as dB nHL, and its zero on the levels' own scale. None for an animal, or an unusual sound."""
-        found = self.threshold or {}
-        for each in self.recordings:
-            if each.details.get("species", "human") != "human" or each.level_scale == NHL:
+    def hearing_scale(self) -> tuple[str, Callable[[float], float]] | None:
+        """Such as dB nHL, and how a level converts to it. None for an animal, or an unusual sound."""
+        found, scale, zero_db = self.threshold or {}, NHL, None
+        for each in self.recordings[:1]:
+            if not SPECIES[each.details.get("species", "human")].person:
                 return None
             if labelled := re.search(r"\((-?[\d.]+) (dB (?:nHL|SL))\)", each.stimulus):
-                return labelled[2], (each.level_db or 0) - float(labelled[1])
-            if each.frequency_hz and each.details.get("notches_hz"):  # It is of an estimated audiogram.
-                return NHL, -in_nhl(each.frequency_hz, 0)
-        if found.get("threshold_db_nhl") is None or found.get("scale") == NHL:
-            return None
-        return NHL, found["threshold_db"] - found["threshold_db_nhl"]
+                scale, zero_db = labelled[2], (each.level_db or 0) - float(labelled[1])
+            elif each.frequency_hz and each.details.get("notches_hz"):  # It is of an estimated audiogram.
+                return NHL, partial(in_nhl, each.frequency_hz)
+        if zero_db is None and found.get("threshold_db_nhl") is not None:
+            zero_db = found["threshold_db"] - found["threshold_db_nhl"]
+        return None if zero_db is None or self.scale == NHL else (scale, lambda level_db: level_db - zero_db)
 
     @property
     def scale(self) -> str:
@@ -51,8 +54,8 @@ class Series(NamedTuple):
 
     def shown(self, level_db: float) -> str:
         """As a hearing level, where that is known."""
-        scale, zero_db = self.hearing_scale or (self.scale, 0.0)
-        return f"{round(level_db - zero_db, 1):zg} {scale}"
+        scale, converted = self.hearing_scale or (self.scale, float)
+        return f"{round(converted(level_db), 1):zg} {scale}"
 
 
 def level_series(result: Result) -> list[Series]:
@@ -219,16 +222,16 @@ def _wave(recording: RecordingResult, wave: str) -> str:
 
 
 def other_measures(series: Series) -> Table:
-    """What else was found at any level, such as the intervals between waves."""
-    rows = []
-    for each in series.recordings:
-        found = [
-            f"{name} {give_or_take(metric, unit)}" + "*" * (key in each.corrected)
-            for key, metric in (each.metrics | each.corrected).items()
-            if key.rpartition("_")[0] not in _WAVES
-            and metric.value is not None
-            and metric.detected is not False
-            for name, unit in [name_and_unit(key)]
-        ]
-        rows += [[_level(series, each), "; ".join(found)]] * bool(found)
-    return Table("Other measures", ["Level", ""], rows)
+    """What else was found, such as the intervals between waves, at the loudest levels that have any."""
+    levels = [(each, found) for each in series.recordings if (found := _others(each))][:_MOST_COLUMNS]
+    keys = dict.fromkeys(key for _, found in levels for key in found)
+    rows = [[name_and_unit(key)[0], *(found.get(key, MISSING) for _, found in levels)] for key in keys]
+    return Table("", ["Other measures", *(_level(series, each) for each, _ in levels)], rows)
+
+
+def _others(recording: RecordingResult) -> dict[str, str]:
+    return {
+        key: give_or_take(metric, name_and_unit(key)[1]) + "*" * (key in recording.corrected)
+        for key, metric in (recording.metrics | recording.corrected).items()
+        if key.rpartition("_")[0] not in _WAVES and metric.value is not None and metric.detected is not False
+    }

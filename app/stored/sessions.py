@@ -204,7 +204,8 @@ def _write_reports(folder: SessionFolder, result: Result) -> None:
     write_session_report(folder, result, folder.report_path)
     for other in siblings(folder):
         later = started(other.info) > started(folder.info)
-        if (later or other.info.visit == folder.info.visit) and other.report_path.exists():
+        opposite = other.info.visit == folder.info.visit and other.info.ear != folder.info.ear
+        if (later or opposite) and other.report_path.exists():
             # Another session's damage must not cost this one its ending.
             with contextlib.suppress(InputError, Fault, OSError):
                 write_session_report(other, _stored_result(other), other.report_path, known=result)

@@ -76,8 +76,13 @@ def effort(recording: RecordingResult) -> str:
 
 def findings(result: Result) -> list[Table]:
     """What the recordings show together."""
+    picked = " (with a corrected pick)" * any(each.corrected for each in result.recordings)
     tables = [
-        Table("Across recordings", ["Measure", "Value", "95% interval", ""], metric_rows(result.derived)),
+        Table(
+            f"Across recordings{picked}",
+            ["Measure", "Value", "95% interval", ""],
+            metric_rows(result.derived),
+        ),
         records_table("Thresholds", [_threshold_record(each) for each in result.thresholds]),
         ears_table(result),
         *emission_tables(result.emissions or {}),

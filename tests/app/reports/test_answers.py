@@ -6,6 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from stillear.acq.store.folder import SessionFolder, SessionInfo
+from stillear.dsp.kinds.abr.audiogram import searched_threshold
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.results import Metric
 from stillear.reports.answers import answer_lines
@@ -120,3 +121,14 @@ def test_each_session_shares_its_report_with_the_like_one_of_the_other_ear(tmp_p
     paths = [each.path.resolve() for each in folders]
     partners = [other and paths.index(other.path) for other in map(other_ear, folders)]
     assert partners == [1, 0, 3, 2, 6, 6, 5, None]
+
+
+def test_an_estimated_audiograms_answers_are_the_results_own():
+    verdicts = {60.0: "absent", 65.0: "present", 70.0: "present"}
+    bursts = [
+        recording(level_db=level, frequency_hz=500.0, response=verdict, details={"notches_hz": [50]})
+        for level, verdict in verdicts.items()
+    ]
+    found = searched_threshold(500.0, verdicts)
+    first, _ = answers(result(recordings=bursts, thresholds=[found], profile=None))
+    assert first.text == f"{found['threshold_db_nhl']:g} dB nHL"
