@@ -80,10 +80,10 @@ class SnapshotMaker:
         if running and sounding and not state.ended:
             current = msgspec.structs.replace(current, seconds_left=forecast.recording_s(running[0]))
             offer = forecast.offer(running[0])
-        across = self._step_plots or self._found.plots[::-1]
+        own, across = recording.plots(), self._step_plots or self._found.plots[::-1]
         warnings = snapshot.warnings + (self._own_warnings(recording, current.rejected) if running else [])
         return msgspec.structs.replace(
-            snapshot, current=current, offer=offer, plots=recording.plots() + across, warnings=warnings
+            snapshot, current=current, offer=offer, plots=own[:2] + across + own[2:], warnings=warnings
         )
 
     def _own_warnings(self, recording: Recording, rejected: int) -> list[str]:

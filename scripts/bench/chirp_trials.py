@@ -1,8 +1,8 @@
 """How many trials a chirp needs near threshold, as a share of a click's, on the virtual listener.
 
 Each sound's response comes from the model of the ear, and goes through the recorder's own analysis in 1/f
-noise until it is detected. A chirp is compared with a click of the same peak level, and with one that has
-the same energy at each frequency.
+noise. The count is that at which one test finds it in 80% of runs. A chirp is compared with a click of the
+same peak level, and with one that has the same energy at each frequency.
 """
 
 import msgspec
@@ -20,8 +20,9 @@ from stillear.dsp.signal.chirp import Chirp
 from stillear.dsp.signal.stimuli import Click
 from stillear.model.anatomy import RESPONSE_RATE
 
-CLICKS_DB = (50, 55, 60, 70)
-NOISE_UV, POOL, RUNS, CAP = 2.0, 4000, 60, 60_000
+CLICKS_DB = (45, 50, 55, 60, 70)
+NOISE_UV, POOL, RUNS = 1.0, 4000, 100
+ALPHA, POWER = 0.01, 0.8
 
 
 def softer_db():
@@ -33,9 +34,9 @@ def softer_db():
     return float(10 * np.log10(powers[0] / powers[1]))
 
 
-def median_trials(level_db, runs=RUNS, **keys):
-    keys |= {"name": "abr", "level_db": level_db, "rate_hz": 27, "stop_on_detection": True}
-    (condition,) = msgspec.convert(keys | {"least_trials": 100, "cap_trials": CAP}, AbrStep).conditions()
+def trials_needed(level_db, runs=RUNS, **keys):
+    keys |= {"name": "abr", "level_db": level_db, "rate_hz": 27}
+    (condition,) = msgspec.convert(keys, AbrStep).conditions()
     listener, rng = Listener(), generator(0, "noise")
     cue, source = cues([condition])["abr"], StreamInfo(rate_hz=RESPONSE_RATE, delay_ms=0.0)
     recording = condition.analyses[0].start(source, rng)
@@ -45,25 +46,24 @@ def median_trials(level_db, runs=RUNS, **keys):
         responses[sign] = recording.reduce(noiseless_epoch(vertex, recording.cut), 0.0)[0]
     length = recording.span[1] - recording.span[0]
     noise = NOISE_UV * coloured(POOL * length, RESPONSE_RATE, rng).reshape(POOL, length)
-    pool, trials = [recording.reduce(each, 0.0) for each in noise], []
-    for run in range(runs):
-        rng = generator(run, "run")
-        recording = condition.analyses[0].start(source, rng)
-        for count, (at, flip) in enumerate(
-            zip(rng.integers(POOL, size=CAP), rng.choice([-1, 1], CAP), strict=True)
-        ):
-            sign = (-1) ** count
-            recording.add_reduced(responses[sign] + flip * pool[at][0], pool[at][1], sign)
-            if recording.stop:
-                break
-        trials.append(count + 1)
-    return float(np.median(trials))
+    averager = recording.running.averager
+    pool = np.array([recording.reduce(each, 0.0)[0] for each in noise]) @ averager.features.T
+    both = np.array([responses[1], responses[-1]]) @ averager.features.T
+    counts, found = np.unique(2 * np.geomspace(25, 50_000, 120).astype(int)), []
+    for _ in range(runs):
+        average, row = averager.of_features(), []
+        for more in np.diff(counts, prepend=0):
+            noisy = both[np.arange(more) % 2] + rng.choice([-1, 1], (more, 1)) * rng.choice(pool, more)
+            average.add(noisy, np.ones(more), np.resize([1, -1], more))
+            row.append((average.p_value() or 1) < ALPHA)
+        found.append(row)
+    return int(counts[np.argmax(np.append(np.mean(found, axis=0)[:-1], 1) >= POWER)])
 
 
 if __name__ == "__main__":
     print(f"With the same spectrum, a chirp is {softer_db():.1f} dB peSPL softer.")
     print("click, dB peSPL | its trials | chirp's share: same spectrum | same peak level")
     for level in CLICKS_DB:
-        click = median_trials(level)
-        shares = [median_trials(level - less, sound="chirp") / click for less in (softer_db(), 0)]
+        click = trials_needed(level)
+        shares = [trials_needed(level - less, sound="chirp") / click for less in (softer_db(), 0)]
         print(f"{level} | {click:.0f} | {shares[0]:.2f} | {shares[1]:.2f}", flush=True)

@@ -36,6 +36,7 @@ from stillear.dsp.kinds.evoked.recording import CLAMP, EvokedRecording
 from stillear.dsp.kinds.evoked.waveform import covered_warning, with_waveform
 from stillear.dsp.plots import Plot
 from stillear.dsp.results import RecordingResult, UpperBound
+from stillear.dsp.signal.chirp import Chirp, advance_s
 from stillear.dsp.signal.filters import EpochFilter
 
 AFTER_WAVE_I_MS = SPECIES["human"].rms_from_ms
@@ -162,6 +163,8 @@ class AbrRecording(EvokedRecording):
         return trace[self._kept].copy(), power
 
     def as_average(self, mean: Floats, deviations: Floats | None) -> AbrAverage:
+        sound = self.analysis.sound
+        chirp = isinstance(sound, Chirp)
         return AbrAverage(
             time_ms=self.time_ms,
             mean=mean,
@@ -169,13 +172,15 @@ class AbrRecording(EvokedRecording):
             present=self.running.detected,
             species=self.analysis.species,
             window_ms=self.window_ms,
-            late_ms=self.analysis.late_ms(self.source),
+            late_ms=self.analysis.late_ms(self.source) + chirp,
+            # When loud, the low frequencies that are sent early excite the whole cochlea.
+            early_ms=1 + 1000 * advance_s(next(iter(sound.frequencies_hz), 3000)) if sound and chirp else 0.0,
             blank_ms=self.analysis.blanked(self.source),
             waves=(5,)
-            if self.analysis.in_audiogram
+            if self.analysis.in_audiogram or chirp
             else pickable(self.analysis.band_hz, not self.one_polarity),
-            wave_five_from_ms=(wave_five_ms(self.analysis.sound) or 0.0) - 2
-            if self.traits.slow_bursts
+            wave_five_from_ms=(wave_five_ms(sound) or 0.0) - 2
+            if self.traits.slow_bursts and not chirp
             else 0.0,
         )
 

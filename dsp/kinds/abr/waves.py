@@ -40,6 +40,8 @@ class AbrAverage:
     window_ms: tuple[float, float]
     late_ms: float = 0.0
     """How much later than a click's the waves may come: for an unknown delay, or a tone burst."""
+    early_ms: float = 0.0
+    """How much earlier wave V may come, to a chirp."""
     blank_ms: tuple[float, float] | None = None
     """What was bridged. `window_ms` leaves it out."""
     wave_five_from_ms: float = 0.0
@@ -206,7 +208,8 @@ def usual_range(average: AbrAverage, wave: int, anchor_ms: float | None = None) 
         return start, stop + average.late_ms / 2
     # A window that was set later than any wave V says that the markers come early.
     moved = average.window_ms[0] > max(stop - 2, average.blank_ms[1] if average.blank_ms else 0)
-    return average.window_ms if moved else (start, stop + average.late_ms)
+    earliest_ms = max(start - average.early_ms, traits.window_ms[0])
+    return average.window_ms if moved else (earliest_ms, stop + average.late_ms)
 
 
 def metric_names(wave: int) -> tuple[str, str]:
