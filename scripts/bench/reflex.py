@@ -21,7 +21,7 @@ EARS = {
     "drift of 0.5 dB a minute": {"drift_db_per_minute": 0.5},
     "drift of 10 dB a minute": {"drift_db_per_minute": 10},
     "12 swallows a minute": {"swallows_per_minute": 12},
-    "35 dB more noise": {"noise_db": 35},
+    "40 dB more noise": {"noise_db": 40},
     "a slip of 8 s": {"slip_for_s": 8},
     "ringing 20 dB under the noise": {"ringing_db": -20},
     "the same, and bursts of one sign": {"ringing_db": -20, "inverting": False},
@@ -30,9 +30,7 @@ PROTOCOL = step(probe_check=False)
 
 
 def without_reflex(runs: int, first: int) -> None:
-    print(
-        "Without a reflex: runs, and those with a false one, with a level that alone looks like one, and with 'absent'"
-    )
+    print("Without a reflex: runs; with a false one; with a level that alone looks like one; called absent")
     for number, (name, ear) in enumerate(EARS.items()):
         found = []
         for seed in range(first + number * runs, first + (number + 1) * runs):
@@ -69,7 +67,7 @@ def with_reflex(runs: int, first: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=60, help="for each ear")
+    parser.add_argument("--runs", type=int, default=50, help="for each ear")
     parser.add_argument("--seed", type=int, default=10_000)
     given = parser.parse_args()
     with_reflex(given.runs, given.seed)

@@ -143,8 +143,8 @@ class ReflexRecording(MicrophoneRecording):
         if not changes.measurable:
             return result
         hertz, (change, sd) = listed(self.window.frequency_hz), changes.spectrum()
-        size, noise, tested = changes.size(), changes.noise_of(changes.variance()), changes.tested()
-        detected = result.response == "present" if result.stop else self.running.detected or None
+        size, noise = changes.size(), changes.noise_of(changes.variance())
+        detected = {"present": True, "absent": False}.get(result.response)
         traces = [
             Trace("change", hertz, listed(change), low=listed(change - 2 * sd), high=listed(change + 2 * sd)),
             Trace("none", [hertz[0], hertz[-1]], [0.0, 0.0], "target"),
@@ -158,7 +158,7 @@ class ReflexRecording(MicrophoneRecording):
             ReflexDetails.changed(
                 result, click_db=round(changes.click_db(), 3), spectrum_hz=hertz, change_db=listed(change)
             ),
-            p_value=tested.p_value() if tested else None,
+            p_value=changes.p_of_change(),
             snr_db=decibels((changes.size_db() / noise) ** 2) if noise else None,
             metrics={
                 "reflex_db": msgspec.structs.replace(size, detected=detected),
@@ -171,9 +171,13 @@ class ReflexRecording(MicrophoneRecording):
 
 def reflex_methods(details: ReflexDetails) -> list[str]:
     stop = f"Each level was set to stop at a residual noise of {number(details.target_db)} dB."
+    published = (
+        "It was read between the two levels with the nearest sizes, whether or not they were neighbours."
+    )
     return [
         *details.methods,
         f"The reflex's size is the click's mean absolute change from {span(details.band_hz)} Hz.",
         f"Its threshold is the level at which that size reached {details.criterion_db:g} dB.",
+        *[published] * (details.method == "published"),
         *[stop] * (details.target_db is not None),
     ]

@@ -13,7 +13,9 @@ SHOWN_HZ = (200.0, 8000.0)
 BEFORE_S, START_S, END_S = -0.008, -0.002, 0.010
 """From a click's arrival. What comes before `START_S` shows the noise, and any ringing of the last burst."""
 _STEP_HZ = 50.0
-_BANDS = 4
+_PARTS = 4
+_LEAST_FREEDOM = 3.5
+"""Five trials of about equal weight."""
 _DB = 20 / math.log(10)
 """A small relative change in pressure, times this, is in dB."""
 _STEADY_DB = 0.05
@@ -22,7 +24,7 @@ _STEADY_DB = 0.05
 
 class Trial(NamedTuple):
     vector: Floats
-    """The change at each frequency in dB, then the ringing in the band, then the resting click's level."""
+    """In dB: the change at each frequency and in each part, the ringing, and the resting click's level."""
     power: float
     """The noise in that change, in dB²."""
     heard: bool
@@ -44,6 +46,10 @@ class ClickWindow:
         self._shown = (frequency >= SHOWN_HZ[0]) & (frequency <= min(SHOWN_HZ[1], 0.47 * rate_hz))
         self.frequency_hz = frequency[self._shown]
         self.band = np.flatnonzero((self.frequency_hz >= band_hz[0]) & (self.frequency_hz <= band_hz[1]))
+        octaves = np.log2(self.frequency_hz[self.band] / band_hz[0]) / math.log2(band_hz[1] / band_hz[0])
+        part = np.minimum(octaves * _PARTS, _PARTS - 1).astype(int)
+        self.parts = [self.band[part == each] for each in np.unique(part)]
+        """A reflex raises some frequencies and lowers others, so each part of the band is tested alone."""
 
     def trial(self, clicks: Floats, shares: Floats, resting: int) -> Trial:
         """`clicks` has a row of samples at `offsets` for each click. The first `resting` follow no noise.
@@ -63,8 +69,9 @@ class ClickWindow:
         noise = float(np.mean(shares**2 @ np.abs(ratios) ** 2)) / 2
         # A probe that slips within the trial makes no noise, but its resting clicks disagree.
         moved = float(np.mean(np.abs(shares[:resting]) @ (levels[:resting, self.band] - rest) ** 2))
-        ringing = ratios[resting:].mean(axis=0)
-        vector = np.concatenate([shares @ levels, ringing.real, ringing.imag, [rest.mean()]])
+        change, ringing = shares @ levels, ratios[resting:].mean(axis=0)
+        parts = [change[each].mean() for each in self.parts]
+        vector = np.concatenate([change, parts, ringing.real, ringing.imag, [rest.mean()]])
         return Trial(vector, _STEADY_DB**2 + noise + moved, bool(np.median(np.abs(ratios)) < _DB / 3))
 
 
@@ -74,16 +81,18 @@ def _taper(count: int, rise: float, fall: float) -> Floats:
 
 
 class Changes(Averager):
-    """The average of trials. It tests the change in a few parts of the band, each with its own sign."""
+    """The average of trials."""
 
     def __init__(self, window: ClickWindow, criterion_db: float, rng: np.random.Generator) -> None:
         self._band, self._criterion_db, self._count = window.band, criterion_db, len(window.frequency_hz)
-        size = self._count + 2 * len(self._band) + 1
-        octaves = np.log2(window.frequency_hz[self._band])
-        parts = np.minimum((octaves - octaves[0]) / np.ptp(octaves) * _BANDS, _BANDS - 1).astype(int)
-        features = np.zeros((_BANDS, size))
-        features[parts, self._band] = 1 / np.bincount(parts)[parts]
-        super().__init__(size, self._count, features[features.any(axis=1)], rng)
+        self._parts = slice(self._count, self._count + len(window.parts))
+        size = self._parts.stop + 2 * len(self._band) + 1
+        super().__init__(size, self._count, np.zeros((0, size)), rng)
+
+    @property
+    def freedom(self) -> float:
+        """Trials that a swallow has spoilt hardly add to it."""
+        return self._groups[0].freedom
 
     def noise_of(self, variance: Floats) -> float:
         return math.sqrt(variance[self._band].mean())
@@ -102,9 +111,7 @@ class Changes(Averager):
 
         change, size = self.mean()[self._band], self.size_db()
         sd = float(np.std(self.deviations()[:, self._band] @ np.sign(change))) / len(change)
-        reach = sd * float(
-            stdtrit(tested.freedom if (tested := self.tested()) else min(self.count - 1, 3), chance)
-        )
+        reach = sd * float(stdtrit(max(self.freedom, 1), chance))
         return Metric(size, sd, max(size - reach, 0.0), float(np.abs(change).mean()) + reach)
 
     def click_db(self) -> float:
@@ -112,10 +119,19 @@ class Changes(Averager):
 
     def rings(self) -> bool:
         """Whether what the bursts leave behind could make half of a change that matters."""
-        parts = (self.mean() ** 2 - 3 * self.variance())[self._count : -1].reshape(2, -1)
+        parts = (self.mean() ** 2 - 3 * self.variance())[self._parts.stop : -1].reshape(2, -1)
         ringing_db = float(np.sqrt(np.maximum(parts.sum(axis=0), 0)).mean())
         return 2 * ringing_db > max(self.size_db(), self._criterion_db)
 
+    def p_of_change(self) -> float | None:
+        """Against no change at all: a t test in each part of the band, with Bonferroni's correction."""
+        from scipy.special import stdtr
+
+        if self.freedom < _LEAST_FREEDOM:
+            return None
+        ratios = np.abs(self.mean() / np.sqrt(self.variance() + 1e-18))[self._parts]
+        return min(2 * len(ratios) * float(stdtr(self.freedom, -ratios.max())), 1.0)
+
     def p_value(self) -> float | None:
         """Against no reflex. A change under the criterion, or one that may be ringing, is no evidence."""
-        return 1.0 if self.size_db() < self._criterion_db or self.rings() else super().p_value()
+        return 1.0 if self.size_db() < self._criterion_db or self.rings() else self.p_of_change()

@@ -46,7 +46,7 @@ def reflex_in(name: str, pressure_pa: Floats, rate_hz: float, options: FileOptio
         analysis = ReflexAnalysis(
             name=f"{name}-{level:g}",
             period_s=float(np.median(np.diff(trials[:, 0]))) / rate_hz,
-            rule=StopRule(least=10, look=1),
+            rule=StopRule(least=5, look=1),
             level_db=level,
             methods=(
                 "The noise's level was measured at the microphone. The clicks after its bursts were compared "

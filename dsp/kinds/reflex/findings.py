@@ -130,7 +130,7 @@ def _why_unsure(loudest: RecordingResult, tested: bool, none_to_db: float | None
     if loudest.warnings:
         return loudest.warnings[0]
     if not tested:
-        return "No level has enough trials to be tested."
+        return "No level has the five good trials that a test needs."
     below = "" if none_to_db is None else f"There is none at {none_to_db:g} dB. "
     return f"{below}At {_level(loudest):g} dB, noise could hide a small reflex."
 

@@ -46,8 +46,9 @@ def reflex_in_spectra(
         if noise is not None:
             value = float(whole - floor)
             present = bool(value >= CRITERION_DB and whole > CLEAR * noise)
-            size = Metric(value, noise, max(value - 1.96 * noise, 0.0), value + 1.96 * noise, present)
             bound = None if present else UpperBound("reflex_db", value + 1.645 * noise, CRITERION_DB)
+            detected = {"present": True, "absent": False}.get(verdict(present, bound))
+            size = Metric(value, noise, max(value - 1.96 * noise, 0.0), value + 1.96 * noise, detected)
         details = ReflexDetails(
             step=name,
             band_hz=[low, high],

@@ -36,7 +36,7 @@ def test_real_spectra_give_the_devices_strengths_and_thresholds(tmp_path):
     published = thresholds(stillear.analyze(path, method="published"))
     assert published == pytest.approx(theirs, abs=0.01, nan_ok=True)
     assert np.isnan(ours[np.isnan(theirs)]).all()
-    # The device can read between levels that are far apart. Ours lies where its strengths pass 0.1 dB for good.
+    # The device can read between levels that are far apart. Ours is where they pass 0.1 dB for good.
     assert np.sum(abs(ours - theirs) < 0.01) == 5
     for level, strengths in zip(ours, device["device_strength_db"], strict=True):
         assert np.isnan(level) or (strengths[level < LEVELS].min() > 0.1 > strengths[level > LEVELS][-1])
