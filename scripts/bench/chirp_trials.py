@@ -5,10 +5,15 @@ noise. The count is that at which one test finds it in 80% of runs. A chirp is c
 same peak level, and with one that has the same energy at each frequency.
 """
 
+import sys
+from pathlib import Path
+
 import msgspec
 import numpy as np
-from known_responses import coloured
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
+
+from scripts.bench.known_responses import coloured
 from stillear.acq.rigs.interface import cues
 from stillear.acq.rigs.virtual.scalp import potential_uv, true_ear
 from stillear.configs.listener import Listener
@@ -20,7 +25,7 @@ from stillear.dsp.signal.chirp import Chirp
 from stillear.dsp.signal.stimuli import Click
 from stillear.model.anatomy import RESPONSE_RATE
 
-CLICKS_DB = (45, 50, 55, 60, 70)
+CLICKS_DB = (50, 55, 60, 70)
 NOISE_UV, POOL, RUNS = 1.0, 4000, 100
 ALPHA, POWER = 0.01, 0.8
 
@@ -34,7 +39,7 @@ def softer_db():
     return float(10 * np.log10(powers[0] / powers[1]))
 
 
-def trials_needed(level_db, runs=RUNS, **keys):
+def trials_needed(level_db, runs=RUNS, epochs=POOL, **keys):
     keys |= {"name": "abr", "level_db": level_db, "rate_hz": 27}
     (condition,) = msgspec.convert(keys, AbrStep).conditions()
     listener, rng = Listener(), generator(0, "noise")
@@ -45,7 +50,7 @@ def trials_needed(level_db, runs=RUNS, **keys):
         vertex = potential_uv(listener, true_ear(listener), cue, sign)[0]
         responses[sign] = recording.reduce(noiseless_epoch(vertex, recording.cut), 0.0)[0]
     length = recording.span[1] - recording.span[0]
-    noise = NOISE_UV * coloured(POOL * length, RESPONSE_RATE, rng).reshape(POOL, length)
+    noise = NOISE_UV * coloured(epochs * length, RESPONSE_RATE, rng).reshape(epochs, length)
     averager = recording.running.averager
     pool = np.array([recording.reduce(each, 0.0)[0] for each in noise]) @ averager.features.T
     both = np.array([responses[1], responses[-1]]) @ averager.features.T

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
+from scripts.bench.chirp_trials import trials_needed
 from stillear.dsp.core.sound import REFERENCE_PA, amplitude_pa
 from stillear.dsp.errors import InputError
 from stillear.dsp.signal.chirp import Chirp
@@ -117,3 +118,8 @@ def test_a_damaged_file_is_refused():
         WavFile("own.wav", wav(tone(500)).content[:-800])
     with pytest.raises(ValueError, match="cannot be read as WAV"):
         WavFile("own.wav", b"ID3 an mp3")
+
+
+def test_near_threshold_the_virtual_ear_needs_far_fewer_chirps_than_clicks():
+    click, chirp = (trials_needed(60, 20, 600, sound=each) for each in ("click", "chirp"))
+    assert chirp < 0.7 * click
