@@ -1,7 +1,7 @@
+import compileall
 import os
 import secrets
 import signal
-import sys
 import tempfile
 from pathlib import Path
 
@@ -13,9 +13,9 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 # Tests share their simulations with each other, and leave the user's own cache alone.
 os.environ.setdefault("STILLEAR_CACHE", str(Path(tempfile.gettempdir()) / "stillear-test-cache"))
 
-# A session is four new processes. Without stored bytecode, each would compile the whole package again.
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-sys.dont_write_bytecode = False
+# A session is four new processes. Where Python may not store bytecode, each would compile the package again.
+for name in ("acq", "app", "configs", "dsp", "model", "profiler"):
+    compileall.compile_dir(Path(__file__).parents[1] / name, quiet=2)
 
 # Under nohup or in the background these are ignored, and the programs that tests start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -82,6 +82,13 @@ def test_help_imports_nothing_slow():
     assert not imported & {"scipy", "numba", "mne", "sklearn"}
 
 
+def test_a_sessions_processes_start_without_scipys_filters_or_the_compiler():
+    modules = ("jobs.run", "acq.session.recorder", "acq.rigs.virtual.rig", "profiler.listener")
+    program = "".join(f"import stillear.{each}; " for each in modules) + "import sys; print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert not {"scipy.signal", "numba", "mne", "sklearn"} & set(done.stdout.split())
+
+
 def test_every_public_name_can_be_imported():
     import stillear
 
