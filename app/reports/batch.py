@@ -73,7 +73,7 @@ def _section(whole: Result, label: str | None, recordings: list[RecordingResult]
         found = series.threshold or {}
         blocks: list[Block] = [
             " ".join(
-                [f"Threshold, {series.sound}: {threshold_text(found)}."] * bool(found)
+                [f"Threshold: {threshold_text(found)}."] * bool(found)
                 + list(map(settings_text, series.recordings[:1]))
             ),
             *[Warned(f"Check by eye. {found.get('check')}")] * bool(found.get("check")),
