@@ -1,4 +1,4 @@
-"""How often an ear without a reflex gets one, and how well a true one is measured. Takes about 10 minutes.
+"""How often an ear without a reflex gets one, and how well a true one is measured. Takes about 12 minutes.
 
 Each run is the protocol `reflex` in the virtual ear, at 16 kHz and without the probe's checks, so that they
 save none of these runs.
@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from stillear.acq.rigs.virtual.middle_ear import size_db
 from stillear.configs.reflex import MiddleEarReflex
-from tests.dsp.reflex.sitting import NONE, sit, step
+from tests.dsp.reflex.sitting import NONE, sit, step, unsteady_level
 
 EARS = {
     "quiet": {},
@@ -39,6 +39,13 @@ def without_reflex(runs: int, first: int) -> None:
             answer = sitting.reflex.response
             found.append((answer == "present", "present" in sitting.alone, answer == "absent"))
         print(f"  {name:34}", runs, *(f"{count:4}" for count in np.sum(found, axis=0)), flush=True)
+
+
+def unsteady(runs: int, first: int) -> None:
+    print("One level whose clicks scatter by 1 dB: false reflexes")
+    for drift in 0, 1:
+        found = [unsteady_level(seed, drift) for seed in range(first, first + runs)]
+        print(f"  with a drift of {drift} dB a second: {found.count('present')} of {runs}", flush=True)
 
 
 def with_reflex(runs: int, first: int) -> None:
@@ -70,5 +77,6 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=50, help="for each ear")
     parser.add_argument("--seed", type=int, default=10_000)
     given = parser.parse_args()
+    unsteady(1000, 0)
     with_reflex(given.runs, given.seed)
     without_reflex(given.runs, given.seed)

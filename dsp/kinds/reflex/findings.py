@@ -25,7 +25,7 @@ def with_reflex(result: Result, *_: object) -> Result:
         if each.test == "reflex":
             series[ReflexDetails.of(each).step].append(each)
     checks = msgspec.convert(result.emissions or {}, Emissions).probe_checks
-    found, plots, judged = [], [], {}
+    found, plots, judged = [], [], dict[str, RecordingResult]()
     for step, recordings in series.items():
         recordings.sort(key=_level)
         fault = series_fault(recordings)

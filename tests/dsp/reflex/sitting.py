@@ -15,6 +15,7 @@ from stillear.configs.listener import Listener
 from stillear.configs.probe import Probe
 from stillear.configs.reflex import MiddleEarReflex
 from stillear.dsp.core.analysis import StreamInfo
+from stillear.dsp.core.epoch import Epoch
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.core.seeds import generator
 from stillear.dsp.kinds.reflex.details import Reflex
@@ -92,3 +93,19 @@ def sit(step, reflex=TYPICAL, *, seed=0, ringing_db=None, inverting=True, **prob
     alone = [each.result().response for each in recordings.values()]
     result = conclude(list(recordings.values()))
     return Sitting(result, step.trouble(recordings), start / RATE_HZ, heard[:start], alone)
+
+
+def unsteady_level(seed, drift_db_per_s):
+    """The verdict on 12 trials of clicks that scatter by 1 dB, so that the criterion guards nothing."""
+    (condition,) = step(level_db=85, cap_trials=12, probe_check=False).conditions()
+    (analysis,), rng = condition.analyses, generator(seed, "unsteady")
+    recording = analysis.start(StreamInfo(rate_hz=5000.0), rng)
+    times = np.array(analysis.clicks_s)
+    samples = np.zeros((recording.span[1] - recording.span[0], 1))
+    at = np.round(times * 5000).astype(int) - recording.span[0]
+    for _ in range(12):
+        # Two samples with gains of their own change the click's shape as well as its level.
+        for lag, size in (0, 1.0), (2, 0.3):
+            samples[at + lag, 0] = size * 10 ** ((rng.normal(0, 1, len(at)) + drift_db_per_s * times) / 20)
+        recording.add(Epoch(samples))
+    return recording.result().response

@@ -11,7 +11,7 @@ from stillear.configs.loader import load_protocol, load_rig
 from stillear.configs.reflex import MiddleEarReflex
 from stillear.dsp.errors import InputError
 from stillear.profiler.evidence import profiled
-from tests.dsp.reflex.sitting import NONE, TYPICAL, sit, step
+from tests.dsp.reflex.sitting import NONE, TYPICAL, sit, step, unsteady_level
 
 LOUD = step(level_db=(79, 85), probe_check=False)
 
@@ -41,6 +41,10 @@ def test_sizes_threshold_and_growth_are_the_ears_own():
 def test_an_ear_without_a_reflex_gets_none(trouble):
     """Against its first click alone, that drift would be a change of 0.28 dB."""
     assert "present" not in sit(LOUD, NONE, seed=2, **trouble).alone
+
+
+def test_scatter_and_drift_far_above_the_criterion_seldom_pass_for_a_reflex():
+    assert [unsteady_level(seed, 1.0) for seed in range(100)].count("present") <= 2
 
 
 def test_inverted_bursts_cancel_their_ringing_and_others_are_named():
