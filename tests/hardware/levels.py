@@ -20,6 +20,7 @@ from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.sound import amplitude_pa
 from stillear.dsp.core.train import Masker
 from stillear.dsp.kinds.efr.step import EfrStep, ToneKeys
+from stillear.dsp.kinds.ffr.stimulus import Tone
 from stillear.dsp.signal.chirp import Chirp
 from stillear.dsp.signal.stimuli import Noise, Pip
 from stillear.dsp.signal.wav_sound import BriefWavSound, WavFile, WavSound
@@ -45,6 +46,7 @@ def conditions(rate_hz):
         "brief wav": BriefWavSound(level_db=LEVEL_DB, file=wav(0.004)),
         "wav": WavSound(level_db=LEVEL_DB, file=wav(LASTS_S)),
         "noise": Noise(level_db=LEVEL_DB, band_hz=(500, rate_hz / 3), duration_s=LASTS_S, ramp_s=0),
+        "tone": Tone(level_db=LEVEL_DB, frequency_hz=500, duration_s=LASTS_S, ramp_s=1e-4),
         "masker": None,
     }
     found = {

@@ -20,5 +20,5 @@ def test_each_sound_comes_back_at_its_level(tmp_path, rate_hz):
                 errors_db = json.loads(process.communicate(timeout=120)[0])
             finally:
                 process.kill()
-    assert len(errors_db) == 11
+    assert len(errors_db) == 12
     assert errors_db == pytest.approx(dict.fromkeys(errors_db, 0), abs=0.1)

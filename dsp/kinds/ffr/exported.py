@@ -82,6 +82,11 @@ def _analysis(source: ExportedAverage, options: FileOptions, stream: StreamInfo,
     """With a window that lies within the average."""
     options = msgspec.structs.replace(options, level_scale=options.level_scale or source.level_scale)
     analysis = for_file(source.name, options, math.inf, source.level_db)
+    if analysis.sound and source.sound_ms and abs(1000 * analysis.sound.seconds / source.sound_ms - 1) > 0.2:
+        raise InputError(
+            f"The sound of {source.name} lasted {source.sound_ms:g} ms, but the stimulus lasts "
+            f"{1000 * analysis.sound.seconds:.4g} ms. Check --stimulus."
+        )
     if analysis.sound is None:
         whole = usual_window(source.sound_ms) if source.sound_ms else (0.0, math.inf)
         analysis = msgspec.structs.replace(analysis, window_ms=whole)

@@ -51,6 +51,10 @@ class Lagged:
     """A template at each lag from the electrical onset, which is `delay_ms` before the sound's arrival."""
 
     def __init__(self, template: Template, time_ms: Floats, duration_ms: float, delay_ms: float) -> None:
+        # It is slow to load, so that must happen before the sound starts.
+        from scipy.interpolate import CubicSpline
+
+        self._spline = CubicSpline
         step = float(time_ms[1] - time_ms[0])
         first, last = math.floor((-delay_ms - 1.5) / step), math.ceil(LONGEST_MS / step)
         self.lag_ms = step * np.arange(first, last + 1)
@@ -63,15 +67,13 @@ class Lagged:
         self._spectrum = np.fft.fft(met, fast_length(met.size))
 
     def correlate(self, rows: Floats) -> Correlation:
-        from scipy.interpolate import CubicSpline
-
         rows = rows[:, self._span]
         length = self._spectrum.size
         # The template is analytic, so it has no negative frequencies.
         products = np.fft.rfft(rows, length).conj() * self._spectrum[: length // 2 + 1]
         fit = np.fft.ifft(products, length)[:, : self.lag_ms.size][:, ::-1]
         lags = np.linspace(self.lag_ms[0], self.lag_ms[-1], _FINE * (self.lag_ms.size - 1) + 1)
-        fine = CubicSpline(self.lag_ms, fit / self._norm, axis=1)(lags)
+        fine = self._spline(self.lag_ms, fit / self._norm, axis=1)(lags)
         return Correlation(lags, fine, np.maximum(np.linalg.norm(rows, axis=1), 1e-30))
 
 

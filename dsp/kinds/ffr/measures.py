@@ -95,7 +95,7 @@ class Measures:
                 lag = best_lag(correlations[name], detected)
                 own |= {"correlation": lag.correlation, "lag_ms": lag.lag_ms}
                 candidates[name] = lag.candidates_ms
-            doubt = self._pickup(result.name, name, fits) if detected else None
+            doubt = self._pickup(result.name, name, rows, fits) if detected else None
             if doubt:
                 own = unexplained(own)
                 own |= {"lag_ms": Metric(None)} if fits else {}
@@ -134,7 +134,7 @@ class Measures:
             for at, number in enumerate(self._numbers.tolist())
         }
 
-    def _pickup(self, recording: str, name: str, fits: dict[str, Correlation]) -> str | None:
+    def _pickup(self, recording: str, name: str, rows: Floats, fits: dict[str, Correlation]) -> str | None:
         """Why this trace's response may not be the brain's, if it may not."""
         opening = f"In {recording}, the {name}"
         may_be = "electrical pickup of the stimulus, or the cochlear microphonic"
@@ -147,7 +147,10 @@ class Measures:
         early = max((each.size(-math.inf, PICKUP_MS) for each in fits.values()), key=lambda sizes: sizes[0])
         if surely_larger(early, late):
             return f"{opening} follows the sound with no delay, so it is mostly {may_be}, and not the brain."
-        # Pickup has the sound's own waveform, and cancels in the sum.
+        # Pickup has the sound's own waveform. It cancels in the sum, unless the polarities are unequal.
+        if name == "sum" and (waveform := self.lagged.get("difference")):
+            left_over = waveform.correlate(rows[:1]).size(-math.inf, PICKUP_MS)
+            return f"{opening} looks like {may_be} that did not cancel. {CLAMP}" if left_over > late[0] else None
         if "difference" in fits and not surely_larger(late, early):
             return f"{opening} may be {may_be}, as its delay cannot be told from none. {CLAMP}"
         return None
