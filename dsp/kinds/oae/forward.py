@@ -155,7 +155,7 @@ def _problem(loads: Sequence[Load], tones_hz: Floats, needed_db: Floats, most_db
     if most_db and not needed_db.max() <= most_db:
         return (
             f"Forward pressure at {tones_hz.flat[needed_db.argmax()]:.0f} Hz needs {needed_db.max():.1f} dB"
-            f" more sound, and at most {most_db:g} dB was approved (`most_correction_db`). Clean the tip, and"
-            " seat the probe deeper."
+            f" more sound, and at most {most_db:g} dB was approved for it. Clean the tip, and seat it again."
+            " If that does not help, raise `most_correction_db` in the protocol."
         )
     return None
