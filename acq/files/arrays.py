@@ -161,13 +161,17 @@ def load_arrays(path: Path) -> Arrays:
         return dict(_flat(arrays))
 
 
-def _open(path: Path, options: AnalyzeOptions) -> Epochs:
+def read_arrays(path: Path) -> Arrays:
+    """`load_arrays`, with any damage as an InputError."""
     try:
         with warnings.catch_warnings(action="ignore"):
-            arrays = load_arrays(path)
+            return load_arrays(path)
     except Exception as error:  # NumPy and SciPy meet damage with many kinds of exception.
         raise InputError(f"{path} cannot be read as arrays ({str(error)[:200]}). Save it again.") from error
-    return epochs_of(path, arrays, options)
+
+
+def _open(path: Path, options: AnalyzeOptions) -> Epochs:
+    return epochs_of(path, read_arrays(path), options)
 
 
 def _sniff(head: Head) -> bool:

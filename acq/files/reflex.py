@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stillear.acq.files.arrays import Arrays, load_arrays
+from stillear.acq.files.arrays import Arrays, read_arrays
 from stillear.acq.files.options import AnalyzeOptions
 from stillear.acq.files.readers import Head, Reader
 from stillear.dsp.errors import InputError
@@ -21,10 +21,7 @@ _LAYOUT = (
 
 def _open(path: Path, options: AnalyzeOptions) -> list[RecordingResult]:
     """Each run's levels. A level with gaps, as NaN, was not recorded."""
-    try:
-        arrays = load_arrays(path)
-    except Exception as error:  # NumPy meets damage with many kinds of exception.
-        raise InputError(f"{path} cannot be read as arrays ({str(error)[:200]}). Save it again.") from error
+    arrays = read_arrays(path)
     for key in ("change_db", "elicitor_db", "freq_hz"):
         if key not in arrays or arrays[key].dtype.kind not in "fiu" or not arrays[key].size:
             raise InputError(f"{path} has no numbers called `{key}`. {_LAYOUT}")

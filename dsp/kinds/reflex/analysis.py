@@ -151,8 +151,8 @@ class ReflexRecording(MicrophoneRecording):
         ]
         reach = 2 * analysis.criterion_db
         ringing = (
-            f"In {analysis.name} the noise still rings when the click comes, enough to pass for a reflex. "
-            "Leave a longer gap after each burst, or invert every other burst."
+            f"In {analysis.name} the noise still rings when the click comes, or a hum keeps step with it. "
+            "That could pass for a reflex. Lengthen the gap after each burst, or invert every other burst."
         )
         return msgspec.structs.replace(
             ReflexDetails.changed(

@@ -16,6 +16,7 @@ from stillear.dsp.kinds.oae.file import MOST_PA
 from stillear.dsp.kinds.reflex.analysis import ReflexAnalysis
 from stillear.dsp.kinds.reflex.change import BEFORE_S, END_S
 from stillear.dsp.results import RecordingResult
+from stillear.dsp.signal.clipping import clipped_samples
 
 LEAST_TRIALS = 3
 """Of one level. Fewer may be trials of another level that a swallow made louder."""
@@ -41,7 +42,8 @@ def reflex_in(name: str, pressure_pa: Floats, rate_hz: float, options: FileOptio
     groups = _by_level(name, levels)
     # The clicks up to the first burst find the ear at rest.
     resting, after = trials[:, : noisy.argmax() + 1], trials[:, 1:][:, noisy]
-    found = []
+    rails = [pressure_pa.min(), pressure_pa.max()] if clipped_samples(pressure_pa) else []
+    found, margin = [], round(-BEFORE_S * rate_hz)
     for level, members in groups.items():
         analysis = ReflexAnalysis(
             name=f"{name}-{level:g}",
@@ -59,7 +61,10 @@ def reflex_in(name: str, pressure_pa: Floats, rate_hz: float, options: FileOptio
         for at in members:
             places, shares = _contrast(resting, after, at)
             clicks = pressure_pa[places[:, None] + recording.window.offsets]
-            recording.add_clicks(clicks, shares, len(places) - after.shape[1])
+            if np.isin(pressure_pa[trials[at, 0] - margin : trials[at, -1] + margin], rails).any():
+                recording.reject("clipped")
+            else:
+                recording.add_clicks(clicks, shares, len(places) - after.shape[1])
         recording.finish("end")
         found.append(recording.result())
     if (lost := len(trials) + stray - sum(map(len, groups.values()))) > 0.1 * len(trials):

@@ -128,6 +128,13 @@ def test_a_drift_in_a_file_is_no_reflex(tmp_path):
     assert only(stillear.analyze(tmp_path / "ear.wav", test="reflex", full_scale_pa=8)).response == "absent"
 
 
+def test_clipped_clicks_hide_a_reflex_and_so_give_no_answer(tmp_path):
+    rate, samples = published_paradigm({70: 0.3})
+    wavfile.write(tmp_path / "ear.wav", rate, samples.clip(-2000, 2000))
+    reflex = only(stillear.analyze(tmp_path / "ear.wav", test="reflex", full_scale_pa=8))
+    assert reflex.response == "inconclusive" and "clipped" in reflex.check
+
+
 def test_a_wav_without_the_paradigm_is_refused(tmp_path):
     hiss = np.random.default_rng(0).normal(0, 0.01, 48000).astype(np.float32)
     for recorded, message in ((16000, hiss), "no series"), (published_paradigm({0: 0}), "hears no noise"):
