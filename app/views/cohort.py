@@ -144,12 +144,8 @@ def _cautions(study: Study) -> Iterator[str]:
 
 def _sections(study: Study) -> Iterator[Section]:
     cohort = study.cohort
-    amplitudes = [each for each in study.metrics if is_amplitude(each)]
-    others = [each for each in study.metrics if not is_amplitude(each)]
-    paired = any((each.found.visit_number or 0) > 1 for each in study.tested)
-    title = "Before and after" if paired else "Groups" if len(study.groups) > 1 else "People"
-    yield Section(title, [_TERMS] * bool(amplitudes), figures.metric_figures(study, amplitudes))
-    yield Section("Figures of latencies and slopes", (), figures.metric_figures(study, others), folded=True)
+    for paired in [study.followed, not study.followed] if study.paired else [False]:
+        yield from _metric_sections(study, paired)
     averages = figures.average_figures(study)
     none = ["There are none. They need sessions with an EFR or an ABR, and a table holds no waveforms."]
     yield Section("Grand averages", [] if averages else none, averages)
@@ -178,6 +174,23 @@ def _sections(study: Study) -> Iterator[Section]:
     )
     notes = [*cohort.notes, *shared_paragraphs(cohort.listeners)]
     yield Section("Notes", [re.sub(r"(?<=taken to be )`(\w+)`", _metric, each) for each in notes])
+
+
+def _metric_sections(study: Study, paired: bool) -> Iterator[Section]:
+    """The kind of figure that the study is about lies open, as far as its amplitudes go."""
+    title = "Groups" if len(study.groups) > 1 else "People"
+    title = "Before and after" if paired else title + " at the first visit" * study.paired
+    amplitudes, others = (
+        figures.metric_figures(
+            study, [each for each in study.metrics if is_amplitude(each) == wanted], paired
+        )
+        for wanted in (True, False)
+    )
+    if paired == study.followed:
+        yield Section(title, [_TERMS] * bool(amplitudes), amplitudes)
+        yield Section("Latencies and slopes", (), others, folded=True)
+    else:
+        yield Section(title, (), amplitudes + others, folded=True)
 
 
 def _metric(key: re.Match[str]) -> str:

@@ -27,15 +27,15 @@ _MOST_COLUMNS = 8
 _AXES = {"ms": "Time (ms)", "Hz": "Frequency (Hz)"}
 
 
-def metric_figures(study: Study, metrics: Sequence[str]) -> list[Figure]:
-    """For each metric, a point for each person in each group, joined from visit to visit."""
+def metric_figures(study: Study, metrics: Sequence[str], paired: bool) -> list[Figure]:
+    """For each metric, a point for each person in each group: at the first visit, or joined across visits."""
     figures = []
     for metric in metrics:
-        entries = [each for each in study.tested if metric in each.found.compared]
-        again = {each.ear for each in entries if each.found.visit_number != 1}
-        again &= {each.ear for each in entries if each.found.visit_number == 1}
-        # As in the paired test, an ear that came only once is left out.
-        entries = [e for e in entries if (e.ear in again if again else e.found.visit_number == 1)]
+        measured = [each for each in study.tested if metric in each.found.compared]
+        entries = [each for each in measured if each.found.visit_number == 1]
+        if paired:  # As in the paired test, an ear that came only once is left out.
+            again = {each.ear for each in entries} & {e.ear for e in measured if e.found.visit_number != 1}
+            entries = [each for each in measured if each.ear in again]
         visits = sorted({each.found.visit_number or 0 for each in entries})
         groups = [name for name in _groups(study) if any(_group(study, each) == name for each in entries)]
         together = len(visits) == 1 or len(groups) * len(visits) <= _MOST_COLUMNS

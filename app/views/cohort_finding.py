@@ -34,7 +34,12 @@ def finding(study: Study) -> list[str]:
     """The first is the headline. The metric that leads is fixed beforehand, so it is not the luckiest."""
     between = (study.cohort.groups or {}).get("comparisons", [])
     within = (study.cohort.visits or {}).get("group", [])
-    rows = [each for each in between if each["visit_number"] > 1] or within or between
+    first, later = ([e for e in between if (e["visit_number"] > 1) == changed] for changed in (False, True))
+    questions = [
+        each for each in ([later, within, first] if study.followed else [first, later, within]) if each
+    ]
+    tested = [rows for rows in questions if any(each["p_value"] is not None for each in rows)]
+    rows = next(iter(tested or questions), [])
     metric = next((name for name in study.metrics if any(each["metric"] == name for each in rows)), None)
     leading = sorted((each for each in rows if each["metric"] == metric), key=_p)
     told = [each for each in leading if _p(each) < _ALPHA / len(leading)][:_MOST_TOLD] or leading[:1]
@@ -162,9 +167,8 @@ def _tally(found: Sequence[_Verdict], event: str, yes: str, no: str) -> str:
     if parts:
         parts += [f"The data cannot tell in {unsure}."] * bool(unsure)
     else:
-        parts.append(
-            f"In {'the' if unsure == 1 else 'all'} {ears}, the data cannot tell whether there is {event}."
-        )
+        where = "the one ear" if unsure == 1 else f"any of the {ears}"
+        parts.append(f"The data cannot tell whether there is {event} in {where}.")
     marks = Counter(caveat for each in found for caveat in each.caveats)
     marked = "; ".join(f"{text}: {counted(count, 'ear')}" for text, count in marks.items())
     parts += [f"({marked.capitalize()}.)"] * bool(marked)

@@ -51,6 +51,10 @@ class Study:
         self.people = len(people)
         self.entries = [each for entries in self.ears.values() for each in entries]
         self.tested = [each for each in self.entries if each.found.visit_number]
+        returned = {each.person for each in self.tested if each.found.visit_number != 1}
+        self.paired = bool(returned)
+        self.followed = 2 * len(returned) > len({each.person for each in self.tested})
+        """Whether most people came again, so that the study is one of change."""
         self.groups = list(dict.fromkeys(each.found.group for each in self.tested))
         self.metrics = list(dict.fromkeys(name for each in self.tested for name in each.found.compared))
         self.metrics.sort(key=_rank)

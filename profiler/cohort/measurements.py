@@ -31,7 +31,7 @@ def measurements(members: Sequence[Member]) -> list[Measurements]:
             Measurements(
                 group=groups.get((case.person, case.ear)),
                 visit_number=visit.of_study if visit else None,
-                left_out=None if visit else member.unusable or "it has no EFR or click ABR to compare",
+                left_out=None if visit else member.unusable or "there is no EFR or click ABR to compare",
                 repeat=bool(visit and visit.repeat),
                 values=[value for each in case.recordings for value in _values(each)],
                 compared={name: value for name, (value, _) in member.compared.items()},

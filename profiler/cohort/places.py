@@ -34,7 +34,7 @@ def ear_visits(members: Sequence[Member]) -> tuple[list[list[EarVisit]], list[st
     ears = list(found.values())
     sittings = [[each for each in ear if not each.repeat] for ear in ears]
     # In a study of one day, before and after share a date.
-    if all(len(each) == 1 for each in sittings) and any(len(ear) > 1 for ear in ears):
+    if all(len(each) == 1 for each in sittings) and 2 * sum(len(ear) > 1 for ear in ears) > len(ears):
         sittings, labels, word = ears, list[str](), "session"
     else:
         labels, word = _study_labels(sittings), "visit"

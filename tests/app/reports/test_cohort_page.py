@@ -119,11 +119,8 @@ def test_what_rests_on_a_corrected_pick_or_an_incomplete_session_is_marked(study
         rows = titled(tables, f"Change from pre to post, in the group {group}").rows
         assert [row[0] for row in rows] == ["RAM-EFR (µV)", f"Wave V amplitude at 100 dB peSPL (µV){mark}"]
     marked = {path.stem for path in out.glob("figures/*") if "corrected pick" in caption(path)}
-    assert marked - {"self-consistency"} == {
-        "paired-wave-v-amplitude-at-100-db-pespl",
-        "profiles",
-        "survival",
-    }
+    wave_v = {f"{kind}-wave-v-amplitude-at-100-db-pespl" for kind in ("paired", "people")}
+    assert marked - {"self-consistency"} == {*wave_v, "profiles", "survival"}
     assert not re.search(r"\w_\w|wave\d|\d\.\d{5}", cohort_text(found))
 
 
@@ -136,7 +133,8 @@ def test_an_ear_recorded_twice_in_a_sitting_is_one_ear_at_one_visit(tmp_path):
     again = run([*cases, session("b", "right", "", "pre", 0.14)], tmp_path)
     assert cohort_view(again).title == "A cohort of 2 people, with 3 ears and 2 visits"
     assert sum(titled(cohort_plots(again), "Most probable profiles").traces[0].y) == 3
-    assert again.visit_names == ["session 1", "session 2"]
+    assert (again.visit_names, again.visits["group"]) == (["pre"], [])
+    assert run(cases + cases, tmp_path).visit_names == ["session 1", "session 2"]
 
     # Beside true later visits, a repeat is not one. Two sessions with different tests are one visit.
     after = session("b", "right", "", "post", 0.1)
@@ -150,6 +148,7 @@ def test_an_ear_that_missed_the_first_visit_is_not_compared_at_it(tmp_path):
     cases = [session(who, ear, group, "pre", size) for who, ear, group, size, _ in EARS[2:]]
     found = run([*cases, *(session(who, "right", "quiet", "post", 0.1) for who in "bz")], tmp_path)
     assert found.groups["comparisons"][0]["people"] == [2, 3]
+    assert "differs between the groups" in cohort_view(found).finding[0]
     assert "as the ear lacks pre: z right post." in cohort_view(found).cautions[0]
 
 
