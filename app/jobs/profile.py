@@ -25,7 +25,7 @@ from stillear.profiler.case import Case, checked_age_and_sex
 from stillear.profiler.fitted_ear import fitted_ear, save_fitted_ear
 from stillear.profiler.listener import Profiler
 from stillear.profiler.results import ListenerProfile, Profiles
-from stillear.stored.sessions import store
+from stillear.stored.sessions import store, without_profile_warning
 
 
 @single_threaded
@@ -78,9 +78,10 @@ def profile_session(
             f"{session} has nothing to profile. A profile needs an EFR, an ABR at 65 dB peSPL or more, "
             "or DPOAEs that ended without a fault. A threshold search does not count."
         )
-    if result.profile is None:
-        warnings = [each for each in result.warnings if not each.startswith("There is no profile")]
-        result = msgspec.structs.replace(result, profile=msgspec.to_builtins(profile), warnings=warnings)
+    if _lacks_profile(result):
+        result = msgspec.structs.replace(
+            without_profile_warning(result), profile=msgspec.to_builtins(profile)
+        )
         changes = (options.norms, options.fibres, baseline, age, sex)
         own = options.priors == DEFAULT_OPTIONS.priors and all(each is None for each in changes)
         outcome = (
@@ -93,6 +94,14 @@ def profile_session(
     if audiogram:
         profile = _with_audiogram(case, profiler, profile)
     return msgspec.structs.replace(result, profile=msgspec.to_builtins(profile))
+
+
+def _lacks_profile(result: Result) -> bool:
+    """Whether its folder has a result without one."""
+    try:
+        return SessionFolder(str(result.session)).read_result().profile is None
+    except (InputError, OSError):
+        return False
 
 
 def _stored(result: Result) -> str:

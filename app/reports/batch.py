@@ -16,7 +16,7 @@ from stillear.reports.file import write_page
 from stillear.reports.layout import Block, Row, Section, Warned, side_by_side
 from stillear.reports.methods import methods
 from stillear.reports.responses import metrics_table
-from stillear.reports.series import level_series, stacks, waves_table
+from stillear.reports.series import level_series, other_measures, stacks, waves_table
 from stillear.reports.session import write_report
 from stillear.views.batch import series_name, settings_text, threshold_text, thresholds_table
 from stillear.views.ear_chart import ear_chart, suits
@@ -79,6 +79,7 @@ def _section(whole: Result, label: str | None, recordings: list[RecordingResult]
             *[Warned(f"Check by eye. {found.get('check')}")] * bool(found.get("check")),
             stacks({side: series}, {})[side],
             waves_table(series),
+            other_measures(series),
         ]
         rows += side_by_side({side: blocks})
         shown |= {each.name for each in series.recordings}

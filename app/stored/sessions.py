@@ -151,13 +151,22 @@ def load_result(path: Path | str) -> Result:
     """
     folder = SessionFolder(path)
     try:
-        return msgspec.structs.replace(_stored_result(folder), session=str(folder.path))
+        result = msgspec.structs.replace(_stored_result(folder), session=str(folder.path))
     except FileNotFoundError:
         return analyze_session(path)
     except events.Damaged:
         result = analyze_session(path)
         damage = "result.json is damaged, so the result was worked out again from the raw data."
         return msgspec.structs.replace(result, warnings=[*result.warnings, damage])
+    if result.whole and not (result.complete or result.profile):
+        # What killed the redo killed its profiler too, but the whole attempts still have their profile.
+        return _with_profile(folder, without_profile_warning(result), revised_too=False)
+    return result
+
+
+def without_profile_warning(result: Result) -> Result:
+    kept = [each for each in result.warnings if not each.startswith("There is no profile")]
+    return msgspec.structs.replace(result, warnings=kept)
 
 
 def _stored_result(folder: SessionFolder) -> Result:

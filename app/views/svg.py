@@ -52,8 +52,10 @@ def figure(plot: Plot, ear: str | None = None) -> Markup:
     # A noise floor runs through the middle of its spectrum, and is thin enough to lie on top.
     ordered = sorted(chart.curves, key=lambda each: each.pen == "noise")
     parts += [_curve(curve, chart.base, frame, symbol) for curve in ordered]
-    for curve in chart.stack:
-        parts.append(text(frame.right + 5, frame.y(curve.y[-1]) + 4, curve.trace.label[:16], "start"))
+    line = 0.0
+    for curve in sorted(chart.stack, key=lambda each: -each.y[-1]):
+        line = max(frame.y(curve.y[-1]) + 4, line + 14)
+        parts.append(text(frame.right + 5, line, curve.trace.label[:16], "start"))
     taken: list[tuple[float, float, float]] = []
     for mark, x, y in chart.marks:
         # An operator's pick points up from below, so that it never hides the automatic one.

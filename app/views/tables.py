@@ -44,7 +44,7 @@ def residual_noise(recording: RecordingResult) -> str:
 
 def has_target(recording: RecordingResult) -> bool:
     aims = (value for key, value in recording.details.items() if key.startswith("target_"))
-    return recording.stop in ("target", "limit") or any(aims)
+    return recording.stop == "target" or any(aim is not None for aim in aims)
 
 
 def missed_target(recording: RecordingResult) -> bool:

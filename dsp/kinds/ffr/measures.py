@@ -150,7 +150,9 @@ class Measures:
         # Pickup has the sound's own waveform. It cancels in the sum, unless the polarities are unequal.
         if name == "sum" and (waveform := self.lagged.get("difference")):
             left_over = waveform.correlate(rows[:1]).size(-math.inf, PICKUP_MS)
-            return f"{opening} looks like {may_be} that did not cancel. {CLAMP}" if left_over > late[0] else None
+            return (
+                f"{opening} looks like {may_be} that did not cancel. {CLAMP}" if left_over > late[0] else None
+            )
         if "difference" in fits and not surely_larger(late, early):
             return f"{opening} may be {may_be}, as its delay cannot be told from none. {CLAMP}"
         return None

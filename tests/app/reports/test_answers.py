@@ -79,6 +79,8 @@ def test_a_test_without_words_of_its_own_still_gets_its_answer():
     first, quality = answers(result(recordings=[outside], profile=None))
     assert (first.question, first.text) == ("mlr", "Response present") and "1.20 ± 0.20 µV" in first.detail
     assert quality.text == "1 of 1 recording missed its target"
+    _, quality = answers(result(recordings=[replace(outside, details={})], profile=None))
+    assert quality.text == "1 recording, with no noise target"
 
 
 @pytest.mark.parametrize(("session", "verb"), [(None, "analysed"), ("replay", "replayed and analysed")])

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
 import stillear
 from stillear.acq.store import events
@@ -170,6 +171,7 @@ def test_a_killed_redo_keeps_the_profile_of_the_whole_attempts(recorded, tmp_pat
     killed = stillear.load_result(session)
     assert (killed.complete, killed.unfinished) == (False, {"ram-efr": "redo cut short"})
     assert killed.profile["probabilities"] == pytest.approx(whole.profile["probabilities"])
-    folder.write_result(killed)
+    folder.write_result(replace(killed, profile=None, warnings=[FAILED]))  # As when the front is killed.
     stillear.report(session)
+    assert "Probability of each profile" in page(session) and "no profile" not in page(session)
     assert "REDO CUT SHORT" in title(session) and "Every step has ended" not in page(session)
