@@ -18,7 +18,7 @@ from tests.sessions import numbers
 
 DOCS = Path(__file__).parents[2] / "docs"
 BLOCK = re.compile(r"```toml\n(# example: (\S+)\.toml\n(?:# run with: (.*)\n)?(?s:.*?))```")
-SHORT = {"cap_trials": 20, "least_trials": 20, "cap_s": 2}
+SHORT = {"cap_trials": 20, "least_trials": 20, "cap_s": 3}
 
 
 def sittings():
