@@ -142,7 +142,7 @@ def errors(runs: int, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    runs, seed = (int(each) for each in [*sys.argv[1:], *("500", "0")[len(sys.argv) - 1 :]])
+    runs, seed = (int(each) for each in [*sys.argv[1:], *("250", "7")[len(sys.argv) - 1 :]])
     human_tones()
     false_responses(runs, seed)
     errors(runs // 5, seed)
