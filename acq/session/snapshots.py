@@ -18,6 +18,8 @@ from stillear.dsp.results import RecordingResult, Result
 from stillear.dsp.snapshot import Held, Snapshot, StepStatus
 
 _REJECTING_S = 3.0
+_MOST_AT_ONCE, _SLOW_S, _TURN_S = 20, 0.4, 0.08
+"""With more recordings under way than this, or findings that take longer, they take turns of this length."""
 _SAID = {"target": "at target", "limit": "at cap", "operator": "stopped", "fault": "fault", "end": "ended"}
 
 
@@ -30,7 +32,8 @@ class SnapshotMaker:
         self._found = Result()
         self._step_plots: list[Plot] = []
         """Of the step on show. They are costly, so they are made anew only with `_found`."""
-        self._fresh_until = 0.0
+        self._fresh_until, self._slow = 0.0, False
+        self._turns: list[str] = []
         self._shown: tuple[Attempt, Recording] | None = None
         self._rejecting = 0, 0.0
         """The count of rejected epochs, and when it last changed."""
@@ -96,10 +99,34 @@ class SnapshotMaker:
     def recordings(self) -> list[RecordingResult]:
         """As the result would give them. With many, they are a little stale, to spare the recorder."""
         if (began := time.monotonic()) > self._fresh_until:
-            self._found = self._state.findings()
-            self._step_plots = self._shown[0].step.plots(self._shown[0].recordings) if self._shown else []
-            self._fresh_until = began + 40 * (time.monotonic() - began)
+            current, work = self._state.current, time.thread_time()
+            playing = [each for each in current.recordings.values() if not each.stop] if current else []
+            if current and not self._state.ended and (self._slow or _many_begun(playing)):
+                self._refresh_some()
+                self._step_plots = current.step.overview(self._found.recordings) or current.step.plots(
+                    current.recordings
+                )
+                self._fresh_until = began + 6 * (time.thread_time() - work)
+            else:
+                self._found = self._state.findings()
+                self._step_plots = self._shown[0].step.plots(self._shown[0].recordings) if self._shown else []
+                self._slow = time.thread_time() - work > _SLOW_S
+                self._fresh_until = began + 40 * (time.monotonic() - began)
         return self._found.recordings
+
+    def _refresh_some(self) -> None:
+        """A few recordings in turn, each by itself. All at once would outlast the sound's lease."""
+        recordings = {each.analysis.name: each for each in self._state.recordings()}
+        known, until = {each.name: each for each in self._found.recordings}, time.monotonic() + _TURN_S
+        self._turns = self._turns or list(recordings)[::-1]
+        due = [self.held] * (self.held in recordings)
+        while due or (self._turns and time.monotonic() < until):
+            recording = recordings.get(name := due.pop() if due else self._turns.pop())
+            settled = name in known and known[name].stop and name != self.held
+            if recording and not (settled and recording.stop):
+                known |= {each.name: each for each in self._state.findings(recording).recordings}
+        shown = [known[name] for name in recordings if name in known]
+        self._found = msgspec.structs.replace(self._found, recordings=shown)
 
     def expire(self) -> None:
         self._fresh_until = 0.0
@@ -133,6 +160,10 @@ class SnapshotMaker:
         return StepStatus(
             name, outcome, ", ".join(f"{short.count(s)} {_SAID[s]}" for s in dict.fromkeys(short))
         )
+
+
+def _many_begun(recordings: Sequence[Recording]) -> bool:
+    return len(recordings) > _MOST_AT_ONCE < sum(bool(each.counts().trials) for each in recordings)
 
 
 def seconds_left(ears: Sequence[Forecast]) -> float:

@@ -1,6 +1,6 @@
 """A step of a protocol, which chooses the conditions that play."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import msgspec
 
@@ -8,6 +8,7 @@ from stillear.dsp.core.analysis import Recording
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.hearing import Hearing
 from stillear.dsp.plots import Plot
+from stillear.dsp.results import RecordingResult
 
 Gains = list[list[float]]
 """In dB: for each moment of a sound, one for each earphone."""
@@ -56,6 +57,10 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="test", forbid_u
 
     def plots(self, recordings: Mapping[str, Recording]) -> list[Plot]:
         """Live plots across its recordings."""
+        return []
+
+    def overview(self, results: Sequence[RecordingResult]) -> list[Plot]:
+        """In place of `plots`, while there are too many recordings to work them all out at once."""
         return []
 
     def trouble(self, recordings: Mapping[str, Recording]) -> str | None:

@@ -39,16 +39,30 @@ def growth_plots(series: Mapping[str, Sequence[RecordingResult]]) -> list[Plot]:
     """Wave I against level, where it was detected. `series` are by name."""
     traces = []
     for name, results in series.items():
-        sizes = [(each, (each.metrics | each.corrected)["wave1_uv"]) for each in reversed(results)]
-        sizes = [
-            (each, size) for each, size in sizes if size.detected is not False and size.value is not None
-        ]
-        label = name + "*" * any("wave1_uv" in each.corrected for each in results)
-        if len(sizes) > 1:
-            levels, values = (
-                [each.level_db or 0.0 for each, _ in sizes],
-                [size.value or 0.0 for _, size in sizes],
-            )
-            traces.append(Trace(label, levels, values, style="line-points"))
+        trace = Trace(
+            name + "*" * any("wave1_uv" in each.corrected for each in results), [], [], style="line-points"
+        )
+        for each in sorted(results, key=lambda each: each.level_db or 0):
+            size = (each.metrics | each.corrected)["wave1_uv"]
+            if size.detected is not False and size.value is not None:
+                trace.x.append(each.level_db or 0.0)
+                trace.y.append(size.value)
+        traces += [trace] * (len(trace.x) > 1)
     scale = scale_of_series([each for results in series.values() for each in results]) or UNKNOWN
     return [Plot("Wave I growth", scale, "µV", traces, y_span=(0.0, 1.0))] * bool(traces)
+
+
+def responses_plots(series: Mapping[str, Sequence[RecordingResult]]) -> list[Plot]:
+    """A column for each series, which shows the levels that respond so far."""
+    found, not_yet = (
+        Trace("response", [], [], "signal", "points"),
+        Trace("none yet", [], [], "noise", "points"),
+    )
+    for column, results in enumerate(series.values()):
+        for each in results:
+            trace = found if each.response == "present" else not_yet
+            trace.x.append(column)
+            trace.y.append(each.level_db or 0.0)
+    traces = [each for each in (found, not_yet) if each.x]
+    scale = scale_of_series([each for results in series.values() for each in results]) or UNKNOWN
+    return [Plot("Responses so far", "", scale, traces, x_names=list(series))] * bool(traces)

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Literal, Self
 
@@ -16,9 +18,12 @@ from stillear.dsp.core.scales import PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.core.species import SPECIES, Species, Traits
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
+from stillear.dsp.kinds.abr.growth import growth_plots, responses_plots
 from stillear.dsp.kinds.abr.species import wave_five_ms
 from stillear.dsp.kinds.abr.waves import surest
 from stillear.dsp.kinds.evoked.step import EvokedStep
+from stillear.dsp.plots import Plot
+from stillear.dsp.results import RecordingResult
 from stillear.dsp.signal.chirp import Chirp
 from stillear.dsp.signal.stimuli import Click, Pip, ToneBurst
 from stillear.dsp.signal.wav_sound import BriefWavSound, WavFile
@@ -224,6 +229,15 @@ class AbrStep(BrainstemStep, frozen=True, kw_only=True, tag="abr"):
                     "levels above 80 dB peSPL must ascend, so that the listener can object in time; reorder "
                     "`level_db`, and to interleave them add a `prompt` that confirms their comfort"
                 )
+
+    def overview(self, results: Sequence[RecordingResult]) -> list[Plot]:
+        series = {
+            part.name: [
+                each for each in results if re.fullmatch(rf"{re.escape(part.name)}--?[\d.]+", each.name)
+            ]
+            for part in self.parts()
+        }
+        return [*responses_plots(series), *growth_plots(series)]
 
     def conditions(self) -> tuple[Condition, ...]:
         if self._lists():
