@@ -101,7 +101,8 @@ class SnapshotMaker:
         if (began := time.monotonic()) > self._fresh_until:
             current, work = self._state.current, time.thread_time()
             playing = [each for each in current.recordings.values() if not each.stop] if current else []
-            if current and not self._state.ended and (self._slow or _many_begun(playing)):
+            self._slow = self._slow or _many_begun(playing)
+            if self._slow and current and not self._state.ended:
                 self._refresh_some()
                 self._step_plots = current.step.overview(self._found.recordings) or current.step.plots(
                     current.recordings
