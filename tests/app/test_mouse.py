@@ -1,18 +1,24 @@
 """A virtual mouse's visit, the shipped protocol, and what is refused."""
 
 import csv
+import json
+import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import stillear
 from stillear.acq.rigs.virtual.mouse import DESCRIPTIVE, abr_uv, emission_pa
+from stillear.acq.session import snapshots
+from stillear.acq.store.folder import SessionFolder
 from stillear.configs.listener import Listener
 from stillear.configs.loader import load_listener, load_protocol
 from stillear.dsp.core.sound import REFERENCE_PA
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.oae.sounds import Primaries
 from stillear.jobs.protocols import catalogue
+from stillear.stored.sessions import recorded_state
 from stillear.views.summary import result_text
 
 PIPS = """
@@ -29,7 +35,8 @@ cap_trials = 40
 """
 MOUSE = """
 species = "mouse"
-noise_uv = 0.2
+noise_uv = 1
+gain = 5
 bursts_per_minute = 0
 left.threshold_shift_db = { 16000 = 20 }
 """
@@ -52,8 +59,25 @@ def test_each_frequency_has_its_threshold_and_its_growth(visit):
         (64000, 80),
     ]
     assert [each["threshold_db"] for each in left.thresholds] == [40, None]
-    assert right.derived["burst16000_wave1_uv_per_db"].value == pytest.approx(0.04, rel=0.15)
+    assert right.derived["burst16000_wave1_uv_per_db"].value == pytest.approx(5 * (2.2 - 0.6) / 40, rel=0.15)
     assert [plot.title for plot in right.plots[-2:]] == ["Thresholds", "Wave I growth"]
+
+
+def test_many_recordings_are_refreshed_in_turns(visit, tmp_path, monkeypatch):
+    folder = SessionFolder(shutil.copytree(visit.sessions[1].session, tmp_path / "copy"))
+    lines = folder.log.read_text().splitlines(keepends=True)
+    last_counted = max(at for at, line in enumerate(lines) if json.loads(line)["event"] == "epochs")
+    folder.log.write_text("".join(lines[: last_counted - 3]))
+    monkeypatch.setattr(snapshots, "_MOST_AT_ONCE", 4)
+    monkeypatch.setattr(snapshots, "_TURN_S", 0.002)
+    state = recorded_state(folder)
+    maker, counts = snapshots.SnapshotMaker(SimpleNamespace(account=None), state), []
+    while len(counts) < 100 and 8 not in counts:
+        maker.expire()
+        counts.append(len(maker.recordings()))
+    assert counts[0] < counts[-1] == 8
+    shown = state.current.step.overview(maker.recordings())[0]
+    assert (shown.x_names, sum(len(each.x) for each in shown.traces)) == (["pip-16000", "pip-64000"], 8)
 
 
 def test_nothing_human_is_said_of_a_mouse(visit):

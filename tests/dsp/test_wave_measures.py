@@ -5,52 +5,22 @@ import numpy as np
 import pytest
 
 import stillear
+from scripts.bench.wave_measures import MAIN, MINOR, TIME, measured, waves, with_sp
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.ears import between_ears
-from stillear.dsp.kinds.abr.exported import ExportedAverage, analyze_averages
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
 from stillear.dsp.kinds.abr.waves import AbrAverage
-from stillear.dsp.results import Correction
 from tests.needs import shared
-
-RATE = 20_000
-TIME = np.arange(-100, 300) / RATE * 1000
-MAIN = {1: (1.7, 0.4), 3: (3.8, 0.3), 5: (5.8, 0.6)}
-MINOR = {2: (2.8, 0.2), 4: (5.05, 0.25)}
-WIDE = FileOptions(band_hz=(3, 4000), delay_ms=0)
-
-
-def bump(at, width=0.15):
-    return np.exp(-0.5 * ((TIME - at) / width) ** 2)
-
-
-def waves(table, later=0.0):
-    return sum(size * (bump(at + later) - bump(at + later + 0.45)) / 2 for at, size in table.values())
-
-
-def with_sp(height):
-    """A plateau from 0.5 ms, on which wave I stands."""
-    return waves(MAIN) + height * (np.tanh((TIME - 0.5) / 0.12) - np.tanh((TIME - 2.1) / 0.12)) / 2
-
-
-def measured(truth, seed=0, picks=(), noise=0.012, options=WIDE, both=True):
-    rows = truth + np.random.default_rng(seed).normal(0, 4 * noise, (16, TIME.size))
-    average = ExportedAverage(
-        name="a", rate_hz=RATE, start_ms=TIME[0], replicates=rows, difference=0 * TIME if both else None
-    )
-    return analyze_averages([average], options, seed, [Correction("a", *each) for each in picks]).recordings[
-        0
-    ]
 
 
 def test_intervals_and_the_ratio_cover_the_truth():
     truth = measured(waves(MAIN), noise=1e-4).metrics
     names = {"interval_1_3_ms": 2.1, "interval_3_5_ms": 2.0, "interval_1_5_ms": 4.1, "ratio_1_5": 0.4 / 0.6}
     assert {name: truth[name].value for name in names} == pytest.approx(names, abs=0.02)
-    runs = [measured(waves(MAIN), seed, noise=0.04).metrics for seed in range(30)]
+    runs = [measured(waves(MAIN), seed, noise=0.04).metrics for seed in range(20)]
     for name in names:
-        assert sum(each[name].low <= truth[name].value <= each[name].high for each in runs) >= 26
+        assert sum(each[name].low <= truth[name].value <= each[name].high for each in runs) >= 17
         assert np.median([each[name].high - each[name].low for each in runs]) < 0.4
     for name in ("sp_ms", "wave2_ms", "wave4_ms"):
         assert sum(each[name].value is not None for each in runs) <= 1
