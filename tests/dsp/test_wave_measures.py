@@ -18,9 +18,9 @@ def test_intervals_and_the_ratio_cover_the_truth():
     truth = measured(waves(MAIN), noise=1e-4).metrics
     names = {"interval_1_3_ms": 2.1, "interval_3_5_ms": 2.0, "interval_1_5_ms": 4.1, "ratio_1_5": 0.4 / 0.6}
     assert {name: truth[name].value for name in names} == pytest.approx(names, abs=0.02)
-    runs = [measured(waves(MAIN), seed, noise=0.04).metrics for seed in range(20)]
+    runs = [measured(waves(MAIN), seed, noise=0.04).metrics for seed in range(30)]
     for name in names:
-        assert sum(each[name].low <= truth[name].value <= each[name].high for each in runs) >= 17
+        assert sum(each[name].low <= truth[name].value <= each[name].high for each in runs) >= 26
         assert np.median([each[name].high - each[name].low for each in runs]) < 0.4
     for name in ("sp_ms", "wave2_ms", "wave4_ms"):
         assert sum(each[name].value is not None for each in runs) <= 1
