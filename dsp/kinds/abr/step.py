@@ -14,7 +14,7 @@ from stillear.dsp.core.arrays import Band
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.limits import rising, within
 from stillear.dsp.core.options import Estimator
-from stillear.dsp.core.scales import PeSpl
+from stillear.dsp.core.scales import PESPL, PeSpl
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.core.species import SPECIES, Species, Traits
 from stillear.dsp.kinds.abr.analysis import AbrAnalysis
@@ -223,12 +223,7 @@ class AbrStep(BrainstemStep, frozen=True, kw_only=True, tag="abr"):
             within("the number of levels", len(self.level_db), 1, 60)
         super().__post_init__()
         if isinstance(self.level_db, tuple) and not self._lists():
-            loud = [level for level in self.level_db if self.pressure_db(level) > 80]
-            if loud != sorted(loud) or (self.interleave and len(loud) > 1 and not self.prompt):
-                raise ValueError(
-                    "levels above 80 dB peSPL must ascend, so that the listener can object in time; reorder "
-                    "`level_db`, and to interleave them add a `prompt` that confirms their comfort"
-                )
+            self.check_ascending([self.pressure_db(level) for level in self.level_db], PESPL)
 
     def overview(self, results: Sequence[RecordingResult]) -> list[Plot]:
         series = {
