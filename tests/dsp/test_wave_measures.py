@@ -7,8 +7,9 @@ import pytest
 import stillear
 from scripts.bench.wave_measures import MAIN, MINOR, TIME, measured, waves, with_sp
 from stillear.dsp.core.options import FileOptions
+from stillear.dsp.core.origin import Origin
 from stillear.dsp.errors import InputError
-from stillear.dsp.kinds.abr.ears import between_ears
+from stillear.dsp.kinds.abr.ears import between_ears, within_files
 from stillear.dsp.kinds.abr.series import Member, conclude_abrs
 from stillear.dsp.kinds.abr.waves import AbrAverage
 from tests.needs import shared
@@ -107,3 +108,14 @@ def test_each_listed_rate_is_a_series_of_its_own():
     ]
     slopes = [found.derived[f"rate{rate}_wave1_uv_per_db"].value for rate in (20, 80)]
     assert slopes == pytest.approx([0.4 / 20, 0.4 / 80], rel=0.25)
+
+
+def test_files_pair_only_the_ears_of_one_head():
+    def ear(subject, side, later):
+        found = msgspec.structs.replace(measured(waves(MAIN, later)), name=f"{subject}-{side}")
+        return Origin(subject=subject, ear=side, file=f"{found.name}.csv").onto(found)
+
+    (found,) = within_files([ear("A", "left", 0), ear("A", "right", 0.3), ear("B", "right", 0)])
+    assert (found.left, found.right) == ("A-left", "A-right")
+    assert found.metrics["wave5_ms"].value == pytest.approx(-0.3, abs=0.05)
+    assert not within_files([ear(None, "left", 0), ear(None, "right", 0)])
