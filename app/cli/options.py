@@ -87,8 +87,12 @@ def parse_options(
         "estimator": estimator,
         "combine": combine,
     }
-    # No rate is under 10 Hz, so the comma of "80,5" is a decimal one.
-    rates = _numbers("--modulation", modulation and re.sub(r"^(\d+),(\d|0\d+)\b", r"\1.\2", modulation), "hz")
+    # Two rates are given in rising order, so the comma of "97,66" is a decimal one.
+    if (pair := re.fullmatch(r"(\d+),(\d+)( ?hz)?", (modulation or "").strip().lower())) and (
+        int(pair[2]) < int(pair[1]) or pair[2].startswith("0")
+    ):
+        modulation = f"{pair[1]}.{pair[2]}"
+    rates = _numbers("--modulation", modulation, "hz")
     mains_hz: Any = _number("--mains", mains, "hz")
     return AnalyzeOptions(
         **{key: word and word.strip().lower() for key, word in words.items()},

@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from stillear.dsp.core.answer import Answer
 from stillear.dsp.core.caveats import CORRECTED, caveats
 from stillear.dsp.core.kinds import kind_called
+from stillear.dsp.core.train import ear_of
 from stillear.dsp.kinds.loudness.segments import DEFAULT
-from stillear.dsp.profile import NO_VERDICTS, Comparison, Profile
+from stillear.dsp.profile import NO_VERDICTS, Comparison, MeasureChange, Profile
 from stillear.dsp.results import RecordingResult, Result
 from stillear.reports.ear import Ear, marks_of, same_recording, visit_name
 from stillear.reports.emissions import dpoae_answers, dpoae_points, dpoae_threshold_answers
@@ -160,18 +161,23 @@ def _synapses(profile: Profile) -> Answer:
         )
     detail = (
         f"Probability of a loss {percent(profile.loss_probability)}. "
-        f"{survival.low:.0%} to {survival.high:.0%} of the normal fibres survive "
+        f"Of the normal fibres, {survival.low:.0%} to {survival.high:.0%} survive "
         f"({survival.mass:.0%} interval)."
     )
     return Answer("Synapses", str(profile.verdict).capitalize(), detail)
 
 
+def _step(change: MeasureChange) -> str:
+    """An amplitude that has sunk into the noise may have fallen by any number of decibels."""
+    if change.metric.endswith("_uv"):
+        return f"from {change.before:.2g} to {change.after:.2g} µV"
+    return f"{change.change_db:+.1f} dB"
+
+
 def _compared(question: str, found: Comparison, event: str, synapses: bool) -> Answer:
     compared = [each for each in found.measures if each.change_db is not None]
     beyond = [
-        f"{measure_name(each.recording, each.metric)} {each.change_db:+.1f} dB"
-        for each in compared
-        if each.beyond_error
+        f"{measure_name(each.recording, each.metric)} {_step(each)}" for each in compared if each.beyond_error
     ]
     count = f"{len(beyond) or 'None'} of {counted(len(compared), 'measure')} beyond the error of measurement"
     which = listed(beyond, most=3)
@@ -197,7 +203,9 @@ def _between_ears(ears: Sequence[Ear]) -> list[Line]:
     if found is None or not (asks_of_synapses(found[0]) or dpoae_points(found[0].result)):
         return []
     ear, comparison = found
-    question = f"{ear.side.capitalize() or 'This'} ear against the other"
+    question = (
+        f"{ear.side.capitalize()} ear against the {ear_of('other', ear.side)}" if ear.side else "The two ears"
+    )
     marks = list(dict.fromkeys(mark for each in ears for mark in marks_of(each.result)))
     return [
         Line(question, [Said(_compared(question, comparison, "a difference", asks_of_synapses(ear)), marks)])

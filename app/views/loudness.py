@@ -7,12 +7,13 @@ from stillear.dsp.kinds.loudness.segments import DEFAULT
 from stillear.views.words import MISSING, estimate, metric_from
 
 Rows = list[list[str]]
+_NAMES: dict[str, str] = {DEFAULT: "ABR"}
 
 
 def _curves(loudness: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
     for tone, curves in loudness.items():
         for method, curve in curves.items():
-            yield tone, method if curve["estimate"] else f"{method} (judged)", curve
+            yield tone, _NAMES.get(method, method) if curve["estimate"] else f"{method} (judged)", curve
 
 
 def summary_rows(loudness: Mapping[str, Any]) -> Rows:
@@ -45,4 +46,4 @@ def note_rows(loudness: Mapping[str, Any]) -> Rows:
 
 
 def _shown(method: str) -> bool:
-    return method in (DEFAULT, "emission") or method.endswith("(judged)")
+    return method in ("ABR", "emission") or method.endswith("(judged)")

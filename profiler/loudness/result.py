@@ -117,7 +117,7 @@ def _warnings(step: str, eeg: Sequence[RecordingResult], heard: Sequence[Recordi
 def _plots(key: str, curves: Curves, judged: Curves) -> list[Plot]:
     """The default curve in its own units, and the others moved up or down to meet it."""
     main = curves[segments.DEFAULT]
-    traces = _traces(main, f"ABR ({main.method})", "signal", None)
+    traces = _traces(main, "ABR", "signal", None)
     if not traces:
         return []
     levels = np.array([level for level in traces[0].x if VALID_DB[0] <= level <= VALID_DB[1]])

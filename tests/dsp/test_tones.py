@@ -206,3 +206,11 @@ def pair(first, second):
 def test_steps_that_cannot_be_played_are_refused(keys, message):
     with pytest.raises(msgspec.ValidationError, match=message):
         step(**keys)
+
+
+@pytest.mark.parametrize(("typed", "rates"), [("81,83", [81, 83]), ("97,66", [97.66]), ("80,5", [80.5])])
+def test_a_comma_is_decimal_unless_the_rates_rise(typed, rates, tmp_path):
+    np.savez(tmp_path / "epochs.npz", **epochs({81: 1}, count=20))
+    words = ["analyze", str(tmp_path / "epochs.npz"), "--test=efr", f"--modulation={typed}", "--json"]
+    found = json.loads(CliRunner().invoke(build(), words).stdout)["recordings"]
+    assert [each["details"]["modulation_hz"] for each in found] == rates

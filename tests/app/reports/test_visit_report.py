@@ -93,7 +93,7 @@ def test_a_visit_has_one_report_that_opens_with_its_answers(browser, visits):
     assert page(right) == page(left) and "both ears" in title(right)
     text, top = show(browser, right), first_screen(browser)
     assert top.startswith("R right ear L left ear Synapses")
-    assert "Change since visit “before” (2026-03-01)" in top and "Left ear against the other" in top
+    assert "Change since visit “before” (2026-03-01)" in top and "Left ear against the right" in top
     assert top.count("1 of 11 recordings missed its target Missed: ram-efr.") == 2
     assert "There is no profile" not in text and "Each step ran once" in text
 
