@@ -41,6 +41,10 @@ def test_every_link_and_anchor_resolves():
     assert not broken
 
 
+def test_the_readme_leads_to_every_page():
+    assert set(PAGES[1:]) <= {ROOT / path for path, _ in links(PAGES[0])}
+
+
 @pytest.fixture
 def shell(tmp_path, monkeypatch):
     """Runs a command in `tmp_path`, and in this process, which saves starting Python."""
