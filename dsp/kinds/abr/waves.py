@@ -166,15 +166,23 @@ def _minor_wave(average: AbrAverage, wave: int, picks: Mapping[int, Pick]) -> Pi
     start, stop = spacing.around(other)
     start = max(start, (_latency(picks, wave - 1) or -np.inf) + 0.4)
     stop = min(stop, (_latency(picks, wave + 1) or np.inf) - 0.3)
-    found = _pick_within(average, search, start, stop)
-    if found is None or found.latency.value is None or not start <= found.peak_ms <= stop:
+    near = (time > start - search.reach_ms) & (time < stop + search.reach_ms)
+    if start >= stop or near.sum() < 3:
         return None
-    before = (time > found.peak_ms - search.reach_ms) & (time <= found.peak_ms)
-    rise = float(np.interp(found.peak_ms, time, mean) - mean[before].min())
-    least = max(
-        _LEAST_MINOR * (picks[traits.surest].amplitude.value or 0), 2 * average.deviations[:, before].std()
-    )
-    return found if min(rise, found.amplitude.value or 0) > least else None
+    surest_uv = picks[traits.surest].amplitude.value or 0.0
+    least = max(_LEAST_MINOR * surest_uv, 2 * float(average.deviations[:, near].std()))
+
+    def stands_out(peak_ms: float) -> bool:
+        sides = (time >= peak_ms - search.reach_ms) & (time <= peak_ms + search.reach_ms)
+        lows = (mean[sides & side].min(initial=np.inf) for side in (time < peak_ms, time > peak_ms))
+        return bool(start <= peak_ms <= stop and np.interp(peak_ms, time, mean) - max(lows) > least)
+
+    # Picking is costly, and most averages have no such peak.
+    peaks_ms = time[1:-1][(mean[1:-1] >= mean[:-2]) & (mean[1:-1] > mean[2:]) & near[1:-1]]
+    found = _pick_within(average, search, start, stop) if any(map(stands_out, peaks_ms)) else None
+    if found is None or found.latency.value is None:
+        return None
+    return found if stands_out(found.peak_ms) and (found.amplitude.value or 0) > least else None
 
 
 def _summating(average: AbrAverage, picks: Mapping[int, Pick]) -> Pick | None:
