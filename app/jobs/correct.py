@@ -10,6 +10,8 @@ from stillear.dsp.errors import InputError
 from stillear.dsp.results import Correction, Result
 from stillear.stored.sessions import analyze_session, compare_again, recorded_state, store
 
+FORMAT_1_WAVES = (1, 3, 5)
+
 
 @single_threaded
 def correct(
@@ -61,6 +63,8 @@ def correct(
             state.apply(event)
         # This refuses a pick that cannot be measured, before it gets into the log.
         state.result()
+        if any(Correction(*each).wave not in FORMAT_1_WAVES for each in picks):
+            folder.amend()
         log = events.EventWriter(folder.log)
         for event in additions:
             log.write(event)

@@ -81,6 +81,13 @@ def test_its_raw_data_give_its_numbers(session, request):
                 assert found[name].value == (None if bursts and name == "wave1_uv" else right)
 
 
+def test_only_a_wave_that_format_1_lacks_raises_the_format(tmp_path):
+    session = unpacked("format-1", tmp_path)
+    for wave, latency_ms, expected in ((5, 5.9, 1), (2, 2.7, 2)):
+        stillear.correct(session, picks=[("click-100", wave, latency_ms)])
+        assert document(session / "session.json")["format"] == expected
+
+
 def test_it_can_be_resumed(tmp_path):
     result = stillear.resume(unpacked("format-1", tmp_path), redo=["click-100"], speed="max")
     assert [each["chosen"] for each in result.attempts] == [True, False, True]
