@@ -1,11 +1,13 @@
 """The level caps, and advice on masking."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
+from msgspec.structs import replace
 
-from stillear.acq.safety.summed import loudest_mixes, summed_levels
+from stillear.acq.safety.summed import lasts, loudest_mixes, summed_levels
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.hearing import at_frequency, burst_threshold_db, tone_threshold_db
@@ -53,9 +55,9 @@ def check_levels(conditions: Sequence[Condition], rig: RigConfig, had: Sequence[
     """
     for each in (*conditions, *loudest_mixes(conditions, rig)):
         check_caps(each, rig)
-    known = [(kind, sound.level_db) for kind, _, sound in _loud(had)]
+    known = [(kind, sound.level_db) for kind, _, sound in _loud(had, rig)]
     heard: dict[tuple[Side, Sound], list[float]] = {}
-    for kind, name, sound in _loud(conditions):
+    for kind, name, sound in _loud(conditions, rig):
         levels, level = heard.setdefault(kind, []), sound.level_db
         if any(each == kind and level <= loudest for each, loudest in known):
             continue
@@ -68,33 +70,70 @@ def check_levels(conditions: Sequence[Condition], rig: RigConfig, had: Sequence[
         levels.append(level)
 
 
-def _loud(conditions: Sequence[Condition]) -> list[tuple[tuple[Side, Sound], str, Sound]]:
-    """Each loud train's ear and sound apart from its level; its name; and its sound."""
-    return [
-        ((train.side, msgspec.structs.replace(train.sound, level_db=LOUD_DB)), train.name, train.sound)
-        for each in conditions
-        for train in each.trains
-        if train.sound and train.sound.level_db > LOUD_DB and not each.control
-    ]
+def _loud(conditions: Sequence[Condition], rig: RigConfig) -> list[tuple[tuple[Side, Sound], str, Sound]]:
+    """Each loud train's or masker's ear and sound apart from its level; its name; and its sound."""
+    found = []
+    for each in (each for each in conditions if not each.control):
+        playing = [(train.side, train.name, train.sound) for train in each.trains]
+        playing += [(masker.side, f"The masker of {each.name}", masker.sound) for masker in each.maskers]
+        for side, name, sound in playing:
+            if sound is None:
+                continue
+            # An uneven sound is as loud as its loudest part.
+            part_db = 0.0 if sound.even else _sustained_db(replace(each, maskers=()), side, rig)
+            if sound.level_db > LOUD_DB or part_db > LOUD_DB + ROUNDING_DB:
+                found.append(((side, replace(sound, level_db=LOUD_DB)), name, sound))
+    return found
+
+
+def _sustained_db(condition: Condition, side: Side, rig: RigConfig) -> float:
+    """The rms of all that this ear gets, or 0 if it gets only brief sounds."""
+    lasting = any(lasts(each, condition.period_s) for each in condition.sounds_in(side))
+    levels = summed_levels(condition, side, rig) if lasting else None
+    return levels.rms_db if levels else 0.0
+
+
+class Heard(msgspec.Struct, frozen=True):
+    """A level that one ear gets."""
+
+    side: Side
+    transient: bool
+    level_db: float
+    label: str
+
+
+def heard_levels(conditions: Iterable[Condition], rig: RigConfig) -> list[Heard]:
+    """Each sound's own. Also that of a sum, or of a sound's loudest part, where this is loud and higher."""
+    found = []
+    for condition, side in itertools.product(conditions, SIDES):
+        sounds = dict.fromkeys(condition.sounds_in(side))
+        found += [Heard(side, each.transient, each.level_db, each.label) for each in sounds]
+        rms_db = round(_sustained_db(condition, side, rig), 1)
+        if rms_db > max([LOUD_DB, *(each.level_db + 0.1 for each in sounds if not each.transient)]):
+            first, more = next(iter(sounds)).label, len(sounds) - 1
+            how = f" and {more} more, together" if more else ", at its loudest"
+            found.append(Heard(side, False, rms_db, f"{first}{how} {rms_db:g} dB SPL"))
+    return found
 
 
 class Comfort:
-    """The levels that the listener has agreed to.
+    """The levels that the listener has agreed to, in each ear.
 
     Transient and sustained sounds are kept apart: a click of 100 dB peSPL is softer than a tone of 85 dB SPL.
     """
 
-    def __init__(self, asks: bool) -> None:
-        self._agreed_db = dict.fromkeys((True, False), LOUD_DB if asks else math.inf)
+    def __init__(self, asks: bool, rig: RigConfig | None = None) -> None:
+        self._asks, self._rig = asks, rig or RigConfig()
+        self._agreed_db = dict.fromkeys(itertools.product(SIDES, (True, False)), LOUD_DB)
 
-    def unasked(self, conditions: Iterable[Condition]) -> Sound | None:
-        """The loudest of these sounds that must wait for the listener's word."""
-        sounds = (sound for each in conditions for sound in each.sounds)
-        louder = (sound for sound in sounds if sound.level_db > self._agreed_db[sound.transient])
-        return max(louder, key=lambda sound: sound.level_db, default=None)
+    def unasked(self, conditions: Iterable[Condition]) -> Heard | None:
+        """The loudest of their levels that must wait for the listener's word."""
+        levels = heard_levels(conditions, self._rig) if self._asks else ()
+        louder = (each for each in levels if each.level_db > self._agreed_db[each.side, each.transient])
+        return max(louder, key=lambda each: each.level_db, default=None)
 
-    def agree(self, sound: Sound) -> None:
-        self._agreed_db[sound.transient] = sound.level_db
+    def agree(self, level: Heard) -> None:
+        self._agreed_db[level.side, level.transient] = level.level_db
 
 
 def masking_advice(

@@ -14,7 +14,7 @@ from stillear.dsp.core.train import Group, Side, ear_of
 from stillear.dsp.errors import InputError
 
 Drives = dict[str, dict[int, Floats]]
-"""By train and then by output, one presentation in units of full scale. By its label, a masker's loop."""
+"""By train and then by output, one presentation in units of full scale. By its name, a masker's loop."""
 
 
 def outputs_of(condition: Condition, side: Side, audio: Audio, ear: str) -> tuple[int, ...]:
@@ -56,10 +56,10 @@ def outputs(
                 drives[train.name] = dict(zip(earphones, samples.T, strict=False))
         peaks = Counter({noise[0]: float(np.abs(noise[1]).max())} if noise else {})
         for each in condition.maskers:
-            output = masker_output(condition, each.side, audio, ear)
-            if output not in drives.setdefault(each.label, {}):
-                drives[each.label][output] = looped(each.sound, calibration.earphone(output), audio.rate_hz)
-            peaks.update({output: float(np.abs(drives[each.label][output]).max())})
+            name, output = condition.name_of(each), masker_output(condition, each.side, audio, ear)
+            if name not in drives:
+                drives[name] = {output: looped(each.sound, calibration.earphone(output), audio.rate_hz)}
+            peaks.update({output: float(np.abs(drives[name][output]).max())})
         for group in condition.groups():
             peaks.update(_peaks(group, drives, audio.rate_hz))
         for output, peak in peaks.items():

@@ -53,7 +53,6 @@ def preflight(
     `audiogram` is dB HL by frequency in Hz, and `earlier` the dose that each ear has had today.
     `unasked` says that every question will be answered yes. `had` is as in `check_levels`.
     """
-    sounds = {side: [sound for each in conditions for sound in each.sounds_in(side)] for side in SIDES}
     levels.check_levels(conditions, rig, had)
     likely, most = dose.check_dose(conditions, rig, earlier)
     if rig.eeg and rig.eeg.onsets.source == "timestamps":
@@ -99,6 +98,8 @@ def preflight(
                 " and confirm it."
             )
         warnings += doubts
+        heard = levels.heard_levels(conditions, rig)
+        sounds = {side: [each for each in heard if each.side == side] for side in SIDES}
         question = " ".join([*doubts[:1], _question(sounds, rig, subject, ear, (earlier + most).test)])
         stored = calibration.stored()
     return Preflight(
@@ -191,13 +192,13 @@ def _uncertain(sounds: Sequence[Sound], earphone: Earphone, audio: Audio) -> lis
     return doubts
 
 
-def _loudest(sounds: Sequence[Sound]) -> str:
+def _loudest(sounds: Sequence[levels.Heard]) -> str:
     groups = ([sound for sound in sounds if sound.transient == transient] for transient in (True, False))
     return "; ".join(max(group, key=lambda sound: sound.level_db).label for group in groups if group)
 
 
 def _question(
-    sounds: Mapping[Side, list[Sound]], rig: RigConfig, subject: str, ear: str, percent: float
+    sounds: Mapping[Side, list[levels.Heard]], rig: RigConfig, subject: str, ear: str, percent: float
 ) -> str:
     other = "" if rig.masker_db is None else f" The other ear gets noise at {rig.masker_db:g} dB SPL."
     if sounds["other"]:

@@ -12,7 +12,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.arrays import Floats
 from stillear.dsp.core.condition import Condition
 from stillear.dsp.core.lanes import by_lane, mixed
-from stillear.dsp.core.sound import REFERENCE_PA, amplitude_pa
+from stillear.dsp.core.sound import REFERENCE_PA, Sound, amplitude_pa
 from stillear.dsp.core.train import SIDES, Group, Poisson, Side
 from stillear.dsp.errors import InputError
 
@@ -48,16 +48,18 @@ def pressures(group: Group, side: Side, rate_hz: float) -> list[Floats]:
     return list(sums)
 
 
+def lasts(sound: Sound, period_s: float) -> bool:
+    """Long bursts, or bursts with hardly a gap, are sustained sound whatever they are called."""
+    return not sound.transient or sound.seconds > min(BRIEF_S, period_s / 2)
+
+
 @lru_cache(maxsize=1024)
 def _group_pa(group: Group, side: Side, rate_hz: float) -> tuple[float, float]:
     """Its peak-to-peak and its rms pressure. No sound counts as softer than it says that it is."""
     period_s = max(group.timing.period_s, group.seconds)
     sounds = [each.sound for each in group.trains if each.sound and each.side == side]
-    # Long bursts, or bursts with hardly a gap, are sustained sound whatever they are called.
     lasting = [
-        each.seconds if each.even else min(each.seconds, BRIEF_S)
-        for each in sounds
-        if not each.transient or each.seconds > min(BRIEF_S, period_s / 2)
+        each.seconds if each.even else min(each.seconds, BRIEF_S) for each in sounds if lasts(each, period_s)
     ]
     peak = max((2 * amplitude_pa(each.level_db) for each in sounds if each.transient), default=0.0)
     power = max((amplitude_pa(each.level_db) ** 2 / 2 for each in sounds if not each.transient), default=0.0)

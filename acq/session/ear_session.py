@@ -63,7 +63,7 @@ class EarSession:
         self.state.follow_log()
         self.snapshots = SnapshotMaker(plan, self.state)
         self.profiler = ProfilerLink(profiler)
-        self.comfort = Comfort(plan.prompts)
+        self.comfort = Comfort(plan.prompts, plan.rig)
         self._log = events.EventWriter(self.folder.log)
         self._markers = MarkerWriter(self.folder.raw)
         self._prefix = _OTHER * (side == "other")

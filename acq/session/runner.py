@@ -137,6 +137,7 @@ class Runner:
                 self._end(each, "skipped", "the operator declined it")
         elif sound := ear.comfort.unasked(conditions):
             where = f" in the {ear.folder.info.ear} ear" * (len(self._ears) > 1)
+            where = " in the other ear" if sound.side == "other" else where
             if operator.ask(
                 f"Next is above {LOUD_DB:g} dB{where}: {sound.label}. Is the listener comfortable to go on?"
             ):

@@ -64,7 +64,7 @@ class Jittered:
                 self._turn(turns[index])
         ordered = sorted(self._ahead, key=lambda each: each.at)
         self._ahead = [each for each in ordered if each.at >= self._at]
-        maskers = tuple(dict.fromkeys(masker.label for each in conditions for masker in each.maskers))
+        maskers = tuple(dict.fromkeys(each.name_of(masker) for each in conditions for masker in each.maskers))
         return Block(start, self._at, tuple(each for each in ordered if each.at < self._at), maskers=maskers)
 
     def _turn(self, groups: tuple[Group, ...]) -> None:

@@ -98,6 +98,10 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
     def needs_probe(self) -> bool:
         return any(each.stream == "microphone" for each in self.analyses)
 
+    def name_of(self, masker: Masker) -> str:
+        """On a rig. One noise may play through the probe in one step, and through an earphone in another."""
+        return masker.label + ", with the probe" * self.needs_probe
+
     def groups(self) -> tuple[Group, ...]:
         """Its trains, by the pace that they keep. The lead's comes first."""
         locked = [(each.timing.train, each) for each in self.trains if isinstance(each.timing, LockedTo)]

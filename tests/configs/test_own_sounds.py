@@ -8,12 +8,15 @@ import pytest
 from scipy.io import wavfile
 
 from stillear.acq.safety import dose, levels
+from stillear.acq.safety.outputs import outputs
+from stillear.acq.session.schedule import Jittered
 from stillear.configs.loader import load_protocol
 from stillear.configs.protocol import Protocol
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.hearing import Hearing, ReferenceLevels
 from stillear.dsp.errors import InputError
 from stillear.profiler.evidence import profiled
+from tests.acq.real.benches import AUDIO, calibration
 
 LAB = ReferenceLevels(click=33, chirp=31.5, burst={500: 23, 2000: 29}, wav={"own.wav": 30})
 EAR = {500: 10.0, 1000: 10.0, 2000: 20.0, 4000: 40.0, 8000: math.inf}
@@ -181,3 +184,59 @@ def test_the_profile_rests_on_no_chirp_file_or_masked_ear(load):
     assert not any(
         map(counts, ['sound = "chirp"', 'wav = "own.wav"', 'masker = { side = "test", level_db = 50 }'])
     )
+
+
+TONES = "tones = [{carrier_hz = 1000, modulation_hz = 85}, {carrier_hz = 4000, modulation_hz = 95}]"
+
+
+@pytest.mark.parametrize(
+    ("keys", "test", "heard_db"),
+    [
+        (f'level_db = 79; prompt = "Sit still."; {TONES}', "efr", 82),
+        ('level_db = 79; masker = { side = "test", level_db = 79 }', "efr", 82),
+        ('level_db = 76; wav = "word.wav"', "ffr", 83),
+        ("level_db = 84; frequency_hz = 1000; rise_ms = 1; plateau_ms = 60", "abr", 84),
+    ],
+)
+def test_comfort_is_asked_for_the_sustained_sound_that_the_ear_gets(load, word, keys, test, heard_db):
+    comfort = levels.Comfort(True)
+    comfort.agree(comfort.unasked(load("level_db = 100").conditions()))
+    asked = comfort.unasked(conditions := load(keys, test).conditions())
+    assert asked.level_db == pytest.approx(heard_db, abs=0.2)
+    assert asked.label.endswith(f"{asked.level_db:g} dB SPL")
+    comfort.agree(asked)
+    assert comfort.unasked(conditions) is None
+
+
+@pytest.fixture
+def word(tmp_path):
+    """It sounds for a fifth of its second, and is then 7 dB above its level."""
+    time = np.arange(8000) / 8000
+    wavfile.write(tmp_path / "word.wav", 8000, np.sin(2 * np.pi * 200 * time) * (time < 0.2))
+
+
+def test_a_yes_for_one_ear_does_not_cover_the_other(load):
+    comfort, masker = levels.Comfort(True), 'level_db = 30; masker = {{ side = "{}", level_db = 84 }}'
+    comfort.agree(comfort.unasked(load(masker.format("test")).conditions()))
+    assert comfort.unasked(load(masker.format("other")).conditions()).side == "other"
+
+
+def test_loud_maskers_and_the_loud_parts_of_files_must_ascend(load, word):
+    masked = [load(f'level_db = 30; masker = {{ side = "other", level_db = {db} }}') for db in (82, 84)]
+    spoken = [load(f'level_db = {db}; wav = "word.wav"', "ffr") for db in (75, 77)]
+    for softer, louder in (masked, spoken):
+        levels.check_levels([*softer.conditions(), *louder.conditions()], RigConfig())
+        with pytest.raises(InputError, match="must ascend"):
+            levels.check_levels([*louder.conditions(), *softer.conditions()], RigConfig())
+
+
+def test_one_masker_keeps_to_the_output_of_each_step(load):
+    masker = 'masker = { side = "test", level_db = 40 }'
+    probed = load(f"level_db = [40, 50, 60]; {masker}", "loudness").conditions()[0]
+    (plain,) = load(f"level_db = 60; {masker}").conditions()
+    audio = msgspec.structs.replace(AUDIO, left=(1,), right=(1,), probe=(2,), microphone=1, loopback=2)
+    rig = RigConfig(kind="real", calibration="unused", audio=audio)
+    drives, _ = outputs([probed, plain], rig, "right", calibration())
+    for condition, output in ((probed, 2), (plain, 1)):
+        (name,) = Jittered(48000, np.random.default_rng(0)).next_block([condition]).maskers
+        assert list(drives[name]) == [output]

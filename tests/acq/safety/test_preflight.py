@@ -172,10 +172,12 @@ def test_a_visit_is_refused_before_its_first_ear_if_the_second_could_not_play(re
 def test_a_yes_to_a_loud_click_does_not_cover_a_loud_tone():
     comfort, click, tone = Comfort(asks=True), Click(level_db=100), steady(84)
     assert comfort.unasked(playing(steady(80), Click(level_db=80))) is None
-    assert comfort.unasked(playing(Click(level_db=90), click)) == click
-    comfort.agree(click)
-    assert comfort.unasked(playing(click, tone)) == tone
-    comfort.agree(tone)
+    asked = comfort.unasked(playing(Click(level_db=90), click))
+    assert asked.label == click.label
+    comfort.agree(asked)
+    asked = comfort.unasked(playing(click, tone))
+    assert asked.label == tone.label
+    comfort.agree(asked)
     assert comfort.unasked(playing(click, tone)) is None
 
 
