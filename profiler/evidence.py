@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import get_args
 
 import msgspec
 
 from stillear.dsp.core.analysis import Analysis
 from stillear.dsp.core.condition import Condition
+from stillear.dsp.core.scales import HearingScale
 from stillear.dsp.core.species import species_of
 from stillear.dsp.core.train import Periodic
 from stillear.dsp.kinds.evoked.analysis import EvokedAnalysis
@@ -54,6 +56,9 @@ def _predictable(analysis: Analysis) -> bool:
     human = species_of(analysis).person
     # A recording that stops once it sees a response, as a threshold search's does, reads too high.
     unbiased = not (isinstance(analysis, EvokedAnalysis) and analysis.rule.on_detection)
+    # A file's level in such a scale is no known sound pressure.
+    if getattr(analysis, "level_scale", None) in get_args(HearingScale):
+        return False
     return human and unbiased and analysis.stream == "eeg" and type(analysis).predict is not Analysis.predict
 
 

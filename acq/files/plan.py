@@ -1,5 +1,6 @@
 """Decides which channels and markers of a file make which recordings, for an analysis and a replay alike."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -258,7 +259,9 @@ def _from_protocol(
     if options.levels:
         raise InputError("The protocol gives the levels. Leave out --levels, or use --test for --protocol.")
     known: dict[str, tuple[Analysis, ...]] = {}
-    for condition in load_protocol(options.protocol).conditions():
+    # The file's rig and listener are unknown, so its levels keep their typed scale, and no sound crosses.
+    protocol = load_protocol(options.protocol, None).for_session(options.ear or "right", math.inf)
+    for condition in protocol.conditions():
         if usable := tuple(filter(None, (each.applied_to_file(options) for each in condition.analyses))):
             known[condition.name] = usable
     asked = [text.rpartition("=")[0].strip() for text in options.markers]

@@ -1,7 +1,7 @@
 """The settings that the ABR and the EFR share as analyses."""
 
 import re
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import msgspec
 import numpy as np
@@ -11,6 +11,7 @@ from stillear.dsp.core.analysis import Analysis, StreamInfo
 from stillear.dsp.core.arrays import Band, Floats
 from stillear.dsp.core.details import times_from
 from stillear.dsp.core.options import LEAST_TRIALS, Combine, FileOptions, Method
+from stillear.dsp.core.scales import HearingScale
 from stillear.dsp.core.sound import Sound
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.evoked.details import EvokedDetails
@@ -53,6 +54,8 @@ class EvokedAnalysis(Analysis, frozen=True, kw_only=True):
         label = self.sound.label if self.sound else ""
         if self.hearing_level:
             label = re.sub(r" \(\S+ dB nHL\)$", "", label) + f" ({self.hearing_level})"
+        elif self.level_scale in get_args(HearingScale):
+            label = re.sub(r"dB (pe)?SPL( \(\S+ dB nHL\))?$", str(self.level_scale), label)
         return ", ".join(filter(None, (label, self.manner)))
 
     def zero_ms(self, source: StreamInfo) -> float:

@@ -150,6 +150,8 @@ class EvokedStep(Step, frozen=True, kw_only=True):
         if sound and (zero_db := dict(self.zeros_db).get(_name(sound))) is not None:
             scale = self.level_scale or (HL if sound.family == "tone" else NHL)
             heard = f"{round(sound.level_db - zero_db, 1) + 0.0:g} {scale}"
+        elif self.level_scale:
+            analysis = msgspec.structs.replace(analysis, level_scale=self.level_scale)
         manner: list[str] = [self.played_polarity] * (self.played_polarity != "alternating")
         manner += [f"with {each.label}" for each in self.maskers]
         return msgspec.structs.replace(

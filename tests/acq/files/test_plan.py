@@ -77,3 +77,22 @@ def test_no_epoch_spans_a_pause(source):
 def test_errors_give_the_remedy(source, options, message):
     with pytest.raises(InputError, match=message):
         plan(source, **options)
+
+
+@pytest.mark.parametrize(
+    ("keys", "stimulus"), [('sound = "chirp"', "chirp, 40 dB nHL"), ("", "click, 40 dB SL")]
+)
+def test_a_protocols_levels_keep_their_scale_in_a_file(source, tmp_path, keys, stimulus):
+    protocol, level = tmp_path / "own.toml", stimulus.partition(", ")[2]
+    protocol.write_text(f'[[steps]]\nname = "x"\ntest = "abr"\nlevel_db = "{level}"\n{keys}')
+    (condition,) = plan(source, test=None, protocol=str(protocol), markers=("1,2",)).conditions
+    (analysis,) = condition.analyses
+    assert (analysis.stimulus, f"{analysis.level_db:g} {analysis.level_scale}") == (stimulus, level)
+
+
+def test_a_left_ears_file_is_analysed_at_the_left_ears_rate(source, tmp_path):
+    protocol = tmp_path / "own.toml"
+    protocol.write_text('[[steps]]\nname = "x"\ntest = "efr"\nleft_modulation_hz = 113')
+    for ear, rate_hz in ((None, 120), ("left", 113)):
+        (condition,) = plan(source, test=None, protocol=str(protocol), markers=("1,2",), ear=ear).conditions
+        assert condition.analyses[0].modulation_hz == rate_hz
