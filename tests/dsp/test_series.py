@@ -3,6 +3,8 @@ import pytest
 from scripts.bench.known_responses import abr_condition, abr_wave
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.abr.step import AbrStep
+from stillear.dsp.kinds.evoked.step import MaskerKeys
 from stillear.dsp.results import Correction
 from tests.dsp.known import feed, start
 
@@ -79,3 +81,16 @@ def test_a_pick_that_is_placed_in_a_dip_is_questioned(recordings):
     trough_ms = conclude(recordings).recordings[1].details["troughs_ms"]["V"]
     corrected = conclude(recordings, [Correction("click-100", 5, trough_ms)]).recordings[1]
     assert "lies in a dip" in corrected.warnings[0]
+
+
+def test_series_are_named_by_their_sound_polarity_and_masker():
+    def series(name, **keys):
+        step = AbrStep(name=name, level_db=(60, 70, 80), least_trials=20, cap_trials=20, **keys)
+        return [feed(start(each), abr_wave(0.3, 0.6), noise=0.05) for each in step.conditions()]
+
+    masker = MaskerKeys(side="test", level_db=50)
+    found = conclude([*series("masked", masker=masker), *series("up", sound="chirp"), *series("plain")])
+    names = ["click, with 0.25-8 kHz noise, 50 dB SPL, in the tested ear", "chirp", "click"]
+    assert [each["name"] for each in found.thresholds] == names
+    slopes = [key.removesuffix("wave5_ms_per_db") for key in found.derived if "wave5_ms" in key]
+    assert slopes == ["masked-80_", "up-80_", ""]

@@ -236,6 +236,7 @@ class AbrRecording(EvokedRecording):
             analysis.method != "published",
             in_audiogram=analysis.in_audiogram,
             rate_hz=analysis.rate_hz,
+            manner=analysis.manner,
         )
 
     def describe(self, result: RecordingResult) -> RecordingResult:

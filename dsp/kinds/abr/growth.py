@@ -10,7 +10,7 @@ from stillear.dsp.results import RecordingResult
 
 
 def thresholds_plots(thresholds: Sequence[Mapping[str, Any]]) -> list[Plot]:
-    """A line for each rate. None unless there are several frequencies, on one scale."""
+    """A line for each sound, rate and masker. None unless there are several frequencies, on one scale."""
     tones = sorted(
         (each for each in thresholds if each["frequency_hz"]), key=lambda each: each["frequency_hz"]
     )
@@ -19,8 +19,7 @@ def thresholds_plots(thresholds: Sequence[Mapping[str, Any]]) -> list[Plot]:
         return []
     points = defaultdict(list)
     for each in tones:
-        level, rate = each["threshold_db"], each.get("rate_hz")
-        label = f"threshold at {rate:g}/s" if rate else "threshold"
+        level, label = each["threshold_db"], "threshold" + each["name"].partition(" Hz")[2]
         points[None if level is None else label].append(
             (each["frequency_hz"], each["levels_db"][-1] if level is None else level)
         )

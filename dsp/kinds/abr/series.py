@@ -1,7 +1,8 @@
 """ABRs of one sound at several levels: waves tracked from loud to soft, their slopes, and the threshold."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -46,6 +47,8 @@ class Member:
     in_audiogram: bool = False
     rate_hz: float | None = None
     """If its step names one. Where there are several, each series is called by its own."""
+    manner: str = ""
+    """Its one polarity and its masker, in words."""
 
 
 def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
@@ -56,23 +59,19 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
     for member in members:
         if member.series is not None and member.result.level_db is not None and member.average is not None:
             groups.setdefault(member.series, []).append(member)
-    found, prefixes, audiogram, growing = Result(), set(), [], {}
+    found, audiogram, growing = Result(), [], {}
     several_rates = len({group[0].rate_hz for group in groups.values()}) > 1
-    for group in groups.values():
-        group.sort(key=_level, reverse=True)
-        if len(set(map(_level, group))) < 2 and not group[0].in_audiogram:
-            continue
+    series = [
+        sorted(group, key=_level, reverse=True)
+        for group in groups.values()
+        if len(set(map(_level, group))) > 1 or group[0].in_audiogram
+    ]
+    for group, (name, prefix) in zip(
+        series, _names([each[0] for each in series], several_rates), strict=True
+    ):
         _track(group)
         frequency = group[0].result.frequency_hz
-        sound = group[0].result.stimulus.partition(", ")[0]
-        name = f"{frequency:g} Hz{' chirp' * ('chirp' in sound)}" if frequency else sound or "ABR"
-        prefix = f"burst{frequency:g}_" if frequency else ""
         rate = {"rate_hz": group[0].rate_hz} if several_rates and group[0].rate_hz else {}
-        if rate:
-            name, prefix = f"{name} at {group[0].rate_hz:g}/s", f"{prefix}rate{group[0].rate_hz:g}_"
-        if prefix in prefixes:
-            name, prefix = group[0].result.name, f"{group[0].result.name}_"
-        prefixes.add(prefix)
         if not group[0].in_audiogram:
             found.derived.update({prefix + key: slope for key, slope in _slopes(group).items()})
         found.plots.append(stack(f"Level series, {name}", [member.result for member in group]))
@@ -95,6 +94,29 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         found.plots.insert(0, audiogram_plot(audiogram))
     found.recordings.extend(with_scale(_measured(member)) for member in members)
     return found
+
+
+def _names(loudest: Sequence[Member], by_rate: bool) -> Iterator[tuple[str, str]]:
+    """Each series' name, and the prefix of its slopes. Where they would clash, its loudest recording's."""
+    names, prefixes = set(), set()
+    paces = Counter((each.result.frequency_hz, each.rate_hz) for each in loudest)
+    both_polarities = any(each.manner.startswith("rarefaction") for each in loudest)
+    for each in loudest:
+        frequency, sound = each.result.frequency_hz, each.result.stimulus.partition(", ")[0]
+        name = f"{frequency:g} Hz{' chirp' * ('chirp' in sound)}" if frequency else sound or "ABR"
+        prefix = f"burst{frequency:g}_" if frequency else ""
+        manner = each.manner if both_polarities or each.manner != "condensation" else ""
+        plain = not manner and (name in ("click", "ABR") or name.endswith(" Hz"))
+        if by_rate and each.rate_hz:
+            name, prefix = f"{name} at {each.rate_hz:g}/s", f"{prefix}rate{each.rate_hz:g}_"
+        name += f", {manner}" * bool(manner)
+        # Whatever the order, a bare slope is a plain click's or burst's if there is one.
+        if prefix in prefixes or (not plain and paces[frequency, each.rate_hz] > 1):
+            prefix = f"{each.result.name}_"
+        name = each.result.name if name in names else name
+        names.add(name)
+        prefixes.add(prefix)
+        yield name, prefix
 
 
 def _measured(member: Member) -> RecordingResult:
