@@ -4,13 +4,12 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
 from markupsafe import Markup, escape
 
-from stillear.dsp.core.arrays import Floats
 from stillear.dsp.plots import Plot
 from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out
+from stillear.views.frame import Frame
 
 INK, GREY = "#1b2028", "#8b93a1"
 _WIDTH, _PLOT_HEIGHT, _LINE = 460, 220, 19
@@ -59,25 +58,6 @@ def svg_file(figure: Figure) -> bytes:
     ).encode()
 
 
-class _Frame(NamedTuple):
-    left: float
-    top: float
-    right: float = _WIDTH - 18
-
-    @property
-    def bottom(self) -> float:
-        return self.top + _PLOT_HEIGHT
-
-    def x(self, along: float) -> float:
-        return round(self.left + float(along) * (self.right - self.left), 1)
-
-    def y(self, up: float) -> float:
-        return round(self.bottom - float(np.clip(up, 0, 1)) * _PLOT_HEIGHT, 1)
-
-    def points(self, x: Floats, y: Floats) -> str:
-        return " ".join(f"{self.x(a)},{self.y(b)}" for a, b in zip(x, y, strict=True))
-
-
 def _drawing(figure: Figure, top: int) -> tuple[list[str], int]:
     """The shapes, and how far down they reach."""
     plot = figure.plot
@@ -90,7 +70,7 @@ def _drawing(figure: Figure, top: int) -> tuple[list[str], int]:
     if any(len(lines) > 3 or len(line) > room for lines in names for line in lines):
         names = [[_short(label)] for _, label in chart.x_ticks]
         slant = 0.6 * _LETTER * max(len(name) for (name,) in names)
-    frame = _Frame(max(left, slant), top + 10)
+    frame = Frame(max(left, slant), top + 10, _WIDTH - 18, top + 10 + _PLOT_HEIGHT)
     bottom = round(frame.bottom + 5 + slant + _LINE * (max(map(len, names), default=1) + bool(plot.x_label)))
     parts = list(_axes(plot, chart, frame, bottom, frame.left - left + 15))
     for (along, _), lines in zip(chart.x_ticks, names, strict=True):
@@ -111,7 +91,7 @@ def _drawing(figure: Figure, top: int) -> tuple[list[str], int]:
     return parts, y + 8
 
 
-def _axes(plot: Plot, chart: Chart, frame: _Frame, bottom: int, label_x: float) -> Iterator[str]:
+def _axes(plot: Plot, chart: Chart, frame: Frame, bottom: int, label_x: float) -> Iterator[str]:
     ticks = [f"M{frame.x(x)},{frame.bottom}v4" for x, _ in chart.x_ticks]
     ticks += [f"M{frame.left},{frame.y(y)}h-4" for y, _ in chart.y_ticks]
     lines = f"M{frame.left},{frame.top}V{frame.bottom}H{frame.right}{''.join(ticks)}"
@@ -124,22 +104,13 @@ def _axes(plot: Plot, chart: Chart, frame: _Frame, bottom: int, label_x: float) 
         yield _text(frame.left - 7, frame.y(y) + 5, label.replace("-", "−"), 'text-anchor="end"')
 
 
-def _spread(curve: Curve, pen: Pen, frame: _Frame) -> str:
-    """A band about a line, and whiskers on points."""
-    assert curve.band
-    low, high = curve.band
-    if curve.trace.style == "line":
-        outline = f"{frame.points(curve.x, low)} {frame.points(curve.x[::-1], high[::-1])}"
-        return f'<polygon points="{outline}" fill="{pen.colour}" fill-opacity="0.18"/>'
-    whiskers = "".join(
-        f"M{frame.x(x) - 4:.1f},{frame.y(a)}h8m-4,0V{frame.y(b)}m-4,0h8"
-        for x, a, b in zip(curve.x, low, high, strict=True)
-        if a != b
+def _spread(curve: Curve, pen: Pen, frame: Frame) -> str:
+    return frame.spread(
+        curve, f'fill="{pen.colour}" fill-opacity="0.18"', _stroke(Pen(pen.colour, 0.6 * pen.width))
     )
-    return f'<path d="{whiskers}" {_stroke(Pen(pen.colour, 0.6 * pen.width))}/>'
 
 
-def _curve(curve: Curve, pen: Pen, frame: _Frame, base: float) -> Iterator[str]:
+def _curve(curve: Curve, pen: Pen, frame: Frame, base: float) -> Iterator[str]:
     style, places = (
         curve.trace.style,
         [(frame.x(x), frame.y(y)) for x, y in zip(curve.x, curve.y, strict=True)],

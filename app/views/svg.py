@@ -3,16 +3,16 @@
 import numpy as np
 from markupsafe import Markup, escape
 
-from stillear.dsp.core.arrays import Floats
 from stillear.dsp.plots import Plot
 from stillear.text import one_line
 from stillear.views.axes import Chart, Curve, lay_out
+from stillear.views.frame import Frame
 
 WIDTH, _HEIGHT = 460, 250
 _TOP, _BOTTOM, _LETTER = 8, 44, 8.6
 
 
-class _Frame:
+class _Frame(Frame):
     """The plotting area, in the picture's own units."""
 
     def __init__(self, chart: Chart) -> None:
@@ -21,21 +21,10 @@ class _Frame:
         self.right = (
             WIDTH - 16 - round(_LETTER * max([0, *(len(each.trace.label[:16]) for each in chart.stack)]))
         )
-        self.bottom = self.height - _BOTTOM
+        self.top, self.bottom = _TOP, self.height - _BOTTOM
         longest = _LETTER * max([0, *(len(label) for _, label in chart.x_ticks)])
         self.slanted = longest * len(chart.x_ticks) > 1.1 * (self.right - self.left)
         self.height += round(0.6 * longest) * self.slanted
-
-    def x(self, along: float) -> float:
-        return round(self.left + float(along) * (self.right - self.left), 1)
-
-    def y(self, up: float) -> float:
-        return round(self.bottom - float(up) * (self.bottom - _TOP), 1)
-
-    def points(self, x: Floats, y: Floats) -> str:
-        across = self.left + np.clip(x, 0, 1) * (self.right - self.left)
-        down = self.bottom - np.clip(y, 0, 1) * (self.bottom - _TOP)
-        return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(across.tolist(), down.tolist(), strict=True))
 
 
 def figure(plot: Plot, ear: str | None = None) -> Markup:
@@ -48,7 +37,10 @@ def figure(plot: Plot, ear: str | None = None) -> Markup:
     frame = _Frame(chart)
     symbol = ("cross" if ear == "left" else "ring") if plot.downward else "dot"
     parts = _axes(plot, chart, frame)
-    parts += [_band(curve, frame) for curve in chart.curves]
+    parts += [
+        frame.spread(curve, f'class="band {curve.pen}"', f'class="whisker {curve.pen}"')
+        for curve in chart.curves
+    ]
     # A noise floor runs through the middle of its spectrum, and is thin enough to lie on top.
     ordered = sorted(chart.curves, key=lambda each: each.pen == "noise")
     parts += [_curve(curve, chart.base, frame, symbol) for curve in ordered]
@@ -115,21 +107,6 @@ def _axes(plot: Plot, chart: Chart, frame: _Frame) -> list[str]:
         turn = f"rotate(-40 {frame.x(x)} {frame.bottom + 12})"
         parts.append(f'<g transform="{turn}">{tick}</g>' if frame.slanted else tick)
     return parts
-
-
-def _band(curve: Curve, frame: _Frame) -> str:
-    if curve.band is None:
-        return ""
-    low, high = curve.band
-    if curve.trace.style == "line" and len(curve.x) > 1:
-        outline = f"{frame.points(curve.x, low)} {frame.points(curve.x[::-1], high[::-1])}"
-        return f'<polygon class="band {curve.pen}" points="{outline}"/>'
-    whiskers = "".join(
-        f"M{frame.x(x) - 3:.1f},{frame.y(a)}h6m-3,0V{frame.y(b)}m-3,0h6"
-        for x, a, b in zip(curve.x, low, high, strict=True)
-        if a != b
-    )
-    return f'<path class="whisker {curve.pen}" d="{whiskers}"/>'
 
 
 def _curve(curve: Curve, base: float, frame: _Frame, symbol: str) -> str:
