@@ -12,6 +12,9 @@ from stillear.configs.listener import Listener
 from stillear.configs.protocol import Protocol
 from stillear.configs.rig import RigConfig
 from stillear.dsp.core.kinds import installed_kinds
+from stillear.dsp.core.step import Step
+from stillear.dsp.kinds.abr.step import BrainstemStep
+from stillear.dsp.kinds.evoked.step import listed_values
 
 
 class _Newer(Exception):
@@ -31,7 +34,7 @@ def with_format(
     settings = {"protocol": protocol, "rig": rig, "listener": listener}
     try:
         microphones = (info.calibration or {}).get("microphones", ())
-        if any(each.get("response") for each in microphones):
+        if any(each.get("response") for each in microphones) or any(map(_out_of_range, protocol.steps)):
             raise _Newer
         older = {name: _older(name, each, getattr(info, name)) for name, each in settings.items()}
         return msgspec.structs.replace(info, **older)
@@ -39,6 +42,14 @@ def with_format(
         tests = {step.__struct_config__.tag for step in protocol.steps}
         packages = {test: each for test, each in installed_kinds().outside.items() if test in tests}
         return msgspec.structs.replace(info, packages=packages, format=2)
+
+
+def _out_of_range(step: Step) -> bool:
+    """Format 1 has no burst above 40 kHz, and no period that is shorter than the default window."""
+    if not isinstance(step, BrainstemStep):
+        return False
+    high = any(hz > 40_000 for hz in listed_values(step.frequency_hz))
+    return high or (step.window_ms is None and step.period_ms < step.traits.window_ms[1])
 
 
 def _older(path: str, value: object, stored: Any) -> Any:

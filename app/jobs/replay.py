@@ -109,8 +109,9 @@ def replay_with(
 
 
 def _fits_format_1(plan: FilePlan) -> bool:
-    """Its release knows one channel, one tone at a time, a few sounds and no FFR."""
+    """Its release knows one channel, one tone at a time, a few sounds in dB SPL or peSPL, and no FFR."""
     analyses = [each for condition in plan.conditions for each in condition.analyses]
     sounds = {type(sound) for each in analyses if (sound := getattr(each, "sound", None))}
     newer = any(each.test == "ffr" or getattr(each, "beside_hz", ()) for each in analyses)
+    newer |= any(getattr(each, "sound", None) and getattr(each, "level_scale", None) for each in analyses)
     return len(plan.montage.active) == 1 and not newer and sounds <= {*replayed.FORMAT_1_SOUNDS}

@@ -33,3 +33,14 @@ def test_released_settings_are_stored_with_released_keys_alone(protocol, tmp_pat
 def test_a_new_key_or_choice_makes_format_2(changes, tmp_path):
     info, _ = prepare(Request(**PLAIN | {"protocol": "quick", "out": tmp_path} | changes))
     assert info.format == 2 and "ears_together" in info.protocol
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [("period_ms = 11.5", 2), ("period_ms = 11.5\nwindow_ms = [1, 10]", 1), ("period_ms = 12", 1)],
+)
+def test_a_value_that_the_release_refuses_makes_format_2(keys, expected, tmp_path):
+    protocol = tmp_path / "fast.toml"
+    protocol.write_text(f'[[steps]]\nname = "click"\ntest = "abr"\nlevel_db = 60\n{keys}')
+    info, _ = prepare(Request(**PLAIN | {"protocol": protocol, "out": tmp_path}))
+    assert info.format == expected
