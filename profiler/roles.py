@@ -1,5 +1,6 @@
 """Which of a protocol's recordings are the ones that the published analyses use."""
 
+import math
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -39,7 +40,13 @@ def derived_band(conditions: Sequence[Condition]) -> tuple[str, str, tuple[float
         and (wide.band_hz[1], wide.modulation_hz) == (narrow.band_hz[1], narrow.modulation_hz)
     ]
 
-    def apart(pair: tuple[str, str, tuple[float, float]]) -> float:
-        return sum(max(hz / aim, aim / hz) for hz, aim in zip(pair[2], _BAND_EDGES_HZ, strict=True))
+    spectrum_db = {
+        name: each.level_db - 10 * math.log10(each.band_hz[1] - each.band_hz[0]) for each, name in noises
+    }
+
+    def apart(pair: tuple[str, str, tuple[float, float]]) -> tuple[float, float]:
+        """In a series of levels, the two are of one level."""
+        edges = sum(max(hz / aim, aim / hz) for hz, aim in zip(pair[2], _BAND_EDGES_HZ, strict=True))
+        return edges, round(abs(spectrum_db[pair[0]] - spectrum_db[pair[1]]))
 
     return min(pairs, key=apart, default=None)

@@ -19,6 +19,8 @@ from stillear.dsp.signal.stimuli import CLICK_0_DB_NHL
 
 LOUD_DB = 80.0
 """Above this, a series of levels must ascend."""
+PEAKED_DB = 10.0
+"""A sustained sound whose peaks are this far above its rms, as a noise's are not, holds transients."""
 ROUNDING_DB = 0.05
 BRIEF_ROUNDING_DB = 0.25
 """For the rms of brief sounds, which nobody types: the `loudness` protocol's loudest comes to 85.2 dB."""
@@ -103,7 +105,7 @@ class Heard(msgspec.Struct, frozen=True):
 
 
 def heard_levels(conditions: Iterable[Condition], rig: RigConfig) -> list[Heard]:
-    """Each sound's own. Also that of a sum, or of a sound's loudest part, where this is loud and higher."""
+    """Each sound's own. Also that of a sum, or of a sound's loudest part or peaks, if loud and higher."""
     found = []
     for condition, side in itertools.product(conditions, SIDES):
         sounds = dict.fromkeys(condition.sounds_in(side))
@@ -113,6 +115,10 @@ def heard_levels(conditions: Iterable[Condition], rig: RigConfig) -> list[Heard]
             first, more = next(iter(sounds)).label, len(sounds) - 1
             how = f" and {more} more, together" if more else ", at its loudest"
             found.append(Heard(side, False, rms_db, f"{first}{how} {rms_db:g} dB SPL"))
+        for each in (each for each in sounds if not (each.even or each.transient)):
+            alone = summed_levels(replace(condition, maskers=()), side, rig)
+            if alone and (peak_db := round(alone.peak_db, 1)) > max(LOUD_DB, alone.rms_db + PEAKED_DB):
+                found.append(Heard(side, True, peak_db, f"{each.label}, with peaks of {peak_db:g} dB peSPL"))
     return found
 
 

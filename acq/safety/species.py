@@ -1,19 +1,19 @@
 """Whose session it is. Calling it an animal's lifts no limit: it only makes the dose count more."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import msgspec
 
 from stillear.configs.rig import RigConfig
-from stillear.dsp.core.species import SPECIES, Species
+from stillear.dsp.core.species import SPECIES, Species, species_of
 from stillear.dsp.core.step import Step
 from stillear.dsp.errors import InputError
 
 
-def with_species(rig: RigConfig, steps: Iterable[Step]) -> RigConfig:
+def with_species(rig: RigConfig, steps: Sequence[Step]) -> RigConfig:
     """The rig with the `species` of these steps, if any of them is an animal's.
 
-    Raises InputError if the rig is kept for another species.
+    Raises InputError if the rig is kept for another species, or an animal's level is in a scale for people.
     """
     named: dict[str, Species] = {
         step.name: each for step in steps if (each := getattr(step, "species", None))
@@ -25,7 +25,14 @@ def with_species(rig: RigConfig, steps: Iterable[Step]) -> RigConfig:
                 " rig, or change `species` in the step."
             )
     animal = next((each for each in named.values() if not SPECIES[each].person), None)
-    return msgspec.structs.replace(rig, species=animal) if animal else rig
+    rig = msgspec.structs.replace(rig, species=animal) if animal else rig
+    for each in () if species_of(rig).person else steps:
+        if scale := getattr(each, "level_scale", None):
+            raise InputError(
+                f"The step {each.name} is in {scale}, a scale for people, but the session is for a"
+                f" {rig.species}. Give its levels in dB SPL."
+            )
+    return rig
 
 
 def animal_notes(rig: RigConfig) -> list[str]:

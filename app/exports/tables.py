@@ -109,10 +109,15 @@ def _settings(recording: RecordingResult) -> Row:
     return dict(zip(("band_low_hz", "band_high_hz", "window_from_ms", "window_to_ms"), edges, strict=False))
 
 
-def _firsts(result: Result) -> dict[tuple[str | None, float | None], RecordingResult]:
-    """An ABR of each series and frequency."""
-    abrs = (each for each in reversed(result.recordings) if each.test == "abr")
-    return {(each.details.get("series"), each.frequency_hz): each for each in abrs}
+def _settings_of_threshold(threshold: Mapping[str, Any], result: Result) -> Row:
+    """Those of its first ABR. Left blank if sounds of that frequency had different bands."""
+    own = "abr", threshold.get("series"), threshold.get("frequency_hz")
+    found = [
+        _settings(each)
+        for each in result.recordings
+        if (each.test, each.details.get("series"), each.frequency_hz) == own
+    ]
+    return found[0] if len({(each["band_low_hz"], each["band_high_hz"]) for each in found}) == 1 else {}
 
 
 def _derived(result: Result) -> Iterator[Row]:
@@ -166,10 +171,8 @@ def _unit(metric: str) -> str:
 
 
 def _thresholds(result: Result) -> Iterator[Row]:
-    firsts = _firsts(result)
     for each in result.thresholds:
-        first = firsts.get((each.get("series"), each.get("frequency_hz")))
-        about = _origin(each) | (_settings(first) if first else {})
+        about = _origin(each) | _settings_of_threshold(each, result)
         about |= {
             "metric": "threshold_db",
             "unit": each.get("scale") or "dB",

@@ -9,6 +9,7 @@ from scipy.io import wavfile
 
 from stillear.acq.safety import dose, levels
 from stillear.acq.safety.outputs import outputs
+from stillear.acq.safety.species import with_species
 from stillear.acq.session.schedule import Jittered
 from stillear.configs.loader import load_protocol
 from stillear.configs.protocol import Protocol
@@ -16,6 +17,7 @@ from stillear.configs.rig import RigConfig
 from stillear.dsp.core.hearing import Hearing, ReferenceLevels
 from stillear.dsp.errors import InputError
 from stillear.profiler.evidence import profiled
+from stillear.profiler.roles import derived_band
 from tests.acq.real.benches import AUDIO, calibration
 
 LAB = ReferenceLevels(click=33, chirp=31.5, burst={500: 23, 2000: 29}, wav={"own.wav": 30})
@@ -240,3 +242,27 @@ def test_one_masker_keeps_to_the_output_of_each_step(load):
     for condition, output in ((probed, 2), (plain, 1)):
         (name,) = Jittered(48000, np.random.default_rng(0)).next_block([condition]).maskers
         assert list(drives[name]) == [output]
+
+
+def test_several_rates_are_not_interleaved(load):
+    with pytest.raises(InputError, match="share one pace"):
+        load("level_db = 60; rate_hz = [11, 41]; interleave = true")
+
+
+def test_no_step_of_a_mouses_session_is_in_a_scale_for_people(load):
+    steps = load('level_db = "40 dB HL"', "efr").steps + load('level_db = 60; species = "mouse"').steps
+    with pytest.raises(InputError, match="dB HL, a scale for people"):
+        with_species(RigConfig(), steps)
+
+
+def test_comfort_is_asked_for_clicks_within_a_sustained_file(load, tmp_path):
+    wavfile.write(tmp_path / "train.wav", 48000, 1.0 * (np.arange(9600) % 480 < 4))
+    conditions = load('level_db = 75; wav = "train.wav"', "ffr").conditions()
+    asked = levels.Comfort(True).unasked(conditions)
+    # One sample in 120 is on, and a tone of that span has an rms 9 dB lower.
+    assert asked.transient and asked.level_db == pytest.approx(75 + 10 * math.log10(120 / 8), abs=0.1)
+
+
+def test_a_derived_band_is_taken_within_one_level(load):
+    keys = 'level_db = [50, 60]; noise_bands_hz = [[2000, 16000], [4000, 16000]]; envelope = "sine"'
+    assert derived_band(profiled(load(keys, "efr").conditions()))[:2] == ("x-60-2000", "x-60-4000")

@@ -63,6 +63,11 @@ class BrainstemStep(EvokedStep, frozen=True, kw_only=True):
             raise ValueError("a step's `name` is empty; give it one")
         if lists := self._lists():
             within("the number of frequencies and rates", math.prod(map(len, lists.values())), 1, 40)
+            if self.interleave and len(lists.get("rate_hz", ())) > 1:
+                raise ValueError(
+                    "interleaved sounds share one pace, so none would play at its own `rate_hz`; leave out "
+                    "`interleave`, or give each rate its own step"
+                )
             self.parts()
             return
         if isinstance(self.rate_hz, float | int):

@@ -77,7 +77,10 @@ def efr_plots(recordings: Sequence[RecordingResult]) -> list[Plot]:
     for each in measured:
         details = EfrDetails.of(each)
         if each.level_db is not None and not details.control:
-            sound = re.sub(r", \S+ dB SPL( \(.*?\))?", "", each.stimulus) or f"{details.modulation_hz:g} Hz"
+            sound = (
+                re.sub(r", \S+ dB \w+( \(.*?\))?", "", each.stimulus, count=1)
+                or f"{details.modulation_hz:g} Hz"
+            )
             series[sound, each.level_scale or "dB"][each.level_db] = each
     for (sound, scale), levels in series.items():
         if len(levels) > 2:
