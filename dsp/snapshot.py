@@ -75,6 +75,15 @@ class StepStatus(msgspec.Struct, frozen=True):
     detail: str = ""
 
 
+class Headline(msgspec.Struct, frozen=True):
+    """A row of the report's first screen."""
+
+    question: str
+    text: str
+    detail: str = ""
+    of_profile: bool = False
+
+
 class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     """A running session at one moment. It holds the subject's code and no notes, because monitors see it.
 
@@ -104,6 +113,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
         recordings: As in the result, without waveforms and plots.
         profile: As in the result; provisional until the state is "done".
         profile_problem: Why there is no profile, if working it out has failed.
+        answers: What the session found, as its report opens. Only the last snapshot has them.
         truth: A virtual listener's true profile, once the session has ended.
         partner: The other ear's snapshot, if both are recorded at the same time.
         eeg: The ongoing EEG, at the vertex against the other electrodes.
@@ -139,6 +149,7 @@ class Snapshot(msgspec.Struct, frozen=True, kw_only=True):
     recordings: list[RecordingResult] = []
     profile: dict[str, Any] | None = None
     profile_problem: str | None = None
+    answers: list[Headline] = []
     truth: dict[str, Any] | None = None
     partner: "Snapshot | None" = None
     eeg: Strip | None = None

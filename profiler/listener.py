@@ -271,7 +271,8 @@ class Profiler:
             against(self._other_ear, comparison.DIFFERENCE),
         )
         more = [*(words.change(change) if change else ()), *(words.ears(ears) if ears else ())]
-        summary = list(dict.fromkeys([*profile.summary, *more]))
+        # These sentences are about synapses, of which emissions alone say nothing.
+        summary = list(dict.fromkeys([*profile.summary, *(more if seen.amplitudes else ())]))
         return msgspec.structs.replace(profile, change=change, ears=ears, summary=summary)
 
     def _priors(self, amplitudes: Sequence[Amplitude]) -> PriorsUsed:

@@ -1,5 +1,6 @@
 """The recorder's link to the operator: it takes the keys, logs them and sends the snapshots."""
 
+import contextlib
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -102,10 +103,14 @@ class OperatorLink:
         self._status, self._troubled = ("done" if orderly else "fault", reason), False
         self.passing = []
         last = {"ending": ending, "seconds_left": None, "dose_forecast_percent": None}
-        found = [
+        found: list[dict[str, Any]] = [
             {"recordings": [r.brief() for r in each.recordings], "profile": each.profile, "truth": each.truth}
             for each in results
         ]
+        if self._plan.answers:
+            with contextlib.suppress(Exception):  # Wording must not cost a session its ending.
+                for fields, result in zip(found, results, strict=True):
+                    fields["answers"] = self._plan.answers(result)
         self.show(*(last | each for each in found or [{}] * len(self.ears)), front=bool(results))
 
     def show(self, *fields: dict[str, Any], front: bool = True) -> None:

@@ -13,6 +13,7 @@ from stillear.dsp.core.step import Step
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.profile import Profile, Truth
 from stillear.dsp.results import RecordingResult, Result
+from stillear.dsp.snapshot import Headline
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
@@ -39,6 +40,8 @@ class Plan(msgspec.Struct, frozen=True, kw_only=True):
     keys: Path | None = None
     truth: Truth | None = None
     """Shown once the profile is ready, and read by nothing."""
+    answers: Callable[[Result], list[Headline]] | None = None
+    """Words a result for the last snapshot."""
     partner: "Plan | None" = None
     """The other ear's session, if it is recorded at the same time. It uses this one's rig and screens."""
 

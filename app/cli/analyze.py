@@ -36,7 +36,8 @@ def command(
 ) -> None:
     """Analyse a stored session again, or files from another system."""
     from stillear.jobs.analyze import Files, analyze_with
+    from stillear.reports.answers import headlines
     from stillear.views.summary import result_text
 
     result = analyze_with(paths, options, Files(corrections, report, table))
-    emit(result, as_json, lambda: result_text(result))
+    emit(result, as_json, lambda: result_text(result, headlines(result) if result.session else ()))

@@ -22,6 +22,7 @@ def command(
 ) -> None:
     """Correct a pick, choose an attempt or add a note. What was there is kept."""
     from stillear.jobs.correct import correct
+    from stillear.reports.answers import headlines
     from stillear.views.summary import result_text
 
     attempts = {}
@@ -32,4 +33,4 @@ def command(
         attempts[step.strip()] = int(number)
     picks = [(p.recording, p.wave, p.latency_ms, p.trough_ms) for p in map(parse_pick, pick or ())]
     result = correct(session, picks=picks, attempts=attempts, note=note)
-    emit(result, as_json, lambda: result_text(result))
+    emit(result, as_json, lambda: result_text(result, headlines(result)))

@@ -26,11 +26,12 @@ Keys = Annotated[
 def record_and_print(job: Callable[[], "Result | Visit"], as_json: bool) -> None:
     """Print what the job has recorded, also after a fault."""
     from stillear.live.outcomes import Unfinished, Visit
+    from stillear.reports.answers import headlines
     from stillear.views.summary import result_text
 
     def show(found: "Result | Visit") -> None:
         results = found.sessions if isinstance(found, Visit) else [found]
-        emit(found, as_json, lambda: "\n\n".join(map(result_text, results)))
+        emit(found, as_json, lambda: "\n\n".join(result_text(each, headlines(each)) for each in results))
 
     try:
         show(job())

@@ -101,6 +101,14 @@ def _main(snapshot: Snapshot, width: int, height: int) -> Block:
         room = height - len(text)
         plots = _grid(view.plots + snapshot.plots, width, room, snapshot.ear) if room >= _LEAST_ROWS else []
         return sized(text + plots, width, height)
+    if snapshot.answers:
+        said = (f"{each.question}: {each.text}" for each in snapshot.answers)
+        text = [*(row for each in said for row in wrapped(each, width, "bold")), line()]
+        room = height - len(text)
+        plots = (
+            _grid(snapshot.plots, width, room, snapshot.ear) if snapshot.plots and room >= _LEAST_ROWS else []
+        )
+        return sized(text + plots, width, height)
     if not snapshot.plots:
         waiting = {"starting": "Getting ready.", "profiling": "Working out the profile."}
         return sized([line(), *wrapped(waiting.get(snapshot.state, ""), width, DIM)], width, height)

@@ -97,9 +97,11 @@ def profile_session(
 
 
 def _lacks_profile(result: Result) -> bool:
-    """Whether its folder has a result without one."""
+    """Whether its folder has a result without one, or none, as a killed recorder leaves it."""
     try:
         return SessionFolder(str(result.session)).read_result().profile is None
+    except FileNotFoundError:
+        return True
     except (InputError, OSError):
         return False
 

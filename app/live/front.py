@@ -17,7 +17,7 @@ from stillear.dashboard.screen import Screen, open_screen
 from stillear.dashboard.terminal import can_draw, is_terminal
 from stillear.dsp.errors import Fault
 from stillear.dsp.results import Result
-from stillear.dsp.snapshot import Snapshot
+from stillear.dsp.snapshot import Headline, Snapshot
 from stillear.live import profiler_process
 from stillear.live.outcomes import Unfinished, Visit
 from stillear.stored.sessions import completed, store
@@ -45,7 +45,9 @@ def conduct(plan: Plan, operator: Operator) -> list[Result]:
         attended = operator.watch is not None or (
             screen is not None and can_draw() and is_terminal(sys.stdin)
         )
-        finished = _run_processes(msgspec.structs.replace(plan, attended=attended), operator, screen)
+        watched = bool(plan.publish or operator.watch or screen)
+        plan = msgspec.structs.replace(plan, attended=attended, answers=_answers if watched else None)
+        finished = _run_processes(plan, operator, screen)
     resume = "" if plan.timeline else f" Nothing is lost: `stillear run --resume {plan.folder}` carries on."
     for folder, result in zip(folders, finished.results, strict=False):
         if (loss := folder.loss()) and result.recordings:
@@ -64,6 +66,12 @@ def conduct(plan: Plan, operator: Operator) -> list[Result]:
         message = f"{finished.error}{'' if all(each.complete for each in results) else resume}"
         raise Unfinished(message, results[0], Visit(sessions=results) if plan.partner else None)
     return results
+
+
+def _answers(result: Result) -> list[Headline]:
+    from stillear.reports.answers import headlines
+
+    return headlines(result)
 
 
 def _run_processes(plan: Plan, operator: Operator, screen: Screen | None) -> Finished:

@@ -13,6 +13,7 @@ from stillear.dsp.core.train import ear_of
 from stillear.dsp.kinds.loudness.segments import DEFAULT
 from stillear.dsp.profile import NO_VERDICTS, Comparison, MeasureChange, Profile
 from stillear.dsp.results import RecordingResult, Result
+from stillear.dsp.snapshot import Headline
 from stillear.reports.ear import Ear, marks_of, same_recording, visit_name
 from stillear.reports.emissions import dpoae_answers, dpoae_points, dpoae_threshold_answers
 from stillear.reports.series import level_series, threshold_answer
@@ -24,6 +25,7 @@ from stillear.views.words import counted, give_or_take, listed, name_and_unit, p
 MOST_ALONE = 3
 """More recordings of one kind than this share a row, and a table."""
 _HAIR_CELLS = "Hair cells: "
+_SYNAPSES, _OUTER_CELLS = "Synapses", "Outer hair cells"
 _LOUDNESS_FROM = {DEFAULT: "from the ABR", "emission": "from the emission"}
 
 
@@ -46,6 +48,21 @@ def answer_lines(ears: Sequence[Ear]) -> list[Line]:
     groups = (main, quality, rest) if any(main) else (rest, quality)
     first, *later = map(_side_by_side, groups)
     return [*first, *_between_ears(ears), *(line for each in later for line in each)]
+
+
+def headlines(result: Result) -> list[Headline]:
+    """One ear's first screen, for the screens on which a session ends."""
+    return [
+        Headline(
+            line.question,
+            said.answer.text + f" ({'; '.join(said.marks)})" * bool(said.marks),
+            said.answer.detail,
+            line.question in (_SYNAPSES, _OUTER_CELLS),
+        )
+        for line in answer_lines([Ear.of(result)])
+        for said in line.cells
+        if said
+    ]
 
 
 def _side_by_side(columns: Sequence[Sequence[Said]]) -> list[Line]:
@@ -148,7 +165,9 @@ def _of_profile(ear: Ear, synapses: bool) -> Iterator[Said]:
         )
     for text in profile.summary:
         if text.startswith(_HAIR_CELLS):
-            found = Answer("Outer hair cells", sentence(text.removeprefix(_HAIR_CELLS)).removesuffix("."))
+            finding, _, more = sentence(text.removeprefix(_HAIR_CELLS)).removesuffix(".").partition(". ")
+            basis = f"The model's estimate, from the {profile.cochlea.source}."
+            found = Answer(_OUTER_CELLS, finding, sentence(more) or basis)
             yield Said(found, caveats((), result.whole))
 
 
@@ -157,14 +176,14 @@ def _synapses(profile: Profile) -> Answer:
     if best is None or survival is None:
         why = profile.reason or str(profile.verdict)
         return Answer(
-            "Synapses", "No verdict" if profile.verdict in NO_VERDICTS else "Cannot tell", sentence(why)
+            _SYNAPSES, "No verdict" if profile.verdict in NO_VERDICTS else "Cannot tell", sentence(why)
         )
     detail = (
         f"Probability of a loss {percent(profile.loss_probability)}. "
         f"Of the normal fibres, {survival.low:.0%} to {survival.high:.0%} survive "
         f"({survival.mass:.0%} interval)."
     )
-    return Answer("Synapses", str(profile.verdict).capitalize(), detail)
+    return Answer(_SYNAPSES, str(profile.verdict).capitalize(), detail)
 
 
 def _step(change: MeasureChange) -> str:

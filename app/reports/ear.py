@@ -59,4 +59,6 @@ def visit_name(result: Result) -> str:
 def visit_label(result: Result, picks: bool = True) -> str:
     """For a legend or a column, with what its numbers rest on. `picks`: whether they can rest on those."""
     marks = ", ".join(caveats(result.recordings if picks else (), result.whole))
-    return date(result.started) + f" ({marks})" * bool(marks)
+    when = date(result.started)
+    name = "earlier" if result.visit in (None, when[:10]) else f"“{result.visit}”"
+    return f"{name}, {when}" + f" ({marks})" * bool(marks)

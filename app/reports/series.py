@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
@@ -43,7 +42,10 @@ class Series(NamedTuple):
             if labelled := re.search(r"\((-?[\d.]+) (dB (?:nHL|SL))\)", each.stimulus):
                 scale, zero_db = labelled[2], (each.level_db or 0) - float(labelled[1])
             elif each.frequency_hz and each.details.get("notches_hz"):  # It is of an estimated audiogram.
-                return NHL, partial(in_nhl, each.frequency_hz)
+                # One rounding for all levels, or steps of 5 dB would show as 4 and 6.
+                known = (found.get("threshold_db"), found.get("no_response_db"), each.level_db or 0)
+                anchor_db = next(level for level in known if level is not None)
+                zero_db = anchor_db - in_nhl(each.frequency_hz, anchor_db)
         if zero_db is None and found.get("threshold_db_nhl") is not None:
             zero_db = found["threshold_db"] - found["threshold_db_nhl"]
         return None if zero_db is None or self.scale == NHL else (scale, lambda level_db: level_db - zero_db)

@@ -16,6 +16,7 @@ from stillear.profiler import evidence
 from stillear.profiler.case import Case, recorded
 from stillear.profiler.norms import read_norms
 from stillear.stored.beside import siblings, started
+from stillear.stored.recorded import result_for_comparing
 
 _VIRTUAL_NORMS_UNUSED = "The norms come from virtual listeners, so they are not used for a real one."
 _BASELINE_REMEDY = "Give --baseline the folder of a complete, earlier session of this ear."
@@ -59,7 +60,7 @@ def named_baseline(path: Path, info: SessionInfo) -> Case:
     folder = SessionFolder(path.parent if path.is_file() else path)
     then, result = folder.info, None
     with contextlib.suppress(OSError):
-        result = folder.read_result()
+        result = result_for_comparing(folder)
     for wrong, problem in (
         (then.ear != info.ear, f"is of the {then.ear} ear"),
         (then.simulated != info.simulated, f"is of a {'virtual' if then.simulated else 'real'} listener"),
@@ -112,7 +113,7 @@ def _earlier(session: SessionFolder) -> Iterator[Case]:
             before = (
                 then.ear == "right" if now.pair and then.pair == now.pair else started(then) <= started(now)
             )
-            if before and (result := folder.read_result()).whole:
+            if before and (result := result_for_comparing(folder)).whole:
                 yield _alone(folder, result)
 
 

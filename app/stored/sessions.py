@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Sequence
-from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,21 +9,21 @@ import msgspec
 
 from stillear.acq.ipc import processes
 from stillear.acq.ipc.threads import single_threaded
-from stillear.acq.rigs.replay import Replayed, replayed_steps
-from stillear.acq.session.state import SessionState
 from stillear.acq.store import events
 from stillear.acq.store.folder import SessionFolder
 from stillear.configs.listener import Listener
 from stillear.dsp.core.options import FileOptions
 from stillear.dsp.core.scales import threshold_scales, with_scale
 from stillear.dsp.core.species import species_of
-from stillear.dsp.core.step import Step
 from stillear.dsp.errors import Fault, InputError
 from stillear.dsp.kinds.abr.ears import between_ears
 from stillear.dsp.profile import read_profile, read_truth
 from stillear.dsp.results import Result
 from stillear.stored.beside import other_ear, siblings, started
 from stillear.stored.judgements import with_session_loudness
+from stillear.stored.recorded import recorded_state as recorded_state
+from stillear.stored.recorded import result_for_comparing
+from stillear.stored.recorded import steps_of as steps_of
 
 if TYPE_CHECKING:
     from stillear.profiler.listener import Profiler
@@ -48,33 +47,11 @@ def find_sessions(paths: Iterable[Path | str]) -> list[Path]:
     return list(found.values())
 
 
-def steps_of(folder: SessionFolder) -> tuple[Step, ...]:
-    if folder.info.replay is not None:
-        return replayed_steps(folder.setting(folder.info.replay, Replayed))
-    return folder.protocol().steps
-
-
 def profiler_for(folder: SessionFolder) -> "Profiler":
     from stillear.profiler.listener import Profiler
     from stillear.stored.cases import case_of
 
     return Profiler(case_of(folder))
-
-
-def recorded_state(
-    folder: SessionFolder, options: FileOptions | None = None, epochs: bool = True
-) -> SessionState:
-    """The session as far as its log can be read."""
-    # A running recorder holds the lock, and leaves no torn line. A read-only copy stays as it is.
-    with contextlib.suppress(InputError, OSError), folder.locked():
-        folder.mend_markers()
-    revise = methodcaller("revised", options) if options else None
-    state = SessionState(folder, steps_of(folder), revise)
-    try:
-        state.follow_log(epochs)
-    except events.Damaged as damage:
-        state.warnings[f"{damage} What came after it is left out."] = None
-    return state
 
 
 @single_threaded
@@ -169,8 +146,8 @@ def without_profile_warning(result: Result) -> Result:
     return msgspec.structs.replace(result, warnings=kept)
 
 
-def _stored_result(folder: SessionFolder) -> Result:
-    result = _with_scales(folder.read_result())
+def _stored_result(folder: SessionFolder, comparing: bool = False) -> Result:
+    result = _with_scales(result_for_comparing(folder) if comparing else folder.read_result())
     check_profile(result, folder.result_path)
     # An earlier release stored neither of these.
     if not (result.complete or result.unfinished):
@@ -249,7 +226,7 @@ def _with_history(folder: SessionFolder, result: Result) -> "Ear":
     baseline = None
     if named := folder.named_baseline():
         with contextlib.suppress(InputError, OSError):
-            baseline = _stored_result(SessionFolder(named))
+            baseline = _stored_result(SessionFolder(named), comparing=True)
     return Ear.of(result, earlier_results(folder), baseline)
 
 
@@ -298,5 +275,5 @@ def earlier_results(session: SessionFolder) -> list[Result]:
         if other.info.ear == session.info.ear and started(other.info) < started(session.info):
             # Another session's damage must not cost this one its report.
             with contextlib.suppress(InputError, OSError):
-                results.append(_stored_result(other))
+                results.append(_stored_result(other, comparing=True))
     return [each for each in results if each.recordings]

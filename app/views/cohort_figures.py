@@ -16,6 +16,7 @@ from stillear.profiler.ladder import NAMES
 from stillear.profiler.results import GrandAverage
 from stillear.views.cohort_words import Entry, Study, counted, metric_name
 from stillear.views.paper import GREY, INK, Figure, Pen
+from stillear.views.words import sound_name
 
 # Red and blue are kept for the ears. The first five are told apart by colour-blind readers too.
 _COLOURS = (
@@ -188,7 +189,8 @@ def _averages(
             y_span=span,
         ),
         pens,
-        f"Sound: {first.stimulus}. The mean of n people's {shape}. The band is its standard error.",
+        f"Sound: {sound_name(first.stimulus)}. The mean of n people's {shape}. "
+        "The band is its standard error.",
     )
 
 

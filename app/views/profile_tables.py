@@ -76,4 +76,5 @@ def _change_row(each: MeasureChange) -> list[str]:
 
 def before_and_after(each: MeasureChange) -> list[str]:
     unit = "dB HL" if each.metric.startswith("hl_") else name_and_unit(each.metric)[1]
-    return [_amplitude(at) if unit == "µV" else quantity(at, unit) for at in (each.before, each.after)]
+    places = {"µV": 3, "dB SPL": 1}.get(unit)
+    return [f"{at:z.{places}f} {unit}" if places else quantity(at, unit) for at in (each.before, each.after)]

@@ -76,8 +76,9 @@ def remark(snapshot: Snapshot) -> str:
 
 
 def shows_profile(snapshot: Snapshot) -> bool:
-    """Whether the profile has taken the place of the recording's plots."""
-    return bool(snapshot.profile) and snapshot.state in ("profiling", "done")
+    """Whether the profile has taken the place of the recording's plots. A threshold's traces keep theirs."""
+    asked = not snapshot.answers or any(each.of_profile for each in snapshot.answers)
+    return bool(snapshot.profile) and asked and snapshot.state in ("profiling", "done")
 
 
 def by_ear(texts: Mapping[str, Sequence[str]]) -> list[str]:

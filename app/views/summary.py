@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from stillear.dsp.results import RecordingResult, Result
+from stillear.dsp.snapshot import Headline
 from stillear.text import one_line
 from stillear.views.batch import thresholds_table, waves_table
 from stillear.views.profile import ProfileView, profile_view
@@ -27,7 +28,8 @@ _MOST_IN_FULL = 30
 """More ABRs than this get a line each."""
 
 
-def result_text(result: Result) -> str:
+def result_text(result: Result, answers: Sequence[Headline] = ()) -> str:
+    """A session's `answers` come last, where a terminal leaves them in view."""
     who = one_line(whose(result))
     parts = [[who] * bool(who) + _wrap(" ".join(filter(None, [result.ended, *steps_left(result)])))]
     if result.files and result.thresholds and not result.session:
@@ -54,6 +56,8 @@ def result_text(result: Result) -> str:
         parts.append(profile_lines(view))
     parts.append([text for each in result.warnings for text in _wrap(f"Warning: {each}")])
     if result.session:
+        rows = [[each.question, f"{each.text}. {each.detail}"] for each in answers]
+        parts.append(table_lines(Table("In short", (), rows)) if rows else [])
         parts.append([one_line(f"Session: {result.session}")])
     return "\n\n".join("\n".join(part) for part in parts if part)
 

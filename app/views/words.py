@@ -41,6 +41,7 @@ _NAMES = {
     "interval_1_3_ms": "I-III interval", "interval_3_5_ms": "III-V interval",
     "interval_1_5_ms": "I-V interval", "ratio_1_5": "I/V amplitude ratio", "ratio_sp_ap": "SP/AP ratio",
     "sp_uv": "SP amplitude", "sp_ms": "SP latency", "ap_uv": "AP above the baseline",
+    "efr_published_uv": "EFR, papers' formula",
 }  # fmt: skip
 
 

@@ -6,14 +6,19 @@ import pytest
 from msgspec.structs import replace
 
 from stillear.acq.store.folder import SessionFolder, SessionInfo
+from stillear.dashboard.layout import frame
 from stillear.dsp.kinds.abr.audiogram import searched_threshold
 from stillear.dsp.kinds.abr.thresholds import threshold
 from stillear.dsp.results import Metric
-from stillear.reports.answers import answer_lines
+from stillear.dsp.snapshot import Snapshot
+from stillear.reports.answers import answer_lines, headlines
 from stillear.reports.ear import Ear
 from stillear.reports.methods import methods
+from stillear.reports.series import Series
 from stillear.reports.session import write_report
 from stillear.stored.beside import other_ear
+from stillear.views.pages import render
+from stillear.views.summary import result_text
 from stillear.views.words import estimate, name_and_unit
 from tests.app.pictures import PROFILE, recording, result
 
@@ -52,6 +57,26 @@ def answers(found, earlier=()):
 def test_a_search_answers_with_its_threshold_and_not_with_synapses(soft, middle, loud, expected):
     first, quality = answers(searched({50: soft, 60: middle, 70: loud}))
     assert (first.question, first.text, quality.question) == ("Threshold, click", expected, "Data quality")
+
+
+def test_the_live_page_and_the_terminals_end_on_the_threshold_too():
+    found = searched({50: "absent", 60: "present", 70: "present"}, session="S01/right")
+    last = Snapshot(state="done", ending="complete", profile=found.profile, answers=headlines(found))
+    page = render("earlier.html", snapshot=last)
+    screen = "\n".join(each.plain for each in frame(last, 100, 30, []))
+    ending = result_text(found, last.answers).rpartition("In short")[2]
+    for text in page, screen, ending:
+        assert "25 dB nHL" in text and "synapse" not in text.lower()
+    profiled = replace(last, answers=headlines(result(profile=PROFILE)))
+    assert "Probability of each profile" in render("earlier.html", snapshot=profiled)
+
+
+def test_levels_5_db_apart_stay_so_in_db_nhl():
+    verdicts = {70.0: "absent", 75.0: "absent", 80.0: "present", 85.0: "present"}
+    bursts = [recording(level_db=db, frequency_hz=1000.0, details={"notches_hz": [1]}) for db in verdicts]
+    series = Series("1 kHz burst", bursts, found := searched_threshold(1000.0, verdicts))
+    shown = [float(series.shown(db).split()[0]) for db in verdicts]
+    assert shown == [found["threshold_db_nhl"] + step for step in (-10, -5, 0, 5)]
 
 
 def test_a_threshold_is_set_beside_the_earlier_visits():

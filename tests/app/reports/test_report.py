@@ -136,7 +136,7 @@ def test_an_earlier_recording_of_another_sound_is_not_overlaid():
         result(started="2026-01-05T09:00"),
     ]
     traces = recording_plots(recording(), visits)[0].traces
-    assert [each.label for each in traces if each.role == "earlier"] == ["2026-01-05 09:00"]
+    assert [each.label for each in traces if each.role == "earlier"] == ["earlier, 2026-01-05 09:00"]
 
 
 def test_the_methods_say_what_was_done_and_no_more():

@@ -15,6 +15,7 @@ from stillear.dsp.errors import InputError
 from stillear.jobs.report import report
 from stillear.jobs.run import run
 from stillear.monitor.booths import Booths
+from stillear.reports.answers import headlines
 from stillear.stored.sessions import earlier_results
 from tests.app.booth import free_address
 from tests.app.pictures import result
@@ -84,6 +85,7 @@ def test_a_live_session_gives_monitors_its_result_and_only_the_report_its_notes(
     found = session.result()
     assert seen[-1].state == "done"
     assert seen[-1].recordings == [each.brief() for each in found.recordings]
+    assert seen[-1].answers == headlines(found) != []
     assert b"private" not in msgspec.json.encode(seen)
 
     assert (tmp_path / "out").resolve() in Path(found.session).resolve().parents
