@@ -4,6 +4,7 @@ from scripts.bench.known_responses import abr_condition, abr_wave
 from stillear.dsp.core.findings import conclude
 from stillear.dsp.errors import InputError
 from stillear.dsp.kinds.abr.step import AbrStep
+from stillear.dsp.kinds.abr.threshold_step import AbrThresholdStep
 from stillear.dsp.kinds.evoked.step import MaskerKeys
 from stillear.dsp.results import Correction
 from tests.dsp.known import feed, start
@@ -94,3 +95,14 @@ def test_series_are_named_by_their_sound_polarity_and_masker():
     assert [each["name"] for each in found.thresholds] == names
     slopes = [key.removesuffix("wave5_ms_per_db") for key in found.derived if "wave5_ms" in key]
     assert slopes == ["masked-80_", "up-80_", ""]
+
+
+def test_a_search_that_ends_after_two_levels_has_its_threshold():
+    step = AbrThresholdStep(name="click", step_db=10, least_trials=60, cap_trials=60)
+    recordings = [
+        feed(start(step.at_level(f"click-{level}", level)), abr_wave(size / 2, size), noise=0.05)
+        for level, size in ((70, 0), (80, 0.6))
+    ]
+    (found,) = conclude(recordings).thresholds
+    assert (found["threshold_db"], found["no_response_db"], found["bracketed"]) == (80, 70, True)
+    assert conclude(recordings[:1]).thresholds[0]["no_response_db"] == 70

@@ -53,6 +53,8 @@ class AbrAnalysis(EvokedAnalysis, frozen=True, kw_only=True):
     """Whether it is one level of an audiogram's search, whose bursts may overlap at random."""
     rate_hz: float | None = None
     """The sounds a second, if the step gave that in place of a period."""
+    searched: bool = False
+    """Whether it is one level of a threshold search."""
 
     test = "abr"
     own_options = ("species", "estimator", "blank_ms")
@@ -237,6 +239,7 @@ class AbrRecording(EvokedRecording):
             in_audiogram=analysis.in_audiogram,
             rate_hz=analysis.rate_hz,
             manner=analysis.manner,
+            searched=analysis.searched,
         )
 
     def describe(self, result: RecordingResult) -> RecordingResult:

@@ -49,6 +49,8 @@ class Member:
     """If its step names one. Where there are several, each series is called by its own."""
     manner: str = ""
     """Its one polarity and its masker, in words."""
+    searched: bool = False
+    """Whether a threshold search chose its level. Such a series has a threshold, however few its levels."""
 
 
 def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] = ()) -> Result:
@@ -64,7 +66,7 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
     series = [
         sorted(group, key=_level, reverse=True)
         for group in groups.values()
-        if len(set(map(_level, group))) > 1 or group[0].in_audiogram
+        if len(set(map(_level, group))) > 1 or group[0].in_audiogram or group[0].searched
     ]
     for group, (name, prefix) in zip(
         series, _names([each[0] for each in series], several_rates), strict=True
@@ -84,7 +86,7 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
             audiogram.append(
                 {"name": name, **searched_threshold(frequency or 0.0, verdicts, group[0].result)}
             )
-        elif len(verdicts) > 2:
+        elif _seeks_threshold(group):
             lowest = threshold(verdicts)
             scales = threshold_scales(lowest["threshold_db"], [member.result for member in group])
             found.thresholds.append({"name": name, "frequency_hz": frequency, **rate, **lowest, **scales})
@@ -94,6 +96,10 @@ def conclude_abrs(members: Sequence[Member], corrections: Sequence[Correction] =
         found.plots.insert(0, audiogram_plot(audiogram))
     found.recordings.extend(with_scale(_measured(member)) for member in members)
     return found
+
+
+def _seeks_threshold(group: Sequence[Member]) -> bool:
+    return len(set(map(_level, group))) > 2 or any(each.searched for each in group)
 
 
 def _names(loudest: Sequence[Member], by_rate: bool) -> Iterator[tuple[str, str]]:
@@ -163,9 +169,9 @@ def _slopes(group: Sequence[Member]) -> dict[str, Metric]:
     responding = [
         member for member in group if member.result.response == "present" or member.result.corrected
     ]
-    slopes = {}
+    slopes, counted = {}, responding if len(group) > 2 or _seeks_threshold(group) else group
     for name in wave_metrics({}):
-        points = [(_level(each), _counted(each)[name]) for each in (responding if len(group) > 2 else group)]
+        points = [(_level(each), _counted(each)[name]) for each in counted]
         points = [(level, metric) for level, metric in points if metric.value is not None]
         levels, metrics = np.array([level for level, _ in points]), [metric for _, metric in points]
         if np.unique(levels).size < 2:

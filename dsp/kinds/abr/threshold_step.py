@@ -53,6 +53,11 @@ class AbrThresholdStep(BrainstemStep, frozen=True, kw_only=True, tag="abr-thresh
     def _next(self, heard: Mapping[float, bool]) -> float | None:
         return next_level(self.levels_db, self.start_db, heard)
 
+    def at_level(self, name: str, level_db: float) -> Condition:
+        condition = super().at_level(name, level_db)
+        analysis = msgspec.structs.replace(condition.analyses[0], searched=True)
+        return msgspec.structs.replace(condition, analyses=(analysis,))
+
     def conditions(self) -> tuple[Condition, ...]:
         """Forecasts count only the levels that a typical listener's search visits."""
         if self._lists():
