@@ -54,14 +54,20 @@ def synapses(profile: Profile) -> list[str]:
     return sentences
 
 
+def counterpart(found: Comparison) -> str:
+    """Such as "left ear, visit pre"."""
+    ear, _, visit = found.against.partition(" ")
+    if ear not in ("left", "right"):
+        return found.against or "the first row"
+    return f"{ear} ear" + f", visit {visit}" * bool(visit)
+
+
 def change(found: Comparison) -> list[str]:
-    return _compared(
-        found, f"Since the baseline ({found.against or 'the first row'})", "a fall", "what it was"
-    )
+    return _compared(found, f"Since the baseline ({counterpart(found)})", "a fall", "what it was")
 
 
 def ears(found: Comparison) -> list[str]:
-    return _compared(found, f"Against the other ear ({found.against})", "a difference", "the other's")
+    return _compared(found, f"Against the other ear ({counterpart(found)})", "a difference", "the other's")
 
 
 def _compared(found: Comparison, start: str, event: str, other: str) -> list[str]:

@@ -157,7 +157,7 @@ def _of_profile(ear: Ear, synapses: bool) -> Iterator[Said]:
         yield Said(_synapses(profile), marks_of(result))
     if profile.change:
         before = ear.baseline
-        visit = visit_name(before) if before else f"the baseline ({profile.change.against})"
+        visit = visit_name(before) if before else "the baseline"
         found = _compared(f"Change since {visit}", profile.change, "a fall", synapses)
         yield Said(
             found,
@@ -189,7 +189,7 @@ def _synapses(profile: Profile) -> Answer:
 def _step(change: MeasureChange) -> str:
     """An amplitude that has sunk into the noise may have fallen by any number of decibels."""
     if change.metric.endswith("_uv"):
-        return f"from {change.before:.2g} to {change.after:.2g} µV"
+        return f"from {change.before:z.3f} to {change.after:z.3f} µV"
     return f"{change.change_db:+.1f} dB"
 
 

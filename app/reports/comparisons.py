@@ -95,7 +95,7 @@ def _visits_table(result: Result, earlier: Sequence[Result]) -> Table:
     best = [(each.finding if each else None) or MISSING for each in profiles]
     if earlier and set(best) != {MISSING}:
         rows.append(["Profile", "Most probable", *best])
-    header = ["Recording", "Measure", "This visit", *map(visit_label, earlier)]
+    header = ["Recording", "Measure", "This visit", *(visit_label(each, timed=True) for each in earlier)]
     return Table("Values, with their 95% intervals", header, rows)
 
 

@@ -56,9 +56,11 @@ def visit_name(result: Result) -> str:
     return f"visit “{result.visit}” ({day})" if result.visit not in (None, day) else f"the visit of {day}"
 
 
-def visit_label(result: Result, picks: bool = True) -> str:
+def visit_label(result: Result, picks: bool = True, timed: bool = False) -> str:
     """For a legend or a column, with what its numbers rest on. `picks`: whether they can rest on those."""
     marks = ", ".join(caveats(result.recordings if picks else (), result.whole))
     when = date(result.started)
-    name = "earlier" if result.visit in (None, when[:10]) else f"“{result.visit}”"
-    return f"{name}, {when}" + f" ({marks})" * bool(marks)
+    # Without the time of day, a visit's two ears share one entry.
+    named = result.visit not in (None, when[:10])
+    name = f"“{result.visit}”, {when if timed else when[:10]}" if named else f"earlier, {when}"
+    return name + f" ({marks})" * bool(marks)

@@ -54,7 +54,7 @@ def _usual(standing: Standing) -> str | None:
 
 def measure_name(recording: str, metric: str) -> str:
     if metric.startswith("hl_"):
-        return f"Threshold, {frequency(float(metric.removeprefix('hl_')))}"
+        return f"Audiogram, {frequency(float(metric.removeprefix('hl_')))}"
     return (
         f"{recording} {name_and_unit(metric)[0].removesuffix(' amplitude')}"
         if metric.startswith("wave")

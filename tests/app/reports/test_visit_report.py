@@ -174,6 +174,7 @@ def test_a_killed_redo_keeps_the_profile_of_the_whole_attempts(recorded, tmp_pat
     later = copied(recorded, tmp_path, visit="later", day=3, profile=None, warnings=[FAILED])
     assert stillear.profile_session(later).profile["change"]["against"] == "right after"
     assert "Change since visit “after”" in page(later) and "“after”, 2026-03-02" in page(later)
+    assert "Since the baseline (right ear, visit after)" in page(later)
     stillear.profile_session(session)
     assert folder.read_result().profile and "REDO CUT SHORT" in title(session)
     folder.write_result(replace(killed, profile=None, warnings=[FAILED]))  # As when the front is killed.
