@@ -34,6 +34,12 @@ def test_two_clicks_give_four_slopes_and_no_threshold(recordings):
     assert slopes == pytest.approx([0.005, -0.01, 0.01, -0.01], abs=0.0015)
 
 
+def test_a_slope_through_waves_that_were_never_found_says_so():
+    clicks = [abr_condition(name=f"click-{db}", level_db=db) for db in (70, 100)]
+    found = conclude([feed(start(each), abr_wave(0, 0.6), noise=0.5) for each in clicks]).derived
+    assert (found["wave1_uv_per_db"].detected, found["wave5_uv_per_db"].detected) == (False, True)
+
+
 def test_a_correction_is_kept_beside_the_automatic_pick(recordings):
     corrections = [
         Correction("click-70", 5, 7.0),

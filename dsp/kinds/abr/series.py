@@ -182,10 +182,17 @@ def _slopes(group: Sequence[Member]) -> dict[str, Metric]:
         slopes[f"{name}_per_db"] = estimate(
             float(weights @ np.array([each.value for each in metrics], float)),
             None if math.isnan(sd) else sd,
-            # A slope can be real though its softest wave is lost in the noise.
-            all(each.detected for each in metrics) or None,
+            _slope_detected(metrics),
         )
     return slopes
+
+
+def _slope_detected(loudest_first: Sequence[Metric]) -> bool | None:
+    """A slope can be real though some waves are lost in the noise, but not on one softer wave or none."""
+    lost = [each.detected is False for each in loudest_first]
+    if lost[0] and lost.count(False) < 2:
+        return False
+    return all(each.detected for each in loudest_first) or None
 
 
 def stack(title: str, results: Sequence[RecordingResult]) -> Plot:
@@ -206,7 +213,7 @@ def stack(title: str, results: Sequence[RecordingResult]) -> Plot:
             for mark in plot.marks
             if mark.label not in overruled
         ]
-    return Plot(title, "ms", f"{unit} (1 µV = {scale:.3g})", traces, points)
+    return Plot(title, "ms", f"{unit} (1 µV spans {scale:.3g} dB)", traces, points)
 
 
 def _correct(members: Sequence[Member], correction: Correction) -> None:
