@@ -93,6 +93,13 @@ def _judged(
         above = [each for each in tested if _level(each) >= (at.value or 0)]
         growth = slope([*map(_level, above)], [*map(_size, above)])
         reflex = replace(reflex, response="present", threshold_db=at, growth_db_per_db=growth)
+    elif hints := [
+        each
+        for each in measured
+        if _level(each) > _level(last) and (_size(each).low or 0) > details.criterion_db
+    ]:
+        check = f"There may be one at {_level(hints[0]):g} dB, which has too few good trials for a test."
+        reflex = replace(reflex, check=f"{check} Record it again.")
     elif last.response == "absent":
         reflex = replace(reflex, response="absent", threshold_db=Metric(None, detected=False))
     else:

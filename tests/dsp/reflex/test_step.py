@@ -10,8 +10,10 @@ from stillear.acq.safety.levels import Comfort, check_levels
 from stillear.configs.loader import load_protocol, load_rig
 from stillear.configs.reflex import MiddleEarReflex
 from stillear.dsp.errors import InputError
+from stillear.dsp.kinds.reflex.findings import with_reflex
+from stillear.dsp.results import Result
 from stillear.profiler.evidence import profiled
-from tests.dsp.reflex.sitting import NONE, TYPICAL, sit, step, unsteady_level
+from tests.dsp.reflex.sitting import NONE, TYPICAL, only, sit, step, unsteady_level
 
 LOUD = step(level_db=(79, 85), probe_check=False)
 
@@ -82,3 +84,11 @@ def test_elicitors_obey_the_caps_ascend_and_are_in_the_dose():
     # 32 trials of six bursts at 85 dB SPL, against eight hours at 85 dBA.
     assert forecast(loudest, rig)[1].test == pytest.approx(100 * 32 * 6 * 0.12 / 28800, rel=0.15)
     assert np.diff([each.analyses[0].level_db for each in shipped[1:-1]]).min() > 0
+
+
+def test_a_change_at_a_level_that_was_cut_short_is_not_called_no_reflex():
+    soft = sit(step(level_db=55, probe_check=False)).result.recordings
+    loud = sit(step(level_db=85, cap_trials=4, probe_check=False)).result.recordings
+    assert only(with_reflex(Result(recordings=soft))).response == "absent"
+    found = only(with_reflex(Result(recordings=soft + loud)))
+    assert found.response == "inconclusive" and "may be one at 85 dB" in found.check
