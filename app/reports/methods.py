@@ -9,6 +9,7 @@ import msgspec
 from stillear.dsp.core.details import Details
 from stillear.dsp.core.kinds import Kind, kind_called
 from stillear.dsp.core.methods import span
+from stillear.dsp.core.scales import scale_of_series
 from stillear.dsp.kinds.evoked.details import EvokedDetails
 from stillear.dsp.results import ON_DETECTION, RecordingResult, Result
 from stillear.views.words import counted, listed, name_and_unit, number, sound_name
@@ -88,6 +89,10 @@ def _group(recordings: Sequence[RecordingResult], recorded: bool) -> str:
     kind, details = _kind(first).title, Details.of(first)
     stimuli = _stimuli(sound_name(each.stimulus) for each in recordings)
     names = listed(list(dict.fromkeys(each.name for each in recordings)), most=_MOST_FILES)
+    # A marker's code says less than its level. A name may hold the frequency.
+    if all(each.level_db is not None and not each.frequency_hz for each in recordings):
+        levels = [f"{db:zg}" for db in sorted({round(each.level_db or 0.0, 1) for each in recordings})]
+        names = f"at {listed(levels, most=len(levels))} {scale_of_series(recordings) or 'dB'}"
     opening = (
         f"{kind} were {'recorded with' if recorded else 'evoked by'} these stimuli: {stimuli}"
         if stimuli

@@ -69,7 +69,7 @@ def comparison_tables(study: Study) -> list[Table]:
 
     def between(row: Row) -> str:
         when = "at the first visit" if row["visit_number"] == 1 else f"in the change {span(row)}"
-        return f"The group {row['groups'][1]} less the group {row['groups'][0]}, {when}"
+        return f"Group “{row['groups'][1]}” minus group “{row['groups'][0]}”, {when}"
 
     comparisons = sorted(groups.get("comparisons", []), key=lambda row: row["visit_number"] == 1)
     return [

@@ -180,7 +180,7 @@ def test_a_study_compares_its_groups_and_leaves_out_what_is_no_response(tmp_path
     assert (row["groups"], row["people"]) == (["young", "old"], [3, 3])
     assert row["difference"] == pytest.approx((sum(map(efr, "CDE")) - sum(map(efr, "NAB"))) / 3)
     assert "usable EFR or ABR: mV left" in " ".join(found.notes)
-    assert "The group old less the group young" in cohort_text(found)
+    assert "Group “old” minus group “young”" in cohort_text(found)
     with pytest.raises(InputError, match="line 3: `group`"):
         cohort(
             [path], tmp_path / "out", SERIAL, groups=table(tmp_path, "id,group", "a,x", "A,y", name="g.csv")
