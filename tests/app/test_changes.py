@@ -87,8 +87,9 @@ def test_a_lead_comes_off_is_mended_and_its_warning_goes(tmp_path):
     )
     result = stillear.run(**setup(tmp_path, click(target=1, cap=150), faults=faults, speed=10), watch=script)
     assert not script.moves and result.complete
-    off = next(each.leads[0] for each in script.seen if paused(each) and each.leads[0].problem == "off")
-    assert off.hum_uv == pytest.approx(3000 / 2**0.5, rel=0.02)
+    # The first and the last reading may span the moment at which it came off or was mended.
+    hums = [each.leads[0].hum_uv for each in script.seen if paused(each) and each.leads[0].problem == "off"]
+    assert max(hums) == pytest.approx(3000 / 2**0.5, rel=0.02)
     cleared = next(n for n, each in enumerate(script.seen) if "work again" in each.message)
     assert not any("come off" in str(each.warnings) for each in script.seen[cleared:])
     assert script.seen[-1].warnings == [] and script.seen[-1].ending == "complete"

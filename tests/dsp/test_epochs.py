@@ -90,7 +90,9 @@ def test_results_scale_with_the_data(condition, scale):
     assert scaled.p_value == pytest.approx(plain.p_value, rel=1e-6)
     for name, metric in plain.metrics.items():
         if name.endswith("_uv"):
-            assert scaled.metrics[name].value == pytest.approx(metric.value * scale, rel=1e-6)
+            assert scaled.metrics[name].value == (
+                metric.value and pytest.approx(metric.value * scale, rel=1e-6)
+            )
 
 
 @pytest.mark.parametrize("seed", range(24))
