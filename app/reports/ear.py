@@ -42,8 +42,11 @@ class Ear(NamedTuple):
 
 def same_recording(recording: RecordingResult, visit: Result) -> RecordingResult | None:
     """A name can outlive a change of protocol, so the sound must match too."""
-    key = (recording.name, recording.stimulus)
-    return next((each for each in visit.recordings if (each.name, each.stimulus) == key), None)
+    # An older result does not name its one polarity.
+    sounds = (recording.stimulus, recording.stimulus.removesuffix(", condensation"))
+    return next(
+        (each for each in visit.recordings if each.name == recording.name and each.stimulus in sounds), None
+    )
 
 
 def marks_of(result: Result) -> list[str]:

@@ -40,7 +40,7 @@ def paired(changes: Floats) -> Effect:
     if count < 2 or not _varies(changes):
         return Effect(mean)
     sd = float(changes.std(ddof=1))
-    return _effect(mean, sd / math.sqrt(count), count - 1, sd, count - 1, count)
+    return _effect(mean, sd / math.sqrt(count), count - 1, sd, count - 1)
 
 
 def unpaired(first: Floats, second: Floats) -> Effect:
@@ -52,7 +52,7 @@ def unpaired(first: Floats, second: Floats) -> Effect:
     errors = variances / counts
     freedom = errors.sum() ** 2 / (errors**2 / (counts - 1)).sum()
     pooled = math.sqrt(np.average(variances, weights=counts - 1))
-    return _effect(mean, math.sqrt(errors.sum()), freedom, pooled, counts.sum() - 2, 1 / (1 / counts).sum())
+    return _effect(mean, math.sqrt(errors.sum()), freedom, pooled, counts.sum() - 2)
 
 
 def _varies(values: Floats) -> bool:
@@ -60,7 +60,7 @@ def _varies(values: Floats) -> bool:
     return bool(np.ptp(values) > 1e-9 * np.abs(values).max())
 
 
-def _effect(mean: float, error: float, freedom: float, sd: float, sd_freedom: int, count: float) -> Effect:
+def _effect(mean: float, error: float, freedom: float, sd: float, sd_freedom: int) -> Effect:
     from scipy.special import nctdtrinc, stdtr, stdtrit
 
     half = float(stdtrit(freedom, 0.975)) * error
@@ -68,7 +68,8 @@ def _effect(mean: float, error: float, freedom: float, sd: float, sd_freedom: in
     # One degree of freedom has no unbiased effect size.
     if sd_freedom < 2:
         return Effect(mean, mean - half, mean + half, p_value=p_value)
-    ends = nctdtrinc(sd_freedom, [0.975, 0.025], mean / sd * math.sqrt(count)) / math.sqrt(count)
+    # From the test's own statistic, so that it excludes 0 just when the test says so.
+    ends = nctdtrinc(freedom, [0.975, 0.025], mean / error) * error / sd
     low, high = (float(each) if math.isfinite(each) else None for each in ends)
     size = mean / sd * (1 - 3 / (4 * float(sd_freedom) - 1))
     return Effect(mean, mean - half, mean + half, size, low, high, p_value)

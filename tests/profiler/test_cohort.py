@@ -133,3 +133,8 @@ def test_an_effect_size_is_unbiased_and_its_interval_covers(paired):
     assert np.mean([each.effect_low < 0.8 < each.effect_high for each in found]) == pytest.approx(
         0.95, abs=0.025
     )
+
+
+def test_an_effect_sizes_interval_agrees_with_its_test_when_spreads_differ():
+    effect = effects.unpaired(np.array([0.0, 4.0]), np.array([9.9, 10.0, 10.1, 10.0]))
+    assert effect.p_value > 0.05 and effect.effect_low < 0 < effect.effect_high
