@@ -292,7 +292,7 @@ def quality_answer(result: Result) -> Answer:
     if missed:
         text = f"{len(missed)} of {every} missed {'their' if missed[1:] else 'its'} target"
     elif any(map(has_target, recordings)):
-        text = f"None of {len(recordings):,} missed its target" if recordings[1:] else "On target"
+        text = f"None of {every} missed its target" if recordings[1:] else "On target"
     else:
         text = f"{every}, with no noise target"
     notes = [f"Missed: {listed(missed, most=4)}."] * bool(missed)

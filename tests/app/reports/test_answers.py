@@ -106,6 +106,8 @@ def test_a_test_without_words_of_its_own_still_gets_its_answer():
     assert quality.text == "1 of 1 recording missed its target"
     _, quality = answers(result(recordings=[replace(outside, details={})], profile=None))
     assert quality.text == "1 recording, with no noise target"
+    *_, quality = answers(result(recordings=[recording(name="a"), recording(name="b")], profile=None))
+    assert quality.text == "None of 2 recordings missed its target"
 
 
 @pytest.mark.parametrize(("session", "verb"), [(None, "analysed"), ("replay", "replayed and analysed")])
