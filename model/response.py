@@ -48,19 +48,27 @@ class Response:
         ``counts`` is (401, 3), ``polarity`` +1 or -1, and ``wave_gains`` scale waves I, III and V. The
         potential starts and ends at zero, so that presentations can be added at any onsets.
         """
-        if polarity not in (1, -1):
-            raise InputError(f"The polarity is {polarity}. Give +1 or -1.")
-        weights = (_COUNTS_TO_BANDS @ checked_counts(counts)).T
-        pair = np.einsum("psfb,fb->ps", self.rates, weights).ravel()
+        return self.mean_potential(counts, (polarity,), wave_gains)
+
+    def mean_potential(
+        self, counts: ArrayLike, polarities: Sequence[int], wave_gains: Sequence[float] = (1, 1, 1)
+    ) -> Floats:
+        """The mean of ``potential`` over these polarities, which share most of the work."""
+        for polarity in polarities:
+            if polarity not in (1, -1):
+                raise InputError(f"The polarity is {polarity}. Give +1 or -1.")
+        weights = (_COUNTS_TO_BANDS @ checked_counts(counts)).T.ravel()
+        pair = np.einsum("sk,k->s", self.rates.reshape(-1, weights.size), weights)
         period, waves = self.rates.shape[1], steady_waves(pair - pair[0])
 
-        potential = np.zeros(period)
+        potentials = np.zeros((len(polarities), period))
         delays_s = WAVE_DELAYS_S if self.transient else (EFR_DELAY_S,) * 3
-        for wave, gain, delay_s in zip(waves.T, wave_gains, delays_s, strict=True):
-            start = (0 if polarity == 1 else period) - round(delay_s * RESPONSE_RATE)
-            delayed = wave.take(np.arange(start, start + period), mode="wrap")
-            potential += gain * (delayed - delayed[0])
-        return potential * ramp(period, round(_FADE_S * RESPONSE_RATE))[::-1]
+        for potential, polarity in zip(potentials, polarities, strict=True):
+            for wave, gain, delay_s in zip(waves.T, wave_gains, delays_s, strict=True):
+                start = (0 if polarity == 1 else period) - round(delay_s * RESPONSE_RATE)
+                delayed = wave.take(np.arange(start, start + period), mode="wrap")
+                potential += gain * (delayed - delayed[0])
+        return np.asarray(potentials.mean(axis=0) * ramp(period, round(_FADE_S * RESPONSE_RATE))[::-1])
 
 
 def adapted_response(stimulus_pa: ArrayLike, period_s: float, ear: Ear, *, transient: bool) -> Response:

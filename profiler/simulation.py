@@ -59,9 +59,7 @@ def simulate(run: Run) -> Predictions:
                 WAVE_I_SAME_SIDE if sound.transient and side == "same" else 1 for side in analysis.reference
             ]
             gains = source_gains(float(np.mean(sizes))).tolist()
-            response_uv = 1e6 * np.mean(
-                [response.potential(counts, sign, gains) for sign in polarities], axis=0
-            )
+            response_uv = 1e6 * response.mean_potential(counts, polarities, gains)
             metrics = with_efr_rms(analysis.predict(response_uv, RESPONSE_RATE))
             predictions[analysis.name][profile] = {
                 name: float(value) for name, value in metrics.items() if np.isfinite(value)

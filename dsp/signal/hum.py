@@ -1,5 +1,7 @@
 """Which mains a recording was made under, as far as its hum shows."""
 
+from functools import cached_property
+
 import numpy as np
 
 from stillear.dsp.core.arrays import Bools, Floats
@@ -24,15 +26,20 @@ class HumWatch:
     """Compares the first and third harmonics of each mains with the spectrum on either side of them."""
 
     def __init__(self, count: int, rate_hz: float) -> None:
-        seconds = np.arange(count) / rate_hz
+        self._seconds = np.arange(count) / rate_hz
         self._usable = count / rate_hz >= _SHORTEST_S and rate_hz > 400
-        probes = np.outer(MAINS_HZ, (1, 3))[..., None] + 2 * rate_hz / count * np.array([0, -1, 1])
-        turns = np.exp(-2j * np.pi * np.outer(seconds, probes)) * np.hanning(count)[:, None]
+        self._probes = np.outer(MAINS_HZ, (1, 3))[..., None] + 2 * rate_hz / count * np.array([0, -1, 1])
+        self._sum, self._power = np.zeros(self._probes.shape, complex), np.zeros(self._probes.shape)
+        self._count = 0
+
+    @cached_property
+    def _basis(self) -> Floats:
+        """Made on first use, as the model's predictions start many recordings and add no epoch."""
+        seconds = self._seconds
+        turns = np.exp(-2j * np.pi * np.outer(seconds, self._probes)) * np.hanning(seconds.size)[:, None]
         # An electrode's offset and drift are far larger than any hum.
         trend = np.linalg.qr(np.column_stack([seconds**0, seconds]))[0]
-        self._basis = (turns - trend @ (trend.T @ turns)).view(np.float64)
-        self._sum, self._power = np.zeros(probes.shape, complex), np.zeros(probes.shape)
-        self._count = 0
+        return np.asarray(turns - trend @ (trend.T @ turns)).view(np.float64)
 
     def add(self, samples: Floats) -> None:
         lines = (samples @ self._basis).view(np.complex128).reshape(self._sum.shape)

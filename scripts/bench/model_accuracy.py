@@ -65,7 +65,7 @@ def main():
     for start in 0, 2000:
         sizes = []
         for profile in PROFILES:
-            window = sum(response.potential(fibre_counts(profile), sign) for sign in (1, -1))[start:8000] / 2
+            window = response.mean_potential(fibre_counts(profile), (1, -1))[start:8000]
             bins = np.arange(1, 6) * 120 * len(window) // 20_000
             sizes.append(f"{profile} {2e9 * np.abs(np.fft.rfft(window)[bins]).sum() / len(window):.0f}")
         print(f"RAM-EFR over {start // 20}-400 ms, nV:", ", ".join(sizes))

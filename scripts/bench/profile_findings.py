@@ -15,7 +15,7 @@ NORMAL, SLOPING = {}, {1000: 0, 8000: 20}
 def efrs_uv(condition, audiogram, fibres):
     sound = condition.sound.waveform(STIMULUS_RATE)[:, 0]
     response = adapted_response(sound, condition.period_s, Ear.from_audiogram(audiogram), transient=False)
-    means = (1e6 * (response.potential(each, 1) + response.potential(each, -1)) / 2 for each in fibres)
+    means = (1e6 * response.mean_potential(each, (1, -1)) for each in fibres)
     return np.array([condition.analyses[0].predict(each, RESPONSE_RATE)["efr_uv"] for each in means])
 
 

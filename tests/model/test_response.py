@@ -80,6 +80,12 @@ def test_transients_get_a_delay_for_each_wave():
         assert peaks[0] - peaks[1] == earlier
 
 
+def test_the_mean_potential_is_that_of_its_polarities():
+    assert (
+        error(click_response().mean_potential(BELL, (1, -1)), both_polarities(click_response(), BELL)) < 1e-12
+    )
+
+
 def test_a_potential_fills_its_period_and_ends_at_zero():
     potential = ram_response().potential(fibre_counts("N"), -1)
     assert potential.shape == (10_000,)
