@@ -62,10 +62,19 @@ def test_changes_are_checked_logged_and_followed_by_a_resume_and_an_analysis(tmp
 
 def test_a_level_is_added_to_both_ears_while_they_record_and_the_series_is_stacked(tmp_path):
     arguments = setup(tmp_path, "ears_together = true\n" + click(80, target=1, cap=300), speed=6)
+
+    def stacked(ear):
+        return [each.label for each in ear.plots[2].traces] == ["80 dB peSPL", "60 dB peSPL"]
+
+    # A busy recorder redraws a series less often, so the operator pauses to see it.
     script = Script(
-        (counting("click-80"), Command("level", "60")), (told("added"), Command("cap", "200", "click-60"))
+        (counting("click-80"), Command("level", "60")),
+        (told("added"), Command("cap", "200", "click-60")),
+        (counting("click-60", 30), Command("pause")),
+        (lambda s: paused(s) and all(map(stacked, s.ears())), Command("pause")),
     )
     visit = stillear.run_visit(**arguments, watch=script)
+    assert not script.moves
     for result in visit.sessions:
         assert [(each.name, each.trials) for each in result.recordings] == [
             ("click-80", 300),
@@ -73,8 +82,6 @@ def test_a_level_is_added_to_both_ears_while_they_record_and_the_series_is_stack
         ]
         assert numbers(stillear.analyze(result.session)) == numbers(result)
     late = [each for each in script.seen if counting("click-60")(each)][-1]
-    for ear in late.ears():
-        assert [each.label for each in ear.plots[2].traces] == ["80 dB peSPL", "60 dB peSPL"]
     assert 0 < np.ptp(late.eeg.high) < 500
 
 
